@@ -1,0 +1,43 @@
+# Override any key on the command line. `nsdp algorithm=NAME problem=NAME --cfg job` prints all of them.
+defaults:
+  - nsdp_schema
+  - algorithm: stabilized_sqsdp
+  - problem: nearest_correlation
+  - algorithm@start: null # algorithm@start=NAME runs NAME first, until the residual is start_residual
+  - _self_
+  - override hydra/sweeper: nsdp
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+
+seed: 0 # of the random families
+eps: null # these two, where set, replace the algorithm's own
+max_iter: null
+time_limit: null # seconds
+start_residual: null
+analyse: false # also record the distance to the solution and the regularity conditions
+experiment: nsdp # in MLflow
+output: null # a single run copies its repaired matrix or gain to this file
+verbose: true # the iteration log of a single run
+
+hydra:
+  output_subdir: null
+  run:
+    dir: .
+  sweep:
+    dir: runs/launcher
+    subdir: .
+  help:
+    template: |
+      nsdp: nonlinear semidefinite programming
+
+        nsdp KEY=VALUE ...        one solve, such as: nsdp problem=nearest_correlation problem.file=mine.csv
+        nsdp -m KEY=A,B ...       a sweep, such as: nsdp -m seed=0,1,2 problem.size=5,10
+        nsdp ui                   the MLflow UI
+        nsdp sync                 bring MLflow up to date with the run folders
+        nsdp new FOLDER           a study folder of your own
+        nsdp benchmark ...        run and check a folder of problems
+
+      Choices:
+      $APP_CONFIG_GROUPS
+      Settings:
+      $CONFIG

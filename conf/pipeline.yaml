@@ -1,0 +1,7 @@
+workers: -1 # processes per stage; -1 is one for each core
+
+# Each of these algorithms has a solve stage of its own. All the rest share `others`.
+stages:
+  - stabilized_sqsdp
+  - safeguarded_alm
+  - others

@@ -1,0 +1,3 @@
+from nsdp.study.cli import main
+
+main()

@@ -1,0 +1,66 @@
+"""What a solve returns."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from nsdp.core.arrays import Array
+
+
+class Status(StrEnum):
+    """How a solve ended. docs/results.md defines each."""
+
+    solved = "solved"
+    solved_inaccurate = "solved_inaccurate"
+    fritz_john_point = "fritz_john_point"
+    infeasible_stationary = "infeasible_stationary"
+    unbounded = "unbounded"
+    iteration_limit = "iteration_limit"
+    time_limit = "time_limit"
+    stalled = "stalled"
+    evaluation_error = "evaluation_error"
+    interrupted = "interrupted"
+
+
+class Shift(NamedTuple):
+    """The shift that makes x feasible: g(x) = `equalities`, and every block plus `cone` · I is semidefinite."""
+
+    equalities: Array
+    cone: float
+
+
+@dataclass(frozen=True)
+class Result:
+    """The returned point, its verdict and the way there. Multipliers belong to L = f − y'g − z'h − Σ⟨Z, X⟩."""
+
+    status: Status
+    message: str
+    x: Array = field(repr=False)
+    y: Array = field(repr=False)
+    z: Array = field(repr=False)
+    Z: list[Array] = field(repr=False)
+    variables: dict[str, Array] = field(repr=False)
+    objective: float
+    violation: float
+    residual: float
+    trace_residual: float = field(repr=False)
+    scaled_error: float = field(repr=False)
+    violations: dict[str, float] = field(repr=False)
+    shift: Shift = field(repr=False)
+    approximated: tuple[str, ...] = field(repr=False)
+    iterations: int
+    seconds: float
+    history: pd.DataFrame = field(repr=False)
+
+
+class Progress(NamedTuple):
+    """What a callback receives: an iterate and its row of the history."""
+
+    iteration: int
+    x: Array
+    y: Array
+    z: Array
+    Z: list[Array]
+    row: dict[str, Any]

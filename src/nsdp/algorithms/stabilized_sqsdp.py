@@ -1,0 +1,134 @@
+"""Algorithms 2–4 of Yamakawa and Okuno, "A stabilized sequential quadratic semidefinite programming method
+for degenerate nonlinear semidefinite programs".
+
+Each iteration takes one damped step on the augmented Lagrangian F(x; σ, y, Z), along the solution of the
+stabilised subproblem (24). Its multipliers are only candidates: they are accepted if they halve the bound φ
+on Φ = r_V + κ r_O (a V-iterate) or the bound ψ on Ψ = κ r_V + r_O (an O-iterate). Otherwise the first-order
+estimates are taken if ‖∇F‖ ≤ γ (an M-iterate), or the multipliers stay (an F-iterate).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nsdp.algorithms.base import Algorithm, Ending, Iterates
+from nsdp.algorithms.hessians import Hessians, hessian_choice, repaired
+from nsdp.algorithms.line_search import backtrack
+from nsdp.algorithms.result import Status
+from nsdp.algorithms.verdict import infeasible
+from nsdp.core.arrays import Sparse, norm
+from nsdp.core.errors import InputError
+from nsdp.core.parameters import at_least, between, positive
+from nsdp.model.optimality import ROUNDING, OptimalityTest
+from nsdp.model.point import Iterate, Point
+from nsdp.subproblems.augmented import Augmented
+from nsdp.subproblems.convex import solve_convex
+from nsdp.subproblems.qsdp import Qsdp, Step
+
+
+@dataclass(frozen=True, kw_only=True)
+class StabilizedSqsdp(Algorithm):
+    name = "stabilized_sqsdp"
+
+    phi0: float = positive(1e3)
+    psi0: float = positive(1e3)
+    gamma0: float = positive(0.1)
+    sigma0: float = positive(0.1)
+    tau: float = between(0, 1, 1e-4)
+    omega: float = between(0, 1, 1e-4)
+    beta: float = between(0, 1, 0.5)
+    kappa: float = between(0, 1, 1e-5)
+    y_max: float = positive(1e6)
+    z_max: float = positive(1e6)
+    hessian: str = hessian_choice("exact")
+    subproblem_tolerance: float = at_least(0, 1e-10)
+    rounding: float = at_least(0, ROUNDING)
+    truncate: bool = False
+    c1: float = between(0, 1, 0.5)
+    c2: float = positive(0.1)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.truncate and self.subproblem == "clarabel":
+            raise InputError("truncate needs the native subproblem solver: Clarabel does not show its iterates")
+
+    def measure(self, iterate: Iterate, test: OptimalityTest) -> float:
+        return iterate.trace_residual
+
+    def iterates(self, start: Iterate) -> Iterates:
+        current, hessians = start, Hessians(self.hessian, len(start.point.x))
+        phi, psi, gamma, sigma = self.phi0, self.psi0, self.gamma0, self.sigma0
+        kind, length, inner = "", 0.0, 0
+        while True:
+            yield current.noting(
+                kind=kind,
+                sigma=sigma,
+                gamma=gamma,
+                step_length=length,
+                inner_iterations=inner,
+                multiplier_norm=current.multiplier_norm,
+            )
+            if kind in ("M", "F") and (ending := infeasible(current.point, self.eps)):
+                return ending
+            if gamma <= self.eps:
+                return Ending(Status.stalled, "γ fell to ε before the residual did.")
+
+            # Step 1: decrease F.
+            merit = Augmented(current.point, sigma, current.y, current.z)
+            if norm(merit.gradient) <= self.eps:
+                candidate, length, inner = merit.estimate, 0.0, 0
+            else:
+                step = self._direction(current, merit, repaired(hessians(current), current.point.G, sigma))
+                merit, length = self._line_search(merit, step)
+                candidate, inner = Iterate(merit.point, step.y, step.z), step.iterations
+
+            # Step 2: Algorithm 2.
+            r_v, r_o = candidate.feasibility_residual, candidate.optimality_residual
+            near_minimum = norm(merit.gradient) + self.rounding * merit.gradient_terms <= gamma  # (8)
+            if r_v + self.kappa * r_o <= phi / 2:
+                kind, current, phi = "V", candidate, phi / 2
+            elif self.kappa * r_v + r_o <= psi / 2:
+                kind, current, psi = "O", candidate, psi / 2
+            elif near_minimum:
+                y = np.clip(merit.estimate.y, -self.y_max, self.y_max)
+                kind, current, gamma = "M", Iterate(merit.point, y, merit.spectrum.clip(self.z_max)), gamma / 2
+            elif length == 0:
+                reason = "The line search found no decrease of the merit function."
+                return infeasible(current.point, self.eps) or Ending(Status.stalled, reason)
+            else:
+                kind, current = "F", Iterate(merit.point, current.y, current.z)
+
+            # Step 3: equation (10).
+            if near_minimum:
+                sigma = max(min(sigma / 2, current.trace_residual**1.5), 1e-100)
+
+    def _direction(self, current: Iterate, merit: Augmented, hessian: Sparse) -> Step:
+        """Algorithm 3."""
+        qsdp = Qsdp.at(current, hessian, merit.sigma)
+        estimate, sigma = merit.estimate, merit.sigma
+
+        def eliminated(step: Step) -> Step:
+            return step._replace(y=estimate.y - qsdp.G @ step.x / sigma)
+
+        def good_enough(step: Step) -> bool:
+            slope = merit.gradient @ step.x
+            curvature = step.x @ (hessian @ step.x) + norm(qsdp.G @ step.x) ** 2 / sigma
+            descends = slope <= -self.c1 * (curvature + sigma * norm(step.z - estimate.z) ** 2)  # (35)
+            return descends and norm(qsdp.conditions(eliminated(step))[0]) <= self.c2 * abs(slope)  # (36)
+
+        step = solve_convex(qsdp, self.subproblem, self.subproblem_tolerance, good_enough if self.truncate else None)
+        # At a solution ζ equals the solver's multiplier, which is free of the formula's division by σ.
+        return eliminated(step) if self.truncate and good_enough(step) else step
+
+    def _line_search(self, merit: Augmented, step: Step) -> tuple[Augmented, float]:
+        """Inequality (37)."""
+        trial = merit
+
+        def value(point: Point) -> float:
+            nonlocal trial
+            trial = merit.at(point)
+            return trial.value
+
+        delta = min(0.0, max(merit.gradient @ step.x, -self.omega * norm(step.x) ** 2))
+        _, length = backtrack(merit.point, step.x, value, merit.value + merit.rounding, self.tau * delta, self.beta)
+        return trial if length else merit, length

@@ -1,0 +1,84 @@
+"""The final status and its message, recomputed from the problem's own functions."""
+
+import numpy as np
+
+from nsdp.algorithms.base import Algorithm, Ending
+from nsdp.algorithms.result import Status
+from nsdp.cones import Spectrum
+from nsdp.core.arrays import largest, norm
+from nsdp.core.errors import EvaluationError
+from nsdp.model.base import Model
+from nsdp.model.optimality import OptimalityTest, infeasibility
+from nsdp.model.point import Iterate, Point
+
+_ADVICE = {
+    Status.solved_inaccurate: "Accept it, or try a larger eps or another algorithm.",
+    Status.fritz_john_point: "Look for constraints that meet in a cusp or leave no interior.",
+    Status.unbounded: "Look for a missing constraint or a wrong sign.",
+    Status.iteration_limit: "Raise max_iter, or try another start or algorithm.",
+    Status.time_limit: "This is the best point so far; pass it as x0 to go on.",
+    Status.interrupted: "This is the best point so far; pass it as x0 to go on.",
+    Status.stalled: "Try another start or algorithm, and check the derivatives and the scaling.",
+    Status.evaluation_error: "Start inside the functions' domains, and bound the variables to keep them there.",
+}
+
+
+def judge(method: Algorithm, iterate: Iterate, test: OptimalityTest, ending: Ending) -> tuple[Iterate, Ending, float]:
+    """The iterate to return, its verdict and its scaled error."""
+    cone = iterate.point.cone
+    if cone.smallest_eigenvalues(iterate.z).min(initial=0) < -1e-13 * largest(iterate.z):
+        iterate = Iterate(iterate.point, iterate.y, Spectrum(cone, iterate.z).projection, iterate.notes)
+    try:
+        error = test.error(iterate)
+    except EvaluationError:
+        return iterate, ending, np.nan
+    if method.accepts(iterate, test):
+        ending = Ending(Status.solved, f"The optimality conditions hold to {method.eps:g}.")
+    elif ending.status in (Status.solved, Status.solved_inaccurate, Status.stalled):
+        close = error <= min(1000 * method.eps, max(1e-3, method.eps))
+        reason = f"{ending.reason} The scaled error is {error:.1e}."
+        ending = Ending(Status.solved_inaccurate if close else Status.stalled, reason)
+    return iterate, ending, error
+
+
+def is_unbounded(point: Point, start: Point) -> bool:
+    """A feasible point so far out, and still so steep, that no bounded problem is plausible."""
+    far = largest(point.x) > 1e13 * max(1.0, largest(start.x))
+    drop = start.f - point.f
+    steep = far and drop > 0 and -float(point.gradient @ point.x) > 1e-3 * drop
+    return (steep or drop > 1e25 * max(1.0, abs(start.f))) and infeasibility(point) <= 1e-6
+
+
+def infeasible(point: Point, eps: float) -> Ending | None:
+    """The ending for a point where h = ½ ‖g‖² + ½ ‖[−X]₊‖² is positive and stationary."""
+    shortfall = Spectrum(point.cone, -point.c).projection
+    size = np.hypot(norm(point.g), norm(shortfall))
+    slope = point.G.T @ point.g - point.A.T @ shortfall
+    steepest = min(1.0, max(largest(point.G.data), largest(point.A.data), size))
+    if size > np.sqrt(eps) and norm(slope * np.maximum(np.abs(point.x), 1)) <= 1e-5 * size * steepest:
+        return Ending(Status.infeasible_stationary, "The squared violation is stationary here.")
+    return None
+
+
+def violated_constraints(point: Point, eps: float) -> dict[str, float]:
+    """|g| or −λ_min by constraint name where it exceeds eps, the largest first."""
+    model, shortfalls = point.model, -point.smallest_eigenvalues
+    found = [(model.equality_name(i), abs(point.g[i])) for i in np.flatnonzero(np.abs(point.g) > eps)]
+    found += [(model.block_name(i), shortfalls[i]) for i in np.flatnonzero(shortfalls > eps)]
+    return {name: float(amount) for name, amount in sorted(found, key=lambda item: -item[1])}
+
+
+def describe(ending: Ending, model: Model, violations: dict[str, float]) -> str:
+    sentences = [ending.reason, _ADVICE.get(ending.status, "")]
+    if ending.status == Status.infeasible_stationary:
+        listed = [f"{name} by {amount:.4g}" for name, amount in list(violations.items())[:6]]
+        more = f"; and {len(violations) - 6} more" if len(violations) > 6 else ""
+        sentences.append(f"Violated: {'; '.join(listed)}{more}." if listed else "")
+        sentences.append(
+            "The problem is convex, so it has no feasible point."
+            if model.convex
+            else "This verdict is local: another start may reach a feasible point."
+        )
+    if model.approximated:
+        sentences.append(f"Approximated by finite differences: {', '.join(model.approximated)}.")
+    return " ".join(filter(None, sentences))

@@ -1,0 +1,91 @@
+"""The layout of a product of semidefinite cones."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from nsdp.cones.svec import smat, svec, triangle
+from nsdp.core.arrays import Array
+
+
+class Group(NamedTuple):
+    """All the blocks of one order."""
+
+    order: int
+    blocks: Array  # (count,): their numbers
+    entries: Array  # (count, t): their places in the vector
+
+
+class Cone:
+    """`scalars` inequalities followed by one matrix block for each of `orders`.
+
+    An element is a single vector: the scalars, then svec of each block. Scalars count as blocks of order 1.
+    """
+
+    def __init__(self, scalars: int = 0, orders: Sequence[int] = ()) -> None:
+        self.scalars = scalars
+        self.orders = tuple(int(order) for order in orders)
+        self.block_orders = np.concatenate([np.ones(scalars, dtype=int), np.array(self.orders, dtype=int)])
+        self.block_count = len(self.block_orders)
+        self.starts = np.concatenate([[0], np.cumsum(self.block_orders * (self.block_orders + 1) // 2)])
+        self.size = int(self.starts[-1])
+        self.degree = int(self.block_orders.sum())
+        self.groups = [self._group(int(order)) for order in np.unique(self.block_orders)]
+
+    def _group(self, order: int) -> Group:
+        blocks = np.flatnonzero(self.block_orders == order)
+        return Group(order, blocks, self.starts[blocks, None] + np.arange(order * (order + 1) // 2))
+
+    @cached_property
+    def block_of(self) -> Array:
+        """The block number of each entry of the vector."""
+        return np.repeat(np.arange(self.block_count), np.diff(self.starts))
+
+    @cached_property
+    def identity(self) -> Array:
+        vector = np.zeros(self.size)
+        for group in self.groups:
+            vector[group.entries] = triangle(group.order).weights == 1
+        return vector
+
+    def unpack(self, vector: Array) -> list[Array]:
+        """One stack of shape (count, d, d) for each group."""
+        return [smat(vector[group.entries]) for group in self.groups]
+
+    def pack(self, stacks: Iterable[Array]) -> Array:
+        vector = np.empty(self.size)
+        for group, stack in zip(self.groups, stacks, strict=True):
+            vector[group.entries] = svec(stack)
+        return vector
+
+    def split(self, vector: Array) -> tuple[Array, list[Array]]:
+        """The scalars and the matrices, in the model's order."""
+        by_block = {
+            block: matrix
+            for group, stack in zip(self.groups, self.unpack(vector))
+            for block, matrix in zip(group.blocks.tolist(), stack)
+        }
+        return vector[: self.scalars].copy(), [by_block[b] for b in range(self.scalars, self.block_count)]
+
+    def join(self, scalars: Array, matrices: Sequence[Array]) -> Array:
+        return np.concatenate([scalars, *(svec(matrix) for matrix in matrices)])
+
+    def block_sums(self, vector: Array) -> Array:
+        return np.bincount(self.block_of, vector, self.block_count)
+
+    def smallest_eigenvalues(self, vector: Array) -> Array:
+        """The smallest eigenvalue of each block."""
+        smallest = np.empty(self.block_count)
+        for group, stack in zip(self.groups, self.unpack(vector)):
+            smallest[group.blocks] = (stack[:, 0] if group.order == 1 else np.linalg.eigvalsh(stack))[:, 0]
+        return smallest
+
+    def log_determinant(self, vector: Array) -> float:
+        """log det over all blocks; −∞ outside the cone's interior."""
+        try:
+            factors = [np.linalg.cholesky(stack) for stack in self.unpack(vector)]
+        except np.linalg.LinAlgError:
+            return -np.inf
+        return 2 * sum(float(np.log(np.diagonal(factor, 0, 1, 2)).sum()) for factor in factors)

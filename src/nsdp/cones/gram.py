@@ -1,0 +1,175 @@
+"""Assembly of the Schur matrix A' V A, for a sparse Jacobian A and a SpectralMap V.
+
+Each block meets only the variables that it depends on. Small blocks are rotated in batches. A large block
+uses the sparsity of its coefficient matrices, as in Fujisawa, Kojima and Nakata, "Exploiting sparsity in
+primal-dual interior-point methods for semidefinite programming".
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.sparse as sp
+
+from nsdp.cones.cone import Cone, Group
+from nsdp.cones.spectrum import SpectralMap
+from nsdp.cones.svec import smat, svec, triangle
+from nsdp.core.arrays import Array, Sparse, diagonal, entry_rows
+from nsdp.core.clock import check_time
+
+_LARGE_ORDER = 36
+_ALWAYS_DENSE = 150  # variables
+_LONG_ROW = 50  # entries
+_CHUNK = 4_000_000  # numbers in one temporary stack
+
+
+class Gram:
+    """A' V A for one A of shape (cone.size, n) and any number of maps V.
+
+    The product is a dense array or, when that pays, a sparse one. A sparse product leaves out the scalar
+    inequalities with long rows, each of which would fill it; `long_rows` gives their share in factored form.
+    """
+
+    def __init__(self, cone: Cone, jacobian: Sparse) -> None:
+        self.size = jacobian.shape[1]
+        self._pieces: list[_SmallBlocks | _LargeBlock] = []
+        self._scalars = Sparse((0, self.size))
+        for index, group in enumerate(cone.groups):
+            if group.order == 1:
+                self._scalars = jacobian[group.entries[:, 0]]
+            elif group.order < _LARGE_ORDER:
+                self._pieces.extend(_batches(index, group, jacobian))
+            else:
+                self._pieces.extend(
+                    _LargeBlock(index, member, jacobian[entries], group.order)
+                    for member, entries in enumerate(group.entries)
+                )
+        lengths = np.diff(self._scalars.indptr).astype(float)
+        self._long = lengths > _LONG_ROW
+        fill = sum(piece.columns.size * piece.columns.shape[1] for piece in self._pieces)
+        fill += (lengths[~self._long] ** 2).sum() + lengths[self._long].sum()
+        self.dense = bool(self.size <= _ALWAYS_DENSE or fill > 0.1 * self.size**2)
+
+    def __call__(self, operator: SpectralMap) -> Array | Sparse:
+        n, rows, weights = self.size, self._scalars, self._scalar_weights(operator)
+        if not self.dense:
+            total = Sparse(rows.T @ (diagonal(weights * ~self._long) @ rows))
+            total.eliminate_zeros()
+            for piece in self._pieces:
+                local = piece.products(operator)
+                row, column = np.broadcast_arrays(piece.columns[:, :, None], piece.columns[:, None, :])
+                total = total + sp.coo_array((local.ravel(), (row.ravel(), column.ravel())), shape=(n, n))
+            return total
+        if rows.shape[0] * n <= 20 * rows.nnz + 10_000:
+            full = rows.toarray()
+            total = (full.T * weights) @ full
+        else:
+            total = (rows.T @ (diagonal(weights) @ rows)).toarray()
+        for piece in self._pieces:
+            local = piece.products(operator)
+            if piece.columns.shape == (1, n):
+                total += local[0]
+            else:
+                places = piece.columns[:, :, None] * n + piece.columns[:, None, :]
+                total += np.bincount(places.ravel(), local.ravel(), n * n).reshape(n, n)
+        return total
+
+    def long_rows(self, operator: SpectralMap) -> Sparse:
+        """The R for which R' R completes a sparse product to A' V A."""
+        return diagonal(np.sqrt(self._scalar_weights(operator)[self._long])) @ self._scalars[self._long]
+
+    def _scalar_weights(self, operator: SpectralMap) -> Array:
+        return operator.weights[0].ravel() if self._scalars.shape[0] else np.zeros(0)
+
+
+class _SmallBlocks:
+    """Blocks of one order that depend on about the same number k of variables."""
+
+    def __init__(self, group: int, members: Array, columns: Array, coefficients: Array) -> None:
+        self.group, self.members = group, members
+        self.columns = columns  # (count, k)
+        self.matrices = smat(coefficients)  # (count, k, d, d)
+
+    def products(self, operator: SpectralMap) -> Array:
+        count, width, order, _ = self.matrices.shape
+        basis = operator.bases[self.group][self.members]
+        half = (self.matrices.reshape(count, -1, order) @ basis).reshape(self.matrices.shape)
+        rotated = (half.mT.reshape(count, -1, order) @ basis).reshape(self.matrices.shape)
+        table = triangle(order)
+        weights = operator.weights[self.group][self.members][:, table.rows, table.columns]
+        scaled = svec(rotated) * np.sqrt(weights)[:, None, :]
+        return scaled @ scaled.mT
+
+
+def _batches(index: int, group: Group, jacobian: Sparse) -> Iterator[_SmallBlocks]:
+    count, length = group.entries.shape
+    rows = jacobian[group.entries.ravel()]
+    rows.sum_duplicates()
+    block, position = np.divmod(entry_rows(rows), length)
+    pairs, pair_of_entry = np.unique(block * rows.shape[1] + rows.indices, return_inverse=True)
+    pair_block, pair_column = np.divmod(pairs, rows.shape[1])
+    widths = np.bincount(pair_block, minlength=count)
+    slot = np.arange(len(pairs)) - (np.cumsum(widths) - widths)[pair_block]
+    # Batching by the width's binary exponent bounds the padding at a factor of two.
+    batch = np.frexp(widths)[1]
+    for label in np.unique(batch[widths > 0]):
+        members = np.flatnonzero(batch == label)
+        place = np.cumsum(batch == label) - 1
+        columns = np.zeros((len(members), widths[members].max()), dtype=int)
+        chosen = batch[pair_block] == label
+        columns[place[pair_block[chosen]], slot[chosen]] = pair_column[chosen]
+        coefficients = np.zeros((*columns.shape, length))
+        chosen = batch[block] == label
+        coefficients[place[block[chosen]], slot[pair_of_entry[chosen]], position[chosen]] = rows.data[chosen]
+        yield _SmallBlocks(index, members, columns, coefficients)
+
+
+class _LargeBlock:
+    """One block, with the svec of each variable's coefficient matrix as a row of `coefficients`."""
+
+    def __init__(self, group: int, member: int, jacobian: Sparse, order: int) -> None:
+        self.group, self.member, self.order = group, member, order
+        self.columns = np.unique(jacobian.indices).astype(int)[None, :]
+        self.coefficients = Sparse(jacobian.T)[self.columns[0]]
+        self.light = np.diff(self.coefficients.indptr) <= order
+        self.support = np.unique(self.coefficients[self.light].indices)
+        # A gathered entry costs about as much as a hundred multiplications inside a matrix product.
+        if 100 * len(self.support) ** 2 > 2 * self.light.sum() * order**3:
+            self.light[:] = False
+            self.support = self.support[:0]
+        self.on_support = self.coefficients[self.light][:, self.support]
+
+    def products(self, operator: SpectralMap) -> Array:
+        width = self.columns.size
+        local = np.empty((width, width))
+        heavy = np.arange(width)
+        kernel = None if operator.kernels is None else operator.kernels[self.group][self.member]
+        if kernel is not None and self.light.any():
+            heavy = np.flatnonzero(~self.light)
+            light = self._light_products(kernel)
+            if not len(heavy):
+                return light[None]
+            local[np.ix_(self.light, self.light)] = light
+        basis = operator.bases[self.group][self.member]
+        weights = operator.weights[self.group][self.member]
+        step = max(1, _CHUNK // self.order**2)
+        for start in range(0, len(heavy), step):
+            check_time()
+            chunk = heavy[start : start + step]
+            stack = smat(self.coefficients[chunk].toarray())
+            if kernel is None:
+                images = basis @ (weights * (basis.T @ stack @ basis)) @ basis.T
+            else:
+                images = kernel @ stack @ kernel
+            local[:, chunk] = products = self.coefficients @ svec(images).T
+            local[chunk] = products.T
+        return local[None]
+
+    def _light_products(self, kernel: Array) -> Array:
+        """Uses only the entries of K ⊗ K between the matrix positions that the coefficients touch."""
+        table = triangle(self.order)
+        i, j = table.rows[self.support], table.columns[self.support]
+        by_row, by_column = kernel[i], kernel[j]
+        entries = by_row.take(i, axis=1) * by_column.take(j, axis=1)
+        entries += by_row.take(j, axis=1) * by_column.take(i, axis=1)
+        weighted = self.on_support @ diagonal(table.weights[self.support] / np.sqrt(2))
+        return weighted @ (weighted @ entries).T

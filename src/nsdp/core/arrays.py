@@ -1,0 +1,74 @@
+"""Array types, and the few operations on them that NumPy and SciPy spell at length."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from nsdp.core.errors import InputError
+
+Array = NDArray[Any]
+Sparse = sp.csr_array
+
+
+def norm(vector: Array) -> float:
+    return float(np.linalg.norm(vector))
+
+
+def largest(values: Array) -> float:
+    """The largest magnitude; zero for an empty array."""
+    return float(np.abs(values).max(initial=0.0))
+
+
+def diagonal(entries: Array) -> Sparse:
+    size = len(entries)
+    return Sparse((np.array(entries, dtype=float), np.arange(size), np.arange(size + 1)), shape=(size, size))
+
+
+def identity(size: int) -> Sparse:
+    return diagonal(np.ones(size))
+
+
+def is_diagonal(matrix: Sparse) -> bool:
+    return bool(np.count_nonzero(matrix.data) == np.count_nonzero(matrix.diagonal()))
+
+
+def entry_rows(matrix: Sparse) -> Array:
+    """The row of each stored entry."""
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+
+
+def largest_by(labels: Array, values: Array, count: int) -> Array:
+    """For each label below `count`, the largest magnitude among the values that carry it."""
+    result = np.zeros(count)
+    np.maximum.at(result, labels, np.abs(values))
+    return result
+
+
+def finite_array(value: Any, name: str, shape: tuple[int, ...] | None = None) -> Array:
+    """A user's data as floats, or an InputError that names them."""
+    try:
+        array = np.asarray(value.toarray() if sp.issparse(value) else value)
+        if np.iscomplexobj(array):
+            raise ValueError("it is complex")
+        array = array.astype(float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} is not an array of real numbers: {error}") from None
+    if shape is not None and array.shape != shape:
+        raise InputError(f"{name} has shape {array.shape}, expected {shape}")
+    if not np.isfinite(array).all():
+        where = [int(index) for index in np.argwhere(~np.isfinite(np.atleast_1d(array)))[0]]
+        raise InputError(f"{name} holds NaN or infinity at index {where}")
+    return array
+
+
+def require_symmetric(matrix: Array, name: str) -> None:
+    """Refuse an asymmetry that rounding cannot explain."""
+    gap = np.abs(matrix - matrix.T)
+    if largest(gap) > 1e-8 * largest(matrix) + 1e-13:
+        row, column = np.unravel_index(gap.argmax(), gap.shape)
+        raise InputError(
+            f"{name} is not symmetric: entry [{row}, {column}] is {matrix[row, column]:g} "
+            f"but entry [{column}, {row}] is {matrix[column, row]:g}"
+        )

@@ -1,0 +1,24 @@
+"""The project's exceptions."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A model, file or option was refused. The message names the cause."""
+
+
+class EvaluationError(ArithmeticError):
+    """One of the problem's functions or derivatives is not finite where a method needs it."""
+
+
+class SubproblemError(ArithmeticError):
+    """A subproblem was not solved."""
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The refusal of a name, with the nearest known one and the full list."""
+    names = sorted(known)
+    close = difflib.get_close_matches(str(name), names, n=1)
+    hint = f"did you mean {close[0]!r}? " if close else ""
+    return InputError(f"unknown {kind} {name!r}; {hint}the choices are: {', '.join(names) or 'none'}")

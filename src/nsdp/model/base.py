@@ -1,0 +1,57 @@
+"""The form in which algorithms see every problem:
+
+    minimise f(x)  subject to  g(x) = 0,  c(x) in the cone
+
+with the Lagrangian L = f − y'g − z'c. Here c holds the scalar inequalities and svec of each matrix block.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from nsdp.cones import Cone
+from nsdp.core.arrays import Array, Sparse
+
+
+class Model(ABC):
+    """Functions and sparse derivatives, with what is known about them."""
+
+    convex = False  # known to be a convex problem
+    affine = False  # g and c are affine
+    sense = 1.0  # −1 where the user maximises −f
+    approximated: tuple[str, ...] = ()  # the derivatives that come from finite differences
+    equality_names: Sequence[str] = ()
+    block_names: Sequence[str] = ()
+
+    def __init__(self, start: Array, equalities: int, cone: Cone) -> None:
+        self.start = start
+        self.size = len(start)
+        self.equalities = equalities
+        self.cone = cone
+        self.start_multipliers = (np.zeros(equalities), np.zeros(cone.size))
+
+    @abstractmethod
+    def values(self, x: Array) -> tuple[float, Array, Array]:
+        """f, g and c. Outside their domains they hold NaN."""
+
+    @abstractmethod
+    def derivatives(self, x: Array) -> tuple[Array, Sparse, Sparse]:
+        """∇f (n,), the Jacobian of g (m, n) and the Jacobian of c (cone.size, n)."""
+
+    @abstractmethod
+    def hessian(self, x: Array, y: Array, z: Array, weight: float = 1.0) -> Sparse:
+        """The Hessian of weight · f − y'g − z'c, (n, n)."""
+
+    def variables(self, x: Array) -> dict[str, Array]:
+        """x in the model's own names and shapes."""
+        return {"x": x}
+
+    def equality_name(self, index: int) -> str:
+        return self.equality_names[index] if self.equality_names else f"equality {index}"
+
+    def block_name(self, index: int) -> str:
+        if self.block_names:
+            return self.block_names[index]
+        scalars = self.cone.scalars
+        return f"inequality {index}" if index < scalars else f"matrix {index - scalars}"

@@ -1,0 +1,124 @@
+"""Points of a model, which evaluate each quantity once, and primal-dual iterates with their residuals."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from nsdp.cones import Spectrum
+from nsdp.core.arrays import Array, Sparse, norm
+from nsdp.core.errors import EvaluationError
+from nsdp.model.base import Model
+
+
+class Point:
+    """x with f, g and c. The derivatives `gradient`, `G` (of g) and `A` (of c) are evaluated on first use."""
+
+    def __init__(self, model: Model, x: Array) -> None:
+        self.model, self.cone, self.x = model, model.cone, x
+        self.f, self.g, self.c = model.values(x)
+        self.finite = bool(np.isfinite(self.f + self.g.sum() + self.c.sum()))
+
+    def moved(self, step: Array) -> "Point":
+        return Point(self.model, self.x + step)
+
+    def require_finite(self) -> None:
+        if self.finite:
+            return
+        name = "the objective"
+        if not np.isfinite(self.g).all():
+            name = self.model.equality_name(int(np.argmin(np.isfinite(self.g))))
+        elif not np.isfinite(self.c).all():
+            name = self.model.block_name(int(self.cone.block_of[np.argmin(np.isfinite(self.c))]))
+        raise EvaluationError(f"{name} is NaN or infinite")
+
+    @cached_property
+    def _derivatives(self) -> tuple[Array, Sparse, Sparse]:
+        gradient, G, A = self.model.derivatives(self.x)
+        if not np.isfinite(gradient.sum() + G.data.sum() + A.data.sum()):
+            raise EvaluationError("a first derivative is NaN or infinite")
+        return gradient, G, A
+
+    @property
+    def gradient(self) -> Array:
+        return self._derivatives[0]
+
+    @property
+    def G(self) -> Sparse:
+        return self._derivatives[1]
+
+    @property
+    def A(self) -> Sparse:
+        return self._derivatives[2]
+
+    def lagrangian_gradient(self, y: Array, z: Array, weight: float = 1.0) -> Array:
+        gradient = weight * self.gradient - self.A.T @ z
+        return gradient - self.G.T @ y if len(y) else gradient
+
+    def hessian(self, y: Array, z: Array, weight: float = 1.0) -> Sparse:
+        hessian = self.model.hessian(self.x, y, z, weight)
+        if not np.isfinite(hessian.data).all():
+            raise EvaluationError("a second derivative is NaN or infinite")
+        return hessian
+
+    @cached_property
+    def smallest_eigenvalues(self) -> Array:
+        return self.cone.smallest_eigenvalues(self.c)
+
+    @property
+    def cone_violation(self) -> float:
+        """[λ_max(−X)]₊ over all blocks."""
+        return abs(float(self.smallest_eigenvalues.min(initial=0.0)))
+
+    @property
+    def violation(self) -> float:
+        """v = ‖g‖₁ + [λ_max(−X)]₊."""
+        return float(np.abs(self.g).sum()) + self.cone_violation
+
+
+@dataclass
+class Iterate:
+    """A point with multipliers y and z ⪰ 0. `notes` become the algorithm's own columns of the history."""
+
+    point: Point
+    y: Array
+    z: Array
+    notes: dict[str, Any] = field(default_factory=dict)
+
+    def noting(self, **notes: Any) -> "Iterate":
+        self.notes = self.notes | notes
+        return self
+
+    @cached_property
+    def lagrangian_gradient(self) -> Array:
+        return self.point.lagrangian_gradient(self.y, self.z)
+
+    @cached_property
+    def hessian(self) -> Sparse:
+        return self.point.hessian(self.y, self.z)
+
+    @cached_property
+    def residual(self) -> float:
+        """The natural residual ‖∇L‖ + ‖g‖ + ‖X − Π₊(X − Z)‖."""
+        point = self.point
+        complementarity = point.c - Spectrum(point.cone, point.c - self.z).projection
+        return norm(self.lagrangian_gradient) + norm(point.g) + norm(complementarity)
+
+    @property
+    def feasibility_residual(self) -> float:
+        """r_V = ‖g‖ + [λ_max(−X)]₊."""
+        return norm(self.point.g) + self.point.cone_violation
+
+    @property
+    def optimality_residual(self) -> float:
+        """r_O = ‖∇L‖ + |⟨X, Z⟩|."""
+        return norm(self.lagrangian_gradient) + abs(float(self.point.c @ self.z))
+
+    @property
+    def trace_residual(self) -> float:
+        return self.feasibility_residual + self.optimality_residual
+
+    @property
+    def multiplier_norm(self) -> float:
+        return max(norm(self.y), norm(self.z))

@@ -1,0 +1,50 @@
+"""Models with a quadratic objective and affine constraints."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from nsdp.cones import Cone
+from nsdp.core.arrays import Array, Sparse
+from nsdp.model.base import Model
+
+
+class QuadraticModel(Model):
+    """f = constant + q'x + ½ x'Hx,  g = g0 + G x,  c = c0 + A x. Parts that are left out are zero or absent."""
+
+    affine = True
+
+    def __init__(
+        self,
+        *,
+        q: Array,
+        cone: Cone,
+        A: Sparse,
+        c0: Array,
+        H: Sparse | None = None,
+        G: Sparse | None = None,
+        g0: Array | None = None,
+        constant: float = 0.0,
+        convex: bool = True,
+        variables: Callable[[Array], dict[str, Array]] | None = None,
+    ) -> None:
+        size = len(q)
+        self.q, self.A, self.c0, self.constant, self.convex = q, Sparse(A), c0, constant, convex
+        self.H = Sparse((size, size)) if H is None else Sparse(H)
+        self.G = Sparse((0, size)) if G is None else Sparse(G)
+        self.g0 = np.zeros(0) if g0 is None else g0
+        self._variables = variables
+        super().__init__(np.zeros(size), len(self.g0), cone)
+
+    def values(self, x: Array) -> tuple[float, Array, Array]:
+        objective = self.constant + x @ (self.q + self.H @ x / 2)
+        return float(objective), self.g0 + self.G @ x, self.c0 + self.A @ x
+
+    def derivatives(self, x: Array) -> tuple[Array, Sparse, Sparse]:
+        return self.q + self.H @ x, self.G, self.A
+
+    def hessian(self, x: Array, y: Array, z: Array, weight: float = 1.0) -> Sparse:
+        return self.H if weight == 1 else weight * self.H
+
+    def variables(self, x: Array) -> dict[str, Array]:
+        return self._variables(x) if self._variables else super().variables(x)

@@ -1,0 +1,61 @@
+"""What a problem family is: parameters, the data that they give, and the problem built from the data."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+from nsdp.algorithms.result import Result
+from nsdp.core.arrays import Array
+from nsdp.core.errors import unknown
+from nsdp.core.parameters import Parameters
+from nsdp.model.problem import Problem
+
+Data = dict[str, Array]
+FAMILIES: dict[str, type["Family"]] = {}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Family(Parameters):
+    """Subclass this, set `name` and write `build`. A field called `seed` receives a study's seeds."""
+
+    name: ClassVar[str]
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        if "name" in vars(cls):
+            FAMILIES[cls.name] = cls
+
+    def generate(self) -> Data:
+        """Draw or read the instance's arrays. A study stores them once, for all algorithms."""
+        return {}
+
+    def build(self, data: Data) -> Problem:
+        raise NotImplementedError
+
+    def optimum(self, data: Data) -> float | None:
+        """The optimal objective, where it can be found without this package's algorithms."""
+        return None
+
+    def solution(self, data: Data) -> Array | None:
+        """The optimal x, where it is known exactly."""
+        return None
+
+    def assess(self, data: Data, result: Result) -> dict[str, Any]:
+        """What a result means in the family's own terms, recomputed from its variables."""
+        return {}
+
+    def write(self, data: Data, result: Result, folder: Path) -> list[Path]:
+        """Write the answer in a form that the family's users can open."""
+        return []
+
+
+def configure(name: str, **parameters: Any) -> Family:
+    if name not in FAMILIES:
+        raise unknown("problem family", name, FAMILIES)
+    return FAMILIES[name].create(**parameters)
+
+
+def make(name: str, **parameters: Any) -> Problem:
+    """An instance of the named family."""
+    family = configure(name, **parameters)
+    return family.build(family.generate())

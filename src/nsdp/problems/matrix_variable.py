@@ -1,0 +1,39 @@
+"""Shared by the families whose one variable is a symmetric matrix X, stored as x = svec(X)."""
+
+import numpy as np
+
+from nsdp.cones import Cone, smat, svec, triangle
+from nsdp.core.arrays import Array, Sparse, identity
+from nsdp.model.problem import Problem
+from nsdp.model.quadratic import QuadraticModel
+
+
+def diagonal_rows(order: int) -> Sparse:
+    """The matrix that maps svec(X) to diag(X)."""
+    table = triangle(order)
+    return Sparse((np.ones(order), table.position.diagonal(), np.arange(order + 1)), shape=(order, len(table.rows)))
+
+
+def matrix_problem(
+    cost: Array, rows: Sparse, right: Array, floor: float = 0.0, hessian: Sparse | None = None, constant: float = 0.0
+) -> Problem:
+    """minimise constant + ⟨cost, X⟩ + ½ x' hessian x  subject to  rows · x = right,  X ⪰ floor · I."""
+    cone = Cone(orders=[len(cost)])
+    model = QuadraticModel(
+        q=svec(cost),
+        H=hessian,
+        constant=constant,
+        G=rows,
+        g0=-right,
+        A=identity(cone.size),
+        c0=-floor * cone.identity,
+        cone=cone,
+        variables=lambda x: {"X": smat(x)},
+    )
+    return Problem.from_model(model)
+
+
+def random_symmetric(order: int, seed: int) -> Array:
+    """Independent entries, uniform on [−1, 1]."""
+    upper = np.triu(np.random.default_rng(seed).uniform(-1, 1, (order, order)))
+    return upper + np.triu(upper, 1).T

@@ -1,0 +1,119 @@
+"""The `nsdp` command: Hydra overrides for a solve or a sweep, or one of a few named commands."""
+
+import argparse
+import os
+import re
+import sys
+from pathlib import Path
+from typing import NoReturn
+
+import hydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.errors import HydraException
+from omegaconf import DictConfig
+from omegaconf.errors import OmegaConfBaseException
+from yaml import YAMLError
+
+from nsdp.core.errors import InputError
+from nsdp.study import folders, scaffold, schema, stages, tracking, ui
+from nsdp.study.compose import quote_free_text, to_spec
+from nsdp.study.record import find_runs
+from nsdp.study.single import run_single
+from nsdp.study.sweep import run_batch
+
+
+def main() -> None:
+    arguments = sys.argv[1:]
+    try:
+        folders.load_plugins()
+        schema.register()
+        if arguments and re.fullmatch(r"[a-z]+", arguments[0]):
+            options = _parser().parse_args(arguments)
+            options.command(options)
+        else:
+            _run_hydra(arguments)
+    except (InputError, HydraException, OmegaConfBaseException, YAMLError, OSError) as error:
+        _refuse(error)
+    except KeyboardInterrupt:
+        print("nsdp: interrupted. Finished runs are kept, and the same command resumes.", file=sys.stderr)
+        sys.exit(130)
+
+
+def _refuse(error: Exception) -> NoReturn:
+    text = str(error)
+    if not isinstance(error, InputError):
+        text = re.split(r"Config search path|To append to your config|See https?://", text)[0]
+        text += f" {error.__cause__}" if isinstance(error.__cause__, OmegaConfBaseException) else ""
+        text = re.sub(r"\n\s*(reference_type|object_type)=.*", "", text)
+    sys.exit("nsdp: error: " + re.sub(r"\s*\n\s*", " ", text).strip())
+
+
+def _run_hydra(arguments: list[str]) -> None:
+    sweeping = "-m" in arguments or "--multirun" in arguments
+    sys.argv[1:] = [quote_free_text(argument, sweeping) for argument in arguments]
+    os.environ["HYDRA_FULL_ERROR"] = "1"  # lets errors reach `main`
+    hydra.main(config_path=str(folders.conf()), config_name="config", version_base="1.3")(task)()
+
+
+def task(config: DictConfig) -> float | None:
+    """Returns a single run's residual, for sweepers that optimise."""
+    if config.batch:
+        run_batch(Path(config.batch))
+        return None
+    folders.load_plugins()
+    runtime = HydraConfig.get()
+    label = " ".join(text for text in runtime.overrides.task if not text.startswith(("algorithm=", "problem=")))
+    try:
+        record = run_single(to_spec(config, runtime.runtime.choices, label), config.output, config.verbose)
+    except (InputError, OmegaConfBaseException, OSError) as error:
+        _refuse(error)  # here, or Hydra adds a line of its own
+    if code := {"error": 1, "interrupted": 130}.get(record.content["result"]["status"]):
+        sys.exit(code)
+    return record.content["result"]["residual"]
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="nsdp", epilog="For a solve or a sweep, see nsdp --help.")
+    commands = parser.add_subparsers(required=True)
+
+    new = commands.add_parser("new", help="make a study folder")
+    new.add_argument("folder", type=Path)
+    new.set_defaults(command=lambda options: scaffold.create_study(options.folder))
+
+    sync = commands.add_parser("sync", help="log to MLflow the run folders that it lacks")
+    sync.add_argument("folders", type=Path, nargs="*", help="default: data/runs, runs and benchmarks")
+    sync.set_defaults(command=lambda options: _sync(options.folders))
+
+    server = commands.add_parser("ui", help="start the MLflow UI")
+    server.add_argument("--port", type=int, default=5000)
+    server.set_defaults(command=lambda options: ui.serve(options.port))
+
+    stage = commands.add_parser("stage", help="run one stage of dvc.yaml")
+    stage.add_argument("name", choices=["plan", "generate", "solve", "analyse", "report"])
+    stage.add_argument("algorithm", nargs="?", default=stages.OTHERS)
+    stage.set_defaults(command=lambda options: _stage(options.name, options.algorithm))
+    return parser
+
+
+def _sync(roots: list[Path]) -> None:
+    for root in roots:
+        if not root.is_dir():
+            raise InputError(f"{root}: folder not found")
+    roots = roots or [folders.STUDY_RUNS, folders.COMMAND_RUNS, folders.BENCHMARKS]
+    runs = [run for root in roots for run in find_runs(root)]
+    try:
+        count = tracking.mirror(runs)
+    except Exception as error:  # MLflow, SQLAlchemy and requests each have their own
+        raise InputError(f"MLflow cannot be updated: {str(error)[:300]}") from error
+    print(f"{len(runs)} run folders; {count} newly logged")
+
+
+def _stage(name: str, algorithm: str) -> None:
+    if name == "report":
+        from nsdp.study.report.build import build_report  # only this stage pays for the plotting libraries
+
+        build_report()
+    elif name == "solve":
+        stages.solve(algorithm)
+    else:
+        getattr(stages, name)()

@@ -1,0 +1,111 @@
+"""From Hydra overrides to checked Specs."""
+
+import copy
+import itertools
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import hydra
+from hydra.core.config_loader import ConfigLoader
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override, OverrideType, Quote, QuotedString
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf, open_dict
+from omegaconf.errors import ConfigAttributeError, ConfigKeyError, OmegaConfBaseException
+
+from nsdp.core.errors import InputError, unknown
+from nsdp.study import folders
+from nsdp.study.spec import Spec
+
+_GROUPS = ("algorithm", "problem")
+_FREE_TEXT = ("problem.file", "problem.sheet", "output", "experiment", "batch")
+
+
+@contextmanager
+def config_loader() -> Iterator[ConfigLoader]:
+    with hydra.initialize_config_dir(str(folders.conf()), version_base="1.3"):
+        yield GlobalHydra.instance().config_loader()
+
+
+def to_spec(config: DictConfig, choices: Any, overrides: str = "") -> Spec:
+    values: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+    limits = {name: values[name] for name in ("eps", "max_iter") if values[name] is not None}
+    spec = Spec(
+        algorithm_label=choices["algorithm"],
+        algorithm=values["algorithm"] | limits,
+        problem_label=choices["problem"],
+        overrides=overrides,
+        **{name: values[name] for name in ("experiment", "problem", "seed", "time_limit", "analyse")},
+        start=values["start"],
+        start_residual=values["start_residual"],
+    )
+    spec.validate()
+    return spec
+
+
+def expand(arguments: list[str], loader: ConfigLoader, config_name: str = "config") -> list[Spec]:
+    """Every run of a sweep, checked.
+
+    Composing takes Hydra a tenth of a second, so it is done once per choice of config files. Plain values are
+    then set on a copy, which checks their keys and types just the same.
+    """
+    parser = OverridesParser.create(config_loader=loader)
+    axes = {override.get_key_element(): _values(override) for override in parser.parse_overrides(arguments)}
+    parsed = {text: parser.parse_override(text) for values in axes.values() for text in values}
+    plain = {text for text, override in parsed.items() if _is_plain(override)}
+    swept = [key not in _GROUPS and (len(values) > 1 or "." in key) for key, values in axes.items()]
+    composed: dict[tuple[str, ...], tuple[DictConfig, Any]] = {}
+    specs = {}
+    for combination in itertools.product(*axes.values()):
+        structure = tuple(text for text in combination if text not in plain)
+        if structure not in composed:
+            config = loader.load_configuration(config_name, list(structure), RunMode.RUN)
+            choices = dict(config.hydra.runtime.choices)
+            with open_dict(config):
+                del config["hydra"]
+            composed[structure] = config, choices
+        config = copy.deepcopy(composed[structure][0])
+        for text in combination:
+            if text in plain:
+                _assign(config, parsed[text].key_or_group, parsed[text].value())
+        label = " ".join(text.split(".", 1)[-1] if "." in text.partition("=")[0] else text
+                         for text in itertools.compress(combination, swept))  # fmt: skip
+        spec = to_spec(config, composed[structure][1], label)
+        specs[spec.key] = spec
+    return list(specs.values())
+
+
+def _values(override: Override) -> list[str]:
+    if not override.is_sweep_override():
+        return [override.input_line or ""]
+    if not override.is_discrete_sweep():
+        raise InputError(f"{override.input_line}: a sweep takes lists, range() or glob()")
+    return [f"{override.get_key_element()}={value}" for value in override.sweep_string_iterator()]
+
+
+def _is_plain(override: Override) -> bool:
+    key = override.key_or_group
+    return override.type == OverrideType.CHANGE and key not in _GROUPS and not key.startswith("hydra")
+
+
+def _assign(config: DictConfig, key: str, value: Any) -> None:
+    try:
+        OmegaConf.update(config, key, value, merge=True)
+    except (ConfigAttributeError, ConfigKeyError):
+        parent = OmegaConf.select(config, key.rpartition(".")[0]) or config
+        raise unknown("key", key, (f"{key[: key.rfind('.') + 1]}{name}" for name in parent)) from None
+    except OmegaConfBaseException as error:
+        raise InputError(f"{key}: {str(error).splitlines()[0]}") from None
+
+
+def quote_free_text(argument: str, sweeping: bool) -> str:
+    """Quote file names for Hydra's grammar, which would trip over spaces, commas, brackets and accents."""
+    key, _, value = argument.partition("=")
+    if key not in _FREE_TEXT or value == "null" or (value[:1] in ("'", '"') and not Path(value).exists()):
+        return argument
+    parts = value.split(",") if sweeping and not Path(value).expanduser().exists() else [value]
+    quoted = (QuotedString(part.replace("${", "\\${"), Quote.single).with_quotes() for part in parts)
+    return f"{key}={','.join(quoted)}"

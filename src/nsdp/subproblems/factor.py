@@ -1,0 +1,92 @@
+"""Factorisations of the symmetric matrix [[M, G'], [G, −diag(d)]], dense or sparse, with its inertia."""
+
+from collections.abc import Callable
+
+import numpy as np
+import qdldl
+import scipy.sparse as sp
+from scipy.linalg import lapack
+
+from nsdp.core.arrays import Array, Sparse, diagonal, entry_rows, largest_by, norm
+
+Solve = Callable[[Array], Array]
+
+
+def factor(M: Array | Sparse, G: Sparse, d: Array, shift: Array | float = 0.0) -> Solve | None:
+    """A solver for the matrix with M + diag(shift) in the corner.
+
+    None unless that corner plus G' diag(d)⁻¹ G is positive definite (where d = 0: on the null space of G).
+    The matrix is equilibrated, and the lower corner regularised, so that dependent rows of G do no harm.
+    """
+    corner = np.abs(M.diagonal() + shift)
+    if G.shape[0] and not corner.all():
+        # A variable without curvature of its own takes its scale from the rows that hold it.
+        corner = np.where(corner > 0, corner, largest_by(G.indices, G.data, G.shape[1]) ** 2)
+    columns = 1 / np.sqrt(np.where(corner > 0, corner, 1))
+    rows = np.maximum(largest_by(entry_rows(G), G.data * columns[G.indices], G.shape[0]), np.sqrt(d))
+    scale = np.concatenate([columns, 1 / np.where(rows > 0, rows, 1)])
+    added = np.concatenate([np.broadcast_to(shift, len(columns)), -d]) * scale**2
+    if isinstance(M, np.ndarray) and G.shape[0] > 4 * len(M) + 1000:
+        M = Sparse(M)
+    solve = _dense(M, G, scale, added) if isinstance(M, np.ndarray) else _sparse(M, G, scale, added)
+    return None if solve is None else lambda right: scale * solve(scale * right)
+
+
+def factor_semidefinite(M: Array | Sparse, G: Sparse, d: Array) -> Solve:
+    """`factor` for a matrix that only rounding or singularity keeps from being definite."""
+    sizes = np.abs(M.diagonal())
+    sizes = np.where(sizes > 0, sizes, 1.0)
+    for relative in (0.0, 1e-15, 1e-14, 1e-13, 1e-11, 1e-9, 1e-6):
+        if solve := factor(M, G, d, relative * sizes):
+            return solve
+    raise np.linalg.LinAlgError("the Newton matrix is not positive semidefinite")
+
+
+def _dense(M: Array, G: Sparse, scale: Array, added: Array) -> Solve | None:
+    n, m = len(M), G.shape[0]
+    matrix = np.zeros((n + m, n + m), order="F")
+    matrix[:n, :n] = M.T
+    if m:
+        matrix[n:, :n] = G.toarray()
+    matrix *= scale
+    matrix *= scale[:, None]
+    index = np.arange(n + m)
+    matrix[index, index] += added - 1e-14 * (index >= n)
+    if not np.isfinite(matrix).all():
+        return None
+    if not m:
+        cholesky, info = lapack.dpotrf(matrix, lower=1, overwrite_a=1, clean=0)
+        return None if info else lambda right: lapack.dpotrs(cholesky, right, lower=1)[0] if n else right
+    ldl, pivots, info = lapack.dsytrf(matrix, lower=1, lwork=64 * (n + m), overwrite_a=1)
+    # Bunch–Kaufman takes a 2×2 pivot only when it has one eigenvalue of each sign.
+    negative = (pivots < 0).sum() // 2 + (ldl.diagonal()[pivots > 0] < 0).sum()
+    return None if info or negative != m else lambda right: lapack.dsytrs(ldl, pivots, right, lower=1)[0]
+
+
+def _sparse(M: Sparse, G: Sparse, scale: Array, added: Array) -> Solve | None:
+    n, m = M.shape[0], G.shape[0]
+    scaling = diagonal(scale)
+    matrix = scaling @ sp.block_array([[M, G.T], [G, None]], format="csr") @ scaling + diagonal(added)
+    # Without pivoting, a factorisation needs firmer corners; refinement removes their effect.
+    firmer = matrix + diagonal(np.concatenate([np.full(n, 1e-12), np.full(m, -1e-10)]))
+    try:
+        ldl = qdldl.Solver(sp.csc_matrix(sp.triu(firmer)), upper=True)
+    except (ValueError, RuntimeError):
+        return None
+    if (ldl.factors()[1] > 0).sum() != n:
+        return None
+
+    def solve(right: Array) -> Array:
+        solution = ldl.solve(right)
+        residual = right - matrix @ solution
+        for _ in range(5):
+            if norm(residual) <= 1e-14 * norm(right):
+                break
+            refined = solution + ldl.solve(residual)
+            remainder = right - matrix @ refined
+            if not norm(remainder) < norm(residual):
+                break
+            solution, residual = refined, remainder
+        return solution
+
+    return solve

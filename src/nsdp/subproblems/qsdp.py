@@ -1,0 +1,74 @@
+"""The quadratic semidefinite program that every SQP method here solves."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from nsdp.cones import Cone, Spectrum
+from nsdp.core.arrays import Array, Sparse, norm
+from nsdp.model.point import Iterate
+from nsdp.model.quadratic import QuadraticModel
+
+
+class Step(NamedTuple):
+    """An exact or approximate solution: the step ξ and the new multipliers ζ and Σ."""
+
+    x: Array
+    y: Array
+    z: Array
+    iterations: int = 0
+    error: float = 0.0  # the solver's own relative measure
+
+
+# Tells a solver that its current iterate will do.
+Truncation = Callable[[Step], bool]
+
+
+@dataclass(frozen=True)
+class Qsdp:
+    """Form (24) of Yamakawa and Okuno, which is the plain SQP subproblem when σ = 0:
+
+    minimise    q'ξ + ½ ξ'Hξ + ½ σ (‖ζ‖² + ‖Σ‖²)
+    subject to  g + G ξ + σ (ζ − y) = 0,   c + A ξ + σ (Σ − z) in the cone
+
+    At the solution ζ and Σ equal the multipliers of the two constraints.
+    """
+
+    cone: Cone
+    H: Sparse
+    q: Array
+    G: Sparse
+    g: Array
+    A: Sparse
+    c: Array
+    y: Array
+    z: Array
+    sigma: float = 0.0
+
+    @classmethod
+    def at(cls, iterate: Iterate, hessian: Sparse, sigma: float = 0.0) -> "Qsdp":
+        p = iterate.point
+        return cls(p.cone, hessian, p.gradient, p.G, p.g, p.A, p.c, iterate.y, iterate.z, sigma)
+
+    @property
+    def origin(self) -> Step:
+        return Step(np.zeros(len(self.q)), self.y, self.z)
+
+    def model(self) -> QuadraticModel:
+        """The program without its stabilising terms."""
+        return QuadraticModel(H=self.H, q=self.q, G=self.G, g0=self.g, A=self.A, c0=self.c, cone=self.cone)
+
+    def conditions(self, step: Step) -> tuple[Array, Array, Array]:
+        """The Lagrangian's gradient and the two constraints' values: (21)–(23) of the same paper."""
+        return (
+            self.q + self.H @ step.x - self.G.T @ step.y - self.A.T @ step.z,
+            self.g + self.G @ step.x + self.sigma * (step.y - self.y),
+            self.c + self.A @ step.x + self.sigma * (step.z - self.z),
+        )
+
+    def residual(self, step: Step) -> float:
+        """The natural residual."""
+        gradient, equalities, slack = self.conditions(step)
+        return norm(gradient) + norm(equalities) + norm(slack - Spectrum(self.cone, slack - step.z).projection)

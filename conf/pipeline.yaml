@@ -4,4 +4,9 @@ workers: -1 # processes per stage; -1 is one for each core
 stages:
   - stabilized_sqsdp
   - safeguarded_alm
+  - least_violation_sqp
+  - local_stabilized_sqsdp
+  - local_sqp
+  - line_search_sqp
+  - inexact_alm
   - others

@@ -5,6 +5,7 @@ from nsdp.algorithms.driver import solve
 from nsdp.algorithms.result import Result, Status
 from nsdp.analysis.rates import fit_rate
 from nsdp.core.errors import InputError
+from nsdp.model.check import check_derivatives
 from nsdp.model.problem import Problem
 
-__all__ = ["InputError", "Problem", "Result", "Status", "algorithms", "analysis", "fit_rate", "problems", "solve"]
+__all__ = ["InputError", "Problem", "Result", "Status", "algorithms", "analysis", "check_derivatives", "fit_rate", "problems", "solve"]

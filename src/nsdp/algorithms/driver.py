@@ -119,7 +119,7 @@ class _Run:
             return Ending(Status.evaluation_error, f"{where}, {error}.")
         except SubproblemError as error:
             return Ending(Status.stalled, f"A subproblem was not solved: {error}.")
-        except (np.linalg.LinAlgError, OverflowError) as error:
+        except (np.linalg.LinAlgError, ArithmeticError) as error:
             return Ending(Status.stalled, f"The arithmetic broke down: {error}.")
 
     def _advance(self, iterate: Iterate, test: OptimalityTest) -> Ending | None:

@@ -19,7 +19,7 @@ from nsdp.algorithms.verdict import infeasible
 from nsdp.core.arrays import Sparse, norm
 from nsdp.core.errors import InputError
 from nsdp.core.parameters import at_least, between, positive
-from nsdp.model.optimality import ROUNDING, OptimalityTest
+from nsdp.model.optimality import OptimalityTest
 from nsdp.model.point import Iterate, Point
 from nsdp.subproblems.augmented import Augmented
 from nsdp.subproblems.convex import solve_convex
@@ -42,9 +42,9 @@ class StabilizedSqsdp(Algorithm):
     z_max: float = positive(1e6)
     hessian: str = hessian_choice("exact")
     subproblem_tolerance: float = at_least(0, 1e-10)
-    rounding: float = at_least(0, ROUNDING)
+    resolution: float = at_least(0, 1e-12)
     truncate: bool = False
-    c1: float = between(0, 1, 0.5)
+    c1: float = between(0, 1, 0.9)
     c2: float = positive(0.1)
 
     def __post_init__(self) -> None:
@@ -84,7 +84,7 @@ class StabilizedSqsdp(Algorithm):
 
             # Step 2: Algorithm 2.
             r_v, r_o = candidate.feasibility_residual, candidate.optimality_residual
-            near_minimum = norm(merit.gradient) + self.rounding * merit.gradient_terms <= gamma  # (8)
+            near_minimum = norm(merit.gradient) + self.resolution * merit.gradient_sensitivity <= gamma  # (8)
             if r_v + self.kappa * r_o <= phi / 2:
                 kind, current, phi = "V", candidate, phi / 2
             elif self.kappa * r_v + r_o <= psi / 2:

@@ -1,5 +1,6 @@
 """Convergence rates, regularity conditions and performance profiles."""
 
 from nsdp.analysis.rates import fit_rate
+from nsdp.analysis.regularity import regularity
 
-__all__ = ["fit_rate"]
+__all__ = ["fit_rate", "regularity"]

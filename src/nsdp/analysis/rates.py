@@ -62,7 +62,7 @@ def fit_rate(errors: Any) -> Rate:
 def _points_above_floor(values: Array) -> int:
     if not len(values):
         return 0
-    count = _first_at_most(values, 1e-14 * min(1.0, values.max()))
+    count = _first_at_most(values, 1e-14 * min(1.0, 1e3 * values.max()))
     if plateau := _plateau(values[:count]):
         # Stay well clear of the noise, as far as the number of points allows.
         counts = [_first_at_most(values[:count], margin * plateau) for margin in (100, 10, 3)]

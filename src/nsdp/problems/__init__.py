@@ -1,6 +1,12 @@
 """Problem families by name. Importing a family registers it."""
 
-from nsdp.problems import channel_capacity, degenerate, nearest_correlation  # noqa: F401
+from nsdp.problems import (  # noqa: F401
+    channel_capacity,
+    degenerate,
+    least_violation_examples,
+    nearest_correlation,
+    rate_examples,
+)
 from nsdp.problems.family import Family, make
 
 __all__ = ["Family", "make"]

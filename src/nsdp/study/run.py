@@ -1,5 +1,6 @@
 """One run: solve a Spec, check the answer, and write the run folder."""
 
+import contextlib
 import dataclasses
 import functools
 import importlib.metadata
@@ -15,7 +16,10 @@ import pandas as pd
 
 import nsdp
 from nsdp.algorithms.result import Progress, Result, Status
+from nsdp.analysis.distance import distances, refine
+from nsdp.analysis.regularity import regularity
 from nsdp.core.arrays import norm
+from nsdp.core.errors import InputError
 from nsdp.core.files import atomic
 from nsdp.study.instances import Instance
 from nsdp.study.record import write_record
@@ -72,6 +76,12 @@ def _solve(spec: Spec, instance: Instance, verbose: bool) -> tuple[Result, pd.Da
     history = result.history
     if problem.model.size <= _PATH_VARIABLES:
         history = history.join(pd.DataFrame([p.x for p in path]).rename(columns=lambda index: f"x{index + 1}"))
+    if spec.analyse and result.residual <= 1e-3:
+        limit = refine(problem, result)
+        history = history.assign(distance=distances(problem, limit, path, family.solution(instance.data)))
+        with contextlib.suppress(InputError):  # too large
+            for name, condition in vars(regularity(problem, limit)).items():
+                checks |= {f"regularity.{name}": condition.verdict, f"margin.{name}": condition.margin}
     if instance.optimum is not None:
         error = abs(result.objective - instance.optimum) / max(1.0, abs(instance.optimum))
         checks |= {"optimum": instance.optimum, "objective_error": error}

@@ -52,10 +52,10 @@ class Augmented:
         return 4e-16 * (abs(point.f) + abs(self.value) + inherited)
 
     @property
-    def gradient_terms(self) -> float:
-        """The size of the terms that cancel in ∇F. They grow like 1/σ, and its rounding error with them."""
+    def gradient_sensitivity(self) -> float:
+        """Roughly how much a relative error in x changes ∇F. It grows like 1/σ."""
         point = self.point
-        return norm(sum(abs(J).T @ (abs(J) @ np.abs(point.x)) for J in (point.G, point.A))) / self.sigma
+        return norm(point.x) * max(largest(point.G.data), largest(point.A.data)) ** 2 / self.sigma
 
     @property
     def infeasibility(self) -> tuple[float, float]:

@@ -54,7 +54,7 @@ def _iterates(qsdp: Qsdp) -> Iterator[Step]:
             norm(infeasibility) / (1 + norm(qsdp.c)),
             gap / (1 + abs(qsdp.q @ x)),
         )
-        if not np.isfinite(error + gap) or max(largest(x), largest(z)) > 1e40:
+        if not np.isfinite(error + gap) or (cone.size and gap <= 0) or max(largest(x), largest(z)) > 1e40:
             return
         yield Step(x, y, z, iteration, error)
         check_time()

@@ -1,0 +1,6 @@
+# Yamakawa's Figures 1-3.
+common: >-
+  algorithm=local_stabilized_sqsdp algorithm@start=stabilized_sqsdp start_residual=1e-2 seed=range(5) analyse=true
+sweeps:
+  - problem=channel_capacity,nearest_correlation problem.size=10
+  - problem=degenerate_basis problem.size=15 problem.constraints=10

@@ -1,0 +1,88 @@
+"""`problem.solve(method="nsdp")` on a CVXPY problem."""
+
+import warnings
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+from cvxpy.problems.problem import SolverStats
+from cvxpy.reductions.solution import Solution
+
+from nsdp.algorithms.driver import solve
+from nsdp.algorithms.result import Result, Status
+from nsdp.model.base import Model
+from nsdp.model.cvx.build import Built
+from nsdp.model.point import Point
+from nsdp.model.problem import Problem
+
+_STATUSES = {
+    Status.solved: cp.OPTIMAL,
+    Status.solved_inaccurate: cp.OPTIMAL_INACCURATE,
+    Status.fritz_john_point: cp.OPTIMAL_INACCURATE,
+    Status.infeasible_stationary: cp.INFEASIBLE,
+    Status.unbounded: cp.UNBOUNDED,
+    Status.iteration_limit: cp.USER_LIMIT,
+    Status.time_limit: cp.USER_LIMIT,
+    Status.interrupted: cp.USER_LIMIT,
+    Status.stalled: cp.SOLVER_ERROR,
+    Status.evaluation_error: cp.SOLVER_ERROR,
+}
+
+
+def solve_cvxpy(problem: Any, warm_start: bool = True, **options: Any) -> float | None:
+    """Options are those of `nsdp.solve`. `warm_start=False` ignores what an earlier solve left behind."""
+    previous = problem.solver_stats.extra_stats if problem.solver_stats else None
+    unchanged = _unchanged(problem, previous) if isinstance(previous, Result) else []
+    if not warm_start:
+        for variable in unchanged:
+            variable.value = None
+    built = Built(problem, movable=unchanged)
+    model = built.model
+    if warm_start and len(unchanged) == len(problem.variables()) and previous.status == Status.solved:
+        _resume(model, previous)
+    result = solve(Problem.from_model(model), **options)
+
+    status, infinite = _STATUSES[result.status], model.sense * np.inf
+    if status == cp.SOLVER_ERROR:
+        problem._status, problem._value = status, None  # CVXPY has no public way to set this status
+    elif status in (cp.INFEASIBLE, cp.UNBOUNDED):
+        problem.unpack(Solution(status, infinite if status == cp.INFEASIBLE else -infinite, {}, {}, {}))
+    else:
+        values = {variable.id: _stored(variable, value) for variable, value in built.values(result.x).items()}
+        duals = built.duals(result.y, model.cone.join(result.z, result.Z))
+        problem.unpack(Solution(status, result.objective, values, duals, {}))
+    problem._solver_stats = SolverStats("NSDP", result.seconds, None, result.iterations, result)
+    if status not in (cp.OPTIMAL, cp.INFEASIBLE, cp.UNBOUNDED):
+        warnings.warn(f"nsdp ended with {result.status}. {result.message}", stacklevel=3)
+    return problem.value
+
+
+def _unchanged(problem: Any, previous: Result) -> list[Any]:
+    """The variables that still hold the previous solve's values."""
+    return [
+        variable
+        for variable, value in zip(problem.variables(), previous.variables.values())
+        if variable.value is not None and not np.any(variable.value - value)
+    ]
+
+
+def _resume(model: Model, previous: Result) -> None:
+    """Take up the multipliers too, and the auxiliary variables, unless new Parameters forbid that point."""
+    z = model.cone.join(previous.z, previous.Z)
+    fits = (len(previous.x), len(previous.y), len(z)) == (model.size, model.equalities, model.cone.size)
+    with np.errstate(all="ignore"):
+        if fits and Point(model, previous.x).finite:
+            model.start, model.start_multipliers = previous.x, (previous.y, z)
+
+
+def _stored(variable: Any, value: Any) -> Any:
+    """The form in which CVXPY keeps a value: sparse for a diagonal or sparse variable."""
+    if variable.attributes["diag"]:
+        return sp.diags_array(value.diagonal(), format="csc")
+    if variable.sparse_idx is not None:
+        return sp.coo_array((value[variable.sparse_idx], variable.sparse_idx), shape=variable.shape)
+    return value
+
+
+cp.Problem.register_solve("nsdp", solve_cvxpy)

@@ -1,0 +1,139 @@
+"""Algorithm 1 of the paper on an SQP-type method with the least constraint violation for NSDP.
+
+Subproblem (8) finds the least violation that the linearised constraints allow. Subproblem (9) then improves
+ρ f within that violation, and a line search on ρ f + v takes the step. ρ weighs the objective, so it only
+falls. The paper's multipliers are ρ times ours, and its G is −X.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nsdp.algorithms.base import Algorithm, Ending, Iterates
+from nsdp.algorithms.hessians import Hessians, hessian_choice
+from nsdp.algorithms.line_search import backtrack
+from nsdp.algorithms.result import Status
+from nsdp.core.arrays import Array, Sparse, largest, norm
+from nsdp.core.errors import SubproblemError
+from nsdp.core.parameters import between, positive
+from nsdp.model.optimality import OptimalityTest
+from nsdp.model.point import Iterate, Point
+from nsdp.subproblems.feasibility import FeasibilityStep, feasibility_step, remaining
+from nsdp.subproblems.nearest import solve_any
+from nsdp.subproblems.qsdp import Qsdp, Step
+
+# A step cut below this length is crawling along a curved constraint.
+_CRAWL = 0.1
+# Where (9) has no interior its multipliers can be as large as its solver cares to make them.
+_LARGEST_MULTIPLIER = 1e4
+
+@dataclass(frozen=True, kw_only=True)
+class LeastViolationSqp(Algorithm):
+    name = "least_violation_sqp"
+
+    eps: float = positive(1e-4)
+    hessian: str = hessian_choice("bfgs")
+    rho0: float = positive(1.0)
+    feasibility_damping: float = positive(1e-3)
+    eta: float = between(0, 1, 1e-4)
+    epsilon: float = between(0, 1, 1e-4)
+    delta: float = between(0, 1, 0.9)
+    gamma: float = between(0, 1, 0.6)
+    correction: bool = True
+
+    def measure(self, iterate: Iterate, test: OptimalityTest) -> float:
+        if _divergent(iterate):
+            return np.inf
+        return max(iterate.notes.get("step_norm", np.inf), iterate.point.violation)
+
+    def iterates(self, start: Iterate) -> Iterates:
+        current, hessians = start, Hessians(self.hessian, len(start.point.x))
+        rho, length, crawls = self.rho0, 0.0, 0
+
+        while True:
+            point, B = current.point, max(1e-5, rho) * hessians(current)
+            least = feasibility_step(point, self.feasibility_damping, self.subproblem)
+            step = self._optimality_step(current, least, B, rho)
+            d = step.x
+            current = Iterate(point, step.y, step.z)
+            yield current.noting(rho=rho, step_norm=norm(d), linear_violation=least.violation, step_length=length)
+            if norm(d) < self.eps and (ending := self._ending(current, least)):
+                return ending
+
+            # (10) and (11)
+            sizes = [_size(point, least.step), min(rho * _size(point, step), _LARGEST_MULTIPLIER)]
+            if rho * max(sizes) > 1:
+                rho = min(self.delta * rho, (1 - self.epsilon) / sum(sizes))
+            # (12)
+            equalities, shift = remaining(point, d)
+            gain, slope = point.violation - np.abs(equalities).sum() - shift, point.gradient @ d
+            if gain > 0 and gain - rho * slope < self.epsilon * gain:
+                rho = min(self.delta * rho, (1 - self.epsilon) * gain / (slope + d @ (B @ d) / 2))
+
+            correct = self.correction and crawls >= 2
+            point, length = self._line_search(point, d, rho, max(gain - rho * slope, 0), correct)
+            crawls += length < _CRAWL
+            if length == 0:
+                reason = "The step does not decrease the penalty function."
+                return self._ending(current, least) or Ending(Status.stalled, reason)
+            # With a shift, the multipliers of (9) say nothing about the Lagrangian's curvature.
+            trusted = float(least.violation < 1e-8)
+            current = Iterate(point, trusted * step.y, trusted * step.z)
+
+    def _optimality_step(self, current: Iterate, least: FeasibilityStep, B: Sparse, rho: float) -> Step:
+        """(9), divided by ρ. Where it has no interior and defeats the solver, the step of (8) is feasible for it."""
+        point = current.point
+        shifted = {"g": point.g - least.equalities, "c": point.c + least.shift * point.cone.identity}
+        try:
+            step = solve_any(replace(Qsdp.at(current, B / rho), **shifted), self.subproblem)
+            equalities, shift = remaining(point, step.x)
+            if np.abs(equalities).sum() + shift <= least.violation + 1e-6 * (1 + point.violation):
+                return step
+        except SubproblemError:
+            pass
+        return Step(least.step.x, current.y, current.z)
+
+    def _line_search(self, point: Point, d: Array, rho: float, reduction: float, correct: bool) -> tuple[Point, float]:
+        """(13). If that crawls, longer steps are tried again with (8) as a second-order correction."""
+
+        def merit(trial: Point) -> float:  # (6)
+            return rho * trial.f + trial.violation
+
+        ceiling, slope = merit(point) + 1e-15 * abs(merit(point)), -self.eta * reduction
+        plain, plain_length = backtrack(point, d, merit, ceiling, slope, self.gamma)
+        length = 1.0
+        while correct and plain_length < _CRAWL and length > max(2 * plain_length, 1e-2):
+            trial = point.moved(length * d)
+            for _ in range(3):
+                if trial.finite:
+                    trial = trial.moved(feasibility_step(trial, self.feasibility_damping, self.subproblem).step.x)
+                if trial.finite and merit(trial) <= ceiling + length * slope:
+                    return trial, length
+            length *= self.gamma**2
+        return plain, plain_length
+
+    def _ending(self, iterate: Iterate, least: FeasibilityStep) -> Ending | None:
+        """Table 1, for a vanishing step. The driver has already ruled out its first row, a KKT point."""
+        point, divergent = iterate.point, _divergent(iterate)
+        if point.violation < self.eps:
+            weight = 1 / (1 + iterate.multiplier_norm)
+            if divergent and weight * norm(iterate.lagrangian_gradient) <= self.eps:
+                reason = "The point is feasible, but its multipliers diverge: Robinson's condition fails."
+                return Ending(Status.fritz_john_point, reason)
+        elif least.violation > 0.99 * point.violation:  # else a short step still removes violation
+            shifted = "Robinson's condition fails for" if divergent else "the point is a KKT point of"
+            reason = f"The violation is stationary at {point.violation:.6g}, and {shifted} the least shifted problem."
+            return Ending(Status.infeasible_stationary, reason)
+        return None
+
+
+def _divergent(iterate: Iterate) -> bool:
+    """Stands for ρ → 0: the constraints' terms in ∇L dwarf the objective's, and cancel each other."""
+    point = iterate.point
+    terms = abs(point.G).T @ np.abs(iterate.y) + abs(point.A).T @ np.abs(iterate.z)
+    return largest(terms) > 1e4 * max(1.0, largest(point.gradient))
+
+
+def _size(point: Point, step: Step) -> float:
+    """‖μ‖∞ + tr Y."""
+    return largest(step.y) + float(point.cone.identity @ step.z)

@@ -1,0 +1,59 @@
+"""Algorithm 3.7 of Wang, Zhang and Zhang, "A note on convergence analysis of an SQP-type method for nonlinear
+semidefinite programming".
+
+SQP steps are damped by Armijo's rule on Han's penalty Θ = f + σ (‖g‖ + [λ_max(−X)]₊), with σ kept above the
+multipliers by σ̄. The paper's λ and μ are −y and −Z.
+"""
+
+from dataclasses import dataclass
+
+from nsdp.algorithms.base import Algorithm, Ending, Iterates
+from nsdp.algorithms.hessians import Hessians, hessian_choice
+from nsdp.algorithms.line_search import backtrack
+from nsdp.algorithms.result import Status
+from nsdp.algorithms.sqp_failure import USABLE, failure
+from nsdp.core.arrays import norm
+from nsdp.core.errors import SubproblemError
+from nsdp.core.parameters import between, positive
+from nsdp.model.point import Iterate, Point
+from nsdp.subproblems.nearest import solve_any
+from nsdp.subproblems.qsdp import Qsdp
+
+
+@dataclass(frozen=True, kw_only=True)
+class LineSearchSqp(Algorithm):
+    name = "line_search_sqp"
+
+    hessian: str = hessian_choice("convexified")
+    sigma_bar: float = positive(1.0)
+    armijo: float = between(0, 0.5, 1e-4)
+    backtracking: float = between(0, 1, 0.5)
+
+    def iterates(self, start: Iterate) -> Iterates:
+        current, hessians = start, Hessians(self.hessian, len(start.point.x))
+        sigma, length, inner = self.sigma_bar, 0.0, 0
+
+        def han(point: Point) -> float:  # (3.14)
+            return point.f + sigma * (norm(point.g) + point.cone_violation)
+
+        while True:
+            yield current.noting(sigma=sigma, step_length=length, inner_iterations=inner)
+            point, M = current.point, hessians(current)
+            try:
+                step = solve_any(Qsdp.at(current, M), self.subproblem, polish=True)
+            except SubproblemError as error:
+                return failure(point, str(error))
+            if not step.error <= USABLE:
+                return failure(point, f"its error stayed at {step.error:.1e}")
+
+            needed = max(float(point.cone.identity @ step.z), norm(step.y)) + self.sigma_bar
+            if sigma < needed:
+                sigma = max(1.5 * sigma, needed)
+
+            w = -step.x @ (M @ step.x) - step.z @ point.c - step.y @ point.g - (han(point) - point.f)  # (3.25)
+            # Near a solution the subproblem's own inaccuracy is all that is left of Θ's change.
+            noise = (1e-15 + step.error) * (sigma + abs(point.f))
+            point, length = backtrack(point, step.x, han, han(point) + noise, self.armijo * min(w, 0), self.backtracking)
+            if length == 0:
+                return Ending(Status.stalled, "The step does not decrease Han's penalty function.")
+            current, inner = Iterate(point, step.y, step.z), step.iterations

@@ -1,0 +1,35 @@
+"""The distance of a run's iterates to the solution, which is what the theorems on rates speak of."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from nsdp.algorithms.driver import solve
+from nsdp.algorithms.result import Progress, Result, Status
+from nsdp.core.arrays import Array, norm
+from nsdp.model.problem import Problem
+from nsdp.subproblems.nearest import MAX_UNKNOWNS
+
+
+def refine(problem: Problem, result: Result) -> Result:
+    """The result after a few stabilised local steps, if they lower its residual."""
+    model = problem.model
+    if not result.residual <= 1e-3 or model.size + model.equalities + model.cone.size > MAX_UNKNOWNS:
+        return result
+    start = {"x0": result.x, "y0": result.y, "z0": result.z, "Z0": result.Z}
+    refined = solve(problem, "local_stabilized_sqsdp", eps=1e-13, max_iter=6, **start)  # type: ignore[arg-type]
+    if refined.status == Status.interrupted:
+        raise KeyboardInterrupt
+    return refined if refined.residual < result.residual else result
+
+
+def distances(problem: Problem, limit: Result, path: Sequence[Progress], solution: Array | None = None) -> Array:
+    """‖(x, y, Z) − limit‖ for each iterate, with a known `solution` in place of the limit's x.
+
+    Distances within ten times the limit's own residual are NaN: they would measure the limit's error.
+    """
+    join = problem.model.cone.join
+    known = solution is not None and norm(solution - limit.x) <= 1e-3
+    target = np.concatenate([solution if known else limit.x, limit.y, join(limit.z, limit.Z)])  # type: ignore[list-item]
+    values = np.array([norm(np.concatenate([p.x, p.y, join(p.z, p.Z)]) - target) for p in path])
+    return np.where(values > 10 * limit.residual, values, np.nan)

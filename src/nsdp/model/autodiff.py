@@ -1,0 +1,51 @@
+"""Exact derivatives of a user's functions from JAX, in float64 whatever JAX's own setting."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from nsdp.core.errors import InputError
+from nsdp.model.functions import Function, Part
+
+
+def with_jax(part: Part, required: bool, x0: Any) -> Part:
+    """The part with its missing derivatives filled in. Unless `required`, a function that JAX cannot trace, or
+    a missing JAX, leaves it as it is."""
+    try:
+        import jax
+    except ImportError:
+        if required:
+            raise InputError("derivatives='jax' needs JAX: install nsdp with its jax extra") from None
+        return part
+
+    def in_float64(function: Function) -> Function:
+        def call(*arguments: Any) -> Any:
+            with jax.enable_x64(True):
+                return np.asarray(function(*arguments))
+
+        return call
+
+    def value(x: Any) -> Any:
+        result = jax.numpy.asarray(part.function(x), dtype=float)
+        return result if part.kind == "matrix" else result.ravel()
+
+    def jacobian(x: Any) -> Any:
+        derivative = (jax.jacrev if part.kind == "scalar" else jax.jacfwd)(value)(x)
+        return jax.numpy.moveaxis(derivative, -1, 0) if part.kind == "matrix" else derivative
+
+    try:
+        with jax.enable_x64(True):
+            jax.eval_shape(value, x0)
+    except Exception as error:  # a function that is not traceable can raise anything
+        if required:
+            reason = str(error).splitlines()[0]
+            raise InputError(f"JAX cannot trace {part.name}; write it with jax.numpy ({reason})") from error
+        return replace(part, function=in_float64(part.function))
+    hessian = jax.hessian(lambda x, weights=1.0: (weights * value(x)).sum())
+    return replace(
+        part,
+        function=in_float64(jax.jit(value)),
+        jacobian_function=in_float64(part.jacobian_function or jax.jit(jacobian)),
+        hessian_function=in_float64(part.hessian_function or jax.jit(hessian)),
+    )

@@ -1,0 +1,1 @@
+"""The CVXPY front end."""

@@ -1,0 +1,103 @@
+"""Vectors that are affine in a set of symbols: the variables, and the outputs of nonlinear atoms."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from nsdp.core.arrays import Array, Sparse, diagonal, entry_rows, identity
+
+
+@dataclass(frozen=True, eq=False)
+class Symbol:
+    size: int
+
+
+@dataclass(frozen=True, eq=False)
+class Affine:
+    """offset + Σ terms[s] · s. A matrix is held flattened by columns, as in CVXPY."""
+
+    terms: dict[Symbol, Sparse]
+    offset: Array
+
+    @classmethod
+    def of(cls, symbol: Symbol) -> "Affine":
+        return cls({symbol: identity(symbol.size)}, np.zeros(symbol.size))
+
+    @classmethod
+    def constant(cls, values: Array | float) -> "Affine":
+        return cls({}, np.ravel(values, order="F").astype(float))
+
+    @property
+    def size(self) -> int:
+        return len(self.offset)
+
+    def mapped(self, matrix: Sparse) -> "Affine":
+        return Affine({symbol: matrix @ term for symbol, term in self.terms.items()}, matrix @ self.offset)
+
+    def take(self, indices: Array) -> "Affine":
+        indices = np.ravel(indices, order="F").astype(int)
+        if len(indices) == self.size and (indices == np.arange(self.size)).all():
+            return self
+        terms = {symbol: rows for symbol, term in self.terms.items() if (rows := term[indices]).nnz}
+        return Affine(terms, self.offset[indices])
+
+    def spread(self, size: int) -> "Affine":
+        """A scalar repeated, or a vector that has the size already."""
+        return self if self.size == size else self.take(np.zeros(size))
+
+    def total(self) -> "Affine":
+        return self.mapped(Sparse((np.ones(self.size), np.arange(self.size), [0, self.size]), shape=(1, self.size)))
+
+    def __mul__(self, factor: Array | float) -> "Affine":
+        if np.ndim(factor):
+            return self.mapped(diagonal(np.asarray(factor)))
+        return Affine({symbol: term * factor for symbol, term in self.terms.items()}, self.offset * factor)
+
+    def __neg__(self) -> "Affine":
+        return self * -1.0
+
+    def __add__(self, other: "Affine") -> "Affine":
+        terms = dict(self.terms)
+        for symbol, term in other.terms.items():
+            terms[symbol] = terms[symbol] + term if symbol in terms else term
+        return Affine(terms, self.offset + other.offset)
+
+    def __sub__(self, other: "Affine") -> "Affine":
+        return self + -other
+
+
+def stack(parts: Sequence[Affine]) -> Affine:
+    if len(parts) == 1:
+        return parts[0]
+    offset = np.concatenate([[], *(part.offset for part in parts)])
+    symbols = dict.fromkeys(symbol for part in parts for symbol in part.terms)
+    return Affine({symbol: coefficients(parts, {symbol: 0}, symbol.size) for symbol in symbols}, offset)
+
+
+def coefficients(parts: Sequence[Affine], columns: Mapping[Symbol, int], width: int) -> Sparse:
+    """The stacked parts' coefficients of some symbols, each of which starts at its given column."""
+    rows, places, values, first = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0)], 0
+    for part in parts:
+        for symbol, term in part.terms.items():
+            if symbol in columns:
+                rows.append(first + entry_rows(term))
+                places.append(columns[symbol] + term.indices)
+                values.append(term.data)
+        first += part.size
+    entries = (np.concatenate(values), (np.concatenate(rows), np.concatenate(places)))
+    matrix = sp.coo_array(entries, shape=(first, width)).tocsr()
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def layout(symbols: Sequence[Symbol]) -> tuple[dict[Symbol, int], int]:
+    """Each symbol's first column when they stand side by side, and the total width."""
+    starts = np.cumsum([0, *(symbol.size for symbol in symbols)]).tolist()
+    return dict(zip(symbols, starts)), starts[-1]
+
+
+def positions(shape: tuple[int, ...]) -> Array:
+    """An array of that shape holding each entry's place in the flattened vector."""
+    return np.arange(int(np.prod(shape))).reshape(shape, order="F")

@@ -1,0 +1,187 @@
+"""A Model from a translated CVXPY problem, and the way back to CVXPY's values and duals."""
+
+import bisect
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import scipy.optimize
+import scipy.sparse as sp
+
+from nsdp.cones import Cone, smat
+from nsdp.core.arrays import Array, Sparse, diagonal
+from nsdp.model.base import Model
+from nsdp.model.cvx.affine import Affine, Symbol, coefficients, layout
+from nsdp.model.cvx.nonlinear import NonlinearPart
+from nsdp.model.cvx.program import Constraint, product
+from nsdp.model.cvx.translate import Translation
+from nsdp.model.quadratic import QuadraticModel
+
+
+class _Rows:
+    """Stacked Affine vectors as offset + on_x · x + on_t · t(x)."""
+
+    def __init__(self, parts: Sequence[Affine], owner: "Built") -> None:
+        self.offset = np.concatenate([[], *(part.offset for part in parts)])
+        self.on_x = coefficients(parts, *owner.variable_layout)
+        self.on_t = coefficients(parts, *owner.atom_layout)
+
+    def values(self, x: Array, t: Array) -> Array:
+        return self.offset + self.on_x @ x + self.on_t @ t
+
+    def jacobian(self, inner: Sparse) -> Sparse:
+        return self.on_x + self.on_t @ inner if self.on_t.nnz else self.on_x
+
+
+class _ExpressionModel(Model):
+    def __init__(self, f: _Rows, g: _Rows, c: _Rows, cone: Cone, nonlinear: NonlinearPart) -> None:
+        super().__init__(np.zeros(f.on_x.shape[1]), len(g.offset), cone)
+        self._f, self._g, self._c, self._nonlinear = f, g, c, nonlinear
+        self._weights = Sparse(sp.vstack([f.on_t, -g.on_t, -c.on_t]).T)
+        self.affine = not g.on_t.nnz and not c.on_t.nnz
+
+    def values(self, x: Array) -> tuple[float, Array, Array]:
+        t = self._nonlinear.values(x)
+        return float(self._f.values(x, t)[0]), self._g.values(x, t), self._c.values(x, t)
+
+    def derivatives(self, x: Array) -> tuple[Array, Sparse, Sparse]:
+        inner = self._nonlinear.jacobian(x)
+        return self._f.jacobian(inner).toarray()[0], self._g.jacobian(inner), self._c.jacobian(inner)
+
+    def hessian(self, x: Array, y: Array, z: Array, weight: float = 1.0) -> Sparse:
+        return self._nonlinear.hessian(x, self._weights @ np.concatenate([[weight], y, z]))
+
+
+class _Names(Sequence[str]):
+    """A name for each row or block of some constraints, made only when asked for."""
+
+    def __init__(self, items: list[tuple[str, tuple[int, ...]]]) -> None:
+        self._items = items
+        self._starts = np.cumsum([0, *(int(np.prod(shape)) for _, shape in items)]).tolist()
+
+    def __len__(self) -> int:
+        return self._starts[-1]
+
+    def __getitem__(self, index: Any) -> Any:
+        item = bisect.bisect_right(self._starts, index) - 1
+        name, shape = self._items[item]
+        if np.prod(shape) == 1:
+            return name
+        return f"{name} {[int(i) for i in np.unravel_index(index - self._starts[item], shape, order='F')]}"
+
+
+class Built:
+    """`model`, and the maps from its vectors to the CVXPY problem's variables and constraints.
+
+    The start keeps the variables' values. Those without one, and those in `movable`, are moved if need be
+    into the domains of the logarithms and powers.
+    """
+
+    def __init__(self, problem: Any, movable: Sequence[Any] = ()) -> None:
+        self._translation = translation = Translation(problem)
+        program = translation.program
+        self.variable_layout = layout(list(program.starts))
+        self.atom_layout = layout([atom.output for atom in program.atoms])
+        orders = [shape[1] for _, _, shape in program.matrices for _ in range(shape[0])]
+        cone = Cone(sum(rows.size for rows, _, _ in program.scalars), orders)
+        f = _Rows([translation.objective], self)
+        g = _Rows([constraint.rows for constraint in program.equalities], self)
+        c = _Rows([constraint.rows for constraint in program.scalars + program.matrices], self)
+        start = np.concatenate(list(program.starts.values()))
+        self.model: Model
+        if not g.on_t.nnz and not c.on_t.nnz and self._only_products():
+            self.model = self._quadratic(f, g, c, cone)
+        else:
+            nonlinear = NonlinearPart(program.atoms, *self.variable_layout)
+            self.model = _ExpressionModel(f, g, c, cone, nonlinear)
+            self.model.convex = translation.convex
+            fixed = [v for v in translation.entries if v.value is not None and not any(v is m for m in movable)]
+            start = self._into_domains(start, nonlinear, fixed)
+        self.model.start, self.model.sense = start, translation.sense
+        self.model.equality_names = _Names([(name, shape) for _, name, shape in program.equalities])
+        blocks = [(name, shape[:1]) for _, name, shape in program.matrices]
+        self.model.block_names = _Names([(name, shape) for _, name, shape in program.scalars] + blocks)
+        self.model.variables = self._by_name  # type: ignore[method-assign]
+
+    def _only_products(self) -> bool:
+        atoms, outputs = self._translation.program.atoms, self.atom_layout[0]
+        arguments = (argument for atom in atoms for argument in atom.arguments)
+        nested = any(symbol in outputs for argument in arguments for symbol in argument.terms)
+        return not nested and all(atom.function is product for atom in atoms)
+
+    def _quadratic(self, f: _Rows, g: _Rows, c: _Rows, cone: Cone) -> QuadraticModel:
+        """Σ w (L x + l)(R x + r), multiplied out."""
+        atoms, weights = self._translation.program.atoms, f.on_t.toarray()[0]
+        left = _Rows([atom.arguments[0] for atom in atoms], self)
+        squares = all(atom.arguments[0] is atom.arguments[1] for atom in atoms)
+        right = left if squares else _Rows([atom.arguments[1] for atom in atoms], self)
+        half = Sparse(left.on_x.T @ (diagonal(weights) @ right.on_x))
+        linear = left.on_x.T @ (weights * right.offset) + right.on_x.T @ (weights * left.offset)
+        return QuadraticModel(
+            H=half + half.T,
+            q=f.on_x.toarray()[0] + linear,
+            constant=float(f.offset[0] + weights @ (left.offset * right.offset)),
+            G=g.on_x,
+            g0=g.offset,
+            A=c.on_x,
+            c0=c.offset,
+            cone=cone,
+            convex=self._translation.convex or not half.nnz,
+        )
+
+    def _into_domains(self, start: Array, nonlinear: NonlinearPart, fixed: list[Any]) -> Array:
+        """Least squares on the shortfalls. An argument that is NaN waits until the atoms inside it are defined."""
+        domains = _Rows(self._translation.program.domains, self)
+        free = np.ones(len(start), dtype=bool)
+        for variable in fixed:
+            for symbol in self._translation.entries[variable].terms:
+                free[self._span(symbol)] = False
+
+        def arguments(x: Array) -> Array:
+            return domains.values(x, nonlinear.values(x))
+
+        def cost(x: Array, rows: Array, margin: float) -> tuple[float, Array]:
+            shortfall = np.minimum(arguments(x)[rows] - margin, 0)
+            if not np.isfinite(shortfall).all():
+                return 1e100, np.zeros(len(x))
+            slope = domains.jacobian(nonlinear.jacobian(x))[rows].T @ shortfall
+            return float(shortfall @ shortfall) / 2 / margin**2, np.nan_to_num(slope) * free / margin**2
+
+        for margin in np.repeat([0.1, 1e-2, 1e-4, 1e-6], 2) if free.any() else []:
+            if (arguments(start) > 0).all():
+                break
+            rows = np.isfinite(arguments(start))
+            start = scipy.optimize.minimize(cost, start, (rows, margin), method="L-BFGS-B", jac=True).x
+        return start
+
+    def _span(self, symbol: Symbol) -> slice:
+        first = self.variable_layout[0][symbol]
+        return slice(first, first + symbol.size)
+
+    def values(self, x: Array) -> dict[Any, Array]:
+        """By CVXPY variable."""
+        return {
+            variable: sum(term @ x[self._span(s)] for s, term in entries.terms.items()).reshape(variable.shape, order="F")
+            for variable, entries in self._translation.entries.items()
+        }
+
+    def _by_name(self, x: Array) -> dict[str, Array]:
+        named: dict[str, Array] = {}
+        for variable, value in self.values(x).items():
+            named[f"{variable.name()}_{variable.id}" if variable.name() in named else variable.name()] = value
+        return named
+
+    def duals(self, y: Array, z: Array) -> dict[int, Array]:
+        """By CVXPY constraint id, with CVXPY's signs: its Lagrangian adds the equalities' term."""
+        program = self._translation.program
+        pieces = _pieces(program.equalities, -y) | _pieces(program.scalars + program.matrices, z)
+        matrices = {id(constraint) for constraint in program.matrices}
+        return {
+            key: smat(pieces[id(rows)]) if id(rows) in matrices else pieces[id(rows)].reshape(rows.shape, order="F")
+            for key, rows in self._translation.rows.items()
+        }
+
+
+def _pieces(constraints: list[Constraint], vector: Array) -> dict[int, Array]:
+    ends = np.cumsum([constraint.rows.size for constraint in constraints], dtype=int)
+    return {id(constraint): piece for constraint, piece in zip(constraints, np.split(vector, ends))}

@@ -1,0 +1,88 @@
+"""CVXPY variables: their free entries, the constraints that their attributes imply, and their starts."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from nsdp.cones.svec import smat_matrix
+from nsdp.core.arrays import Array, Sparse, finite_array, identity
+from nsdp.core.errors import InputError
+from nsdp.model.cvx.affine import Affine, positions
+from nsdp.model.cvx.program import Program
+
+MAX_VARIABLES = 5_000_000
+
+
+def declare(variable: Any, program: Program, random: np.random.Generator) -> Affine:
+    """Add the variable to the program, and return all its entries."""
+    name, attributes = f"variable {variable.name()}", variable.attributes
+    for kind in ("boolean", "integer", "complex", "imag", "hermitian"):
+        if attributes.get(kind) is not False and attributes.get(kind) is not None:
+            raise InputError(f"{name} is {kind}; only real, continuous variables are supported")
+    if variable.size > MAX_VARIABLES:
+        raise InputError(f"{name} has {variable.size} entries, past the limit of {MAX_VARIABLES}")
+    basis = _basis(variable)
+    lower, upper = _bounds(variable)
+    if variable.value is None:
+        start = _default_start(variable, lower, upper, random)
+    else:
+        start = finite_array(variable.value, f"the value of {name}").ravel(order="F")
+    entries = program.variable(basis.T @ start).mapped(basis)
+
+    # One bound for each free entry, or a symmetric matrix would get each twice.
+    owners = Sparse(basis.T).indices[Sparse(basis.T).indptr[:-1]]
+    for sign, bound in ((1.0, lower), (-1.0, upper)):
+        bounded = owners[np.isfinite(bound[owners])]
+        if len(bounded):
+            rows = (entries.take(bounded) - Affine.constant(bound[bounded])) * sign
+            program.nonnegative(rows, f"the {'lower' if sign > 0 else 'upper'} bound of {name}")
+    for kind, sign in (("PSD", 1.0), ("NSD", -1.0)):
+        if attributes[kind]:
+            program.semidefinite(entries * sign, variable.shape[-1], f"{name} being {kind}")
+    return entries
+
+
+def _is_symmetric(variable: Any) -> bool:
+    return any(variable.attributes[kind] for kind in ("symmetric", "PSD", "NSD"))
+
+
+def _basis(variable: Any) -> Sparse:
+    """Orthonormal columns that span the variable's values."""
+    if _is_symmetric(variable):
+        if variable.ndim != 2:
+            raise InputError(f"variable {variable.name()} is a batch of symmetric matrices, which is not supported")
+        return smat_matrix(variable.shape[0])
+    if variable.attributes["diag"]:
+        return identity(variable.size)[:, positions(variable.shape).diagonal()]
+    if variable.sparse_idx is not None:
+        return identity(variable.size)[:, positions(variable.shape)[variable.sparse_idx]]
+    return identity(variable.size)
+
+
+def _bounds(variable: Any) -> tuple[Array, Array]:
+    limits = []
+    for bound, absent in zip(variable.bounds or (None, None), (-np.inf, np.inf)):
+        if hasattr(bound, "value") and (bound := bound.value) is None:
+            raise InputError(f"a bound of variable {variable.name()} is a Parameter without a value")
+        bound = absent if bound is None else bound.toarray() if sp.issparse(bound) else bound
+        limits.append(np.broadcast_to(np.asarray(bound, dtype=float), variable.shape))
+    lower, upper = limits
+    if variable.attributes["nonneg"] or variable.attributes["pos"]:
+        lower = np.maximum(lower, 0)
+    if variable.attributes["nonpos"] or variable.attributes["neg"]:
+        upper = np.minimum(upper, 0)
+    if _is_symmetric(variable):
+        lower, upper = np.maximum(lower, lower.T), np.minimum(upper, upper.T)
+    return lower.ravel(order="F"), upper.ravel(order="F")
+
+
+def _default_start(variable: Any, lower: Array, upper: Array, random: np.random.Generator) -> Array:
+    """Inside the bounds, and uneven: zero is a saddle of every product, and equal entries keep a symmetry."""
+    noise = random.uniform(0.1, 0.3, variable.size)
+    start = noise
+    if _is_symmetric(variable) or variable.attributes["diag"]:
+        order = variable.shape[0]
+        start = (np.eye(order).ravel() + noise / (10 * order)) * (-1 if variable.attributes["NSD"] else 1)
+    margin = np.minimum(upper - lower, 2) * (0.2 + noise)
+    return np.clip(start, lower + margin * (start <= lower + 0.3), upper - margin * (start >= upper - 0.3))

@@ -1,0 +1,34 @@
+"""Finite differences that stay inside a function's domain."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from nsdp.core.arrays import Array
+from nsdp.core.clock import check_time
+
+
+def difference_jacobian(function: Callable[[Array], Array], x: Array, relative: float = 6e-6) -> Array:
+    """Central differences, (outputs, n). Near the domain's edge the step shrinks; on it, one side is used."""
+    columns = []
+    for index, unit in enumerate(np.maximum(np.abs(x), 1)):
+        check_time()
+        step = np.zeros(len(x))
+        step[index] = relative * unit
+        column = (function(x + step) - function(x - step)) / (2 * step[index])
+        if not np.isfinite(column).all():
+            column = _at_edge(function, x, step, step[index])
+        columns.append(column)
+    return np.column_stack(columns)
+
+
+def _at_edge(function: Callable[[Array], Array], x: Array, step: Array, length: float) -> Array:
+    for share in (1e-2, 1e-4):
+        column = (function(x + share * step) - function(x - share * step)) / (2 * share * length)
+        if np.isfinite(column).all():
+            return column
+    for side in (1, -1):
+        column = (4 * function(x + side * step) - 3 * function(x) - function(x + 2 * side * step)) / (2 * side * length)
+        if np.isfinite(column).all():
+            break
+    return column

@@ -1,0 +1,170 @@
+"""A Model from plain functions, with the derivatives that the user has."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from nsdp.cones import Cone
+from nsdp.cones.svec import smat_matrix
+from nsdp.core.arrays import Array, Sparse, identity, require_symmetric
+from nsdp.core.errors import InputError
+from nsdp.model.base import Model
+from nsdp.model.differences import difference_jacobian
+
+Function = Callable[..., Any]
+MAX_DIFFERENCED = 2000  # variables
+
+
+@dataclass
+class Part:
+    """One of the user's functions, flattened, with its Jacobian and the Hessian of ⟨w, function⟩."""
+
+    name: str
+    kind: str  # "scalar", "vector" or "matrix"
+    function: Function
+    jacobian_function: Function | None
+    hessian_function: Function | None
+    shape: tuple[int, ...] = ()
+
+    def probe(self, x: Array) -> None:
+        """Learn the shape at the start, and refuse what does not fit it."""
+        for role, function in (("", self.function), ("the derivative of ", self.jacobian_function)):
+            if function is not None and not callable(function):
+                raise InputError(f"{role}{self.name} must be a function of x, not {type(function).__name__}")
+        try:
+            value = _real(self.function(x.copy()), self.name)
+        except IndexError as error:
+            raise InputError(f"{self.name} does not fit x0, which has {len(x)} entries: {error}") from error
+        except (ArithmeticError, ValueError) as error:
+            if not _outside_domain(error):
+                raise
+            value = np.full((1, 1) if self.kind == "matrix" else 1, np.nan)  # the solve will say so
+        square = value.ndim == 2 and value.shape[0] == value.shape[1] > 0
+        fits, wanted = {
+            "scalar": (value.size == 1, "one number"),
+            "vector": (value.ndim <= 1, "a vector"),
+            "matrix": (square, "a square matrix"),
+        }[self.kind]
+        if not fits:
+            raise InputError(f"{self.name} must return {wanted}, but its shape is {value.shape}")
+        self.shape = value.shape if self.kind == "matrix" else (value.size,)
+        if np.isfinite(self.value(x)).all():
+            self.value(x + 1e-3 * np.random.default_rng(0).uniform(size=len(x)))  # x0 = 0 can hide an asymmetry
+            if self.jacobian_function:
+                self.jacobian(x)
+            if self.hessian_function:
+                self.hessian(x, np.ones(self.size))
+
+    @property
+    def size(self) -> int:
+        return int(np.prod(self.shape))
+
+    def value(self, x: Array) -> Array:
+        try:
+            value = _real(self.function(x.copy()), self.name)
+        except (ArithmeticError, ValueError) as error:
+            if not _outside_domain(error):
+                raise
+            return np.full(self.size, np.nan)
+        if value.size != self.size:
+            raise InputError(f"{self.name} changed its shape from {self.shape} to {value.shape}")
+        if self.kind == "matrix" and np.isfinite(value).all():
+            require_symmetric(value, self.name)
+        return value.ravel()
+
+    def jacobian(self, x: Array) -> Sparse:
+        """(size, n)."""
+        if self.jacobian_function is None:
+            return Sparse(difference_jacobian(self.value, x))
+        given, name = self.jacobian_function(x.copy()), f"the derivative of {self.name}"
+        if self.kind != "matrix":
+            return _matrix(given, name, (self.size, len(x)))
+        if isinstance(given, Sequence) and len(given) == len(x) and all(map(sp.issparse, given)):
+            rows = [_matrix(item, name, self.shape).reshape(1, -1) for item in given]
+            return Sparse(sp.vstack(rows).T)
+        stack = _real(given, name)
+        if stack.shape != (len(x), *self.shape):
+            raise InputError(f"{name} has shape {stack.shape}, expected {(len(x), *self.shape)}: a matrix per variable")
+        return Sparse(stack.reshape(len(x), -1).T)
+
+    def hessian(self, x: Array, weights: Array) -> Sparse:
+        if self.hessian_function is None:
+            return self.differenced_hessian(x, weights)
+        name, shape = f"the Hessian of {self.name}", (len(x), len(x))
+        if self.kind == "scalar":
+            return _matrix(self.hessian_function(x.copy()), name, shape) * weights[0]
+        return _matrix(self.hessian_function(x.copy(), weights.reshape(self.shape)), name, shape)
+
+    def differenced_hessian(self, x: Array, weights: Array) -> Sparse:
+        if self.jacobian_function is None:
+            # Differences of differences need a longer step to stay above the rounding.
+            matrix = difference_jacobian(lambda u: difference_jacobian(self.value, u, 1e-4).T @ weights, x, 1e-4)
+        else:
+            matrix = difference_jacobian(lambda u: self.jacobian(u).T @ weights, x)
+        return Sparse((matrix + matrix.T) / 2)
+
+
+def _outside_domain(error: Exception) -> bool:
+    """The math module raises where NumPy returns NaN."""
+    message = str(error)
+    return isinstance(error, ArithmeticError | np.linalg.LinAlgError) or any(
+        words in message for words in ("math domain", "expected a positive input", "expected a nonnegative input")
+    )
+
+
+def _real(value: Any, name: str) -> Array:
+    try:
+        array = np.asarray(value.toarray() if sp.issparse(value) else value)
+        if value is None or np.iscomplexobj(array):
+            raise TypeError(f"it is {'None' if value is None else 'complex'}")
+        return array.astype(float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must return real numbers: {error}") from None
+
+
+def _matrix(value: Any, name: str, shape: tuple[int, ...]) -> Sparse:
+    matrix = value if sp.issparse(value) else _real(value, name)
+    if matrix.ndim < 2 and 1 in shape and matrix.size == np.prod(shape):
+        matrix = matrix.reshape(shape)
+    if matrix.shape != shape:
+        raise InputError(f"{name} has shape {matrix.shape}, expected {shape}")
+    return Sparse(matrix, dtype=float)
+
+
+class FunctionModel(Model):
+    def __init__(self, x0: Array, objective: Part, equalities: Part, inequalities: Part, matrices: list[Part]) -> None:
+        self.parts = [objective, equalities, inequalities, *matrices]
+        lacking = [f"the derivative of {part.name}" for part in self.parts if part.jacobian_function is None]
+        lacking += [f"the Hessian of {part.name}" for part in self.parts if part.hessian_function is None]
+        if lacking and len(x0) > MAX_DIFFERENCED:
+            raise InputError(f"{lacking[0]} is needed: finite differences take at most {MAX_DIFFERENCED} variables")
+        self.approximated = tuple(lacking)
+        with np.errstate(all="ignore"):
+            for part in self.parts:
+                part.probe(x0)
+        super().__init__(x0, equalities.size, Cone(inequalities.size, [part.shape[0] for part in matrices]))
+        blocks = [identity(inequalities.size), *(smat_matrix(order) for order in self.cone.orders)]
+        self._unpack = Sparse(sp.block_diag(blocks))  # c ↦ the inequalities and the flattened matrices
+        self._pack = Sparse(self._unpack.T)
+
+    def values(self, x: Array) -> tuple[float, Array, Array]:
+        f, g, *rest = (part.value(x) for part in self.parts)
+        return float(f[0]), g, self._pack @ np.concatenate(rest)
+
+    def derivatives(self, x: Array) -> tuple[Array, Sparse, Sparse]:
+        gradient, G, *rest = (part.jacobian(x) for part in self.parts)
+        return gradient.toarray()[0], G, self._pack @ sp.vstack(rest, format="csr")
+
+    def hessian(self, x: Array, y: Array, z: Array, weight: float = 1.0) -> Sparse:
+        everything = np.concatenate([[weight], -y, -(self._unpack @ z)])
+        weights = np.split(everything, np.cumsum([part.size for part in self.parts]))
+        terms = (part.hessian(x, w) for part, w in zip(self.parts, weights) if w.any())
+        return sum(terms, Sparse((self.size, self.size)))
+
+
+def absent(name: str) -> Part:
+    """Stands in for constraints that the problem does not have."""
+    return Part(name, "vector", lambda x: [], lambda x: Sparse((0, len(x))), lambda x, w: Sparse((len(x), len(x))))

@@ -8,4 +8,15 @@ from nsdp.core.errors import InputError
 from nsdp.model.check import check_derivatives
 from nsdp.model.problem import Problem
 
-__all__ = ["InputError", "Problem", "Result", "Status", "algorithms", "analysis", "check_derivatives", "fit_rate", "problems", "solve"]
+__all__ = [
+    "InputError",
+    "Problem",
+    "Result",
+    "Status",
+    "algorithms",
+    "analysis",
+    "check_derivatives",
+    "fit_rate",
+    "problems",
+    "solve",
+]

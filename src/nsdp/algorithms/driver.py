@@ -84,8 +84,12 @@ def _start(model: Model, x0: Any, y0: Any, z0: Any, Z0: Sequence[Any] | None) ->
             scalars = finite_array(z0, "z0", scalars.shape)
         if Z0 is not None:
             if len(Z0) != len(matrices):
-                raise InputError(f"Z0 must list one matrix for each of the {len(matrices)} matrix constraints")
-            matrices = [finite_array(Z, f"Z0[{i}]", old.shape) for i, (Z, old) in enumerate(zip(Z0, matrices))]
+                raise InputError(
+                    f"Z0 must list one matrix for each of the {len(matrices)} matrix constraints"
+                )
+            matrices = [
+                finite_array(Z, f"Z0[{i}]", old.shape) for i, (Z, old) in enumerate(zip(Z0, matrices))
+            ]
             for index, matrix in enumerate(matrices):
                 require_symmetric(matrix, f"Z0[{index}]")
         z = Spectrum(cone, cone.join(scalars, matrices)).projection
@@ -93,7 +97,9 @@ def _start(model: Model, x0: Any, y0: Any, z0: Any, Z0: Sequence[Any] | None) ->
 
 
 class _Run:
-    def __init__(self, method: Algorithm, start: Iterate, log: IterationLog | None, callback: Callback | None) -> None:
+    def __init__(
+        self, method: Algorithm, start: Iterate, log: IterationLog | None, callback: Callback | None
+    ) -> None:
         self.method, self.start, self.log, self.callback = method, start, log, callback
         self.began = time.perf_counter()
         self.rows: list[dict[str, Any]] = []
@@ -130,7 +136,9 @@ class _Run:
             self.log.print(iteration, row)
         if self.callback:
             scalars, matrices = iterate.point.cone.split(iterate.z)
-            answer = self.callback(Progress(iteration, iterate.point.x.copy(), iterate.y.copy(), scalars, matrices, row))
+            answer = self.callback(
+                Progress(iteration, iterate.point.x.copy(), iterate.y.copy(), scalars, matrices, row)
+            )
             if isinstance(answer, bool | np.bool_) and answer:
                 self.best = iterate
                 return Ending(Status.interrupted, "The callback stopped the solve.")

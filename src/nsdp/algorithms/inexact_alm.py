@@ -41,5 +41,5 @@ class InexactAlm(Algorithm):
             inner, steps = minimise(inner, max(tolerance, 1e-3 * self.eps), self.inner_max_iter)  # (24)
             current = inner.estimate  # (25)
             V, previous = norm(inner.gradient) + float(np.hypot(*inner.infeasibility)), V
-            if self.penalty == "growing" or (self.penalty == "adaptive" and V > self.xi * previous):
+            if self.penalty == "growing" or (self.penalty == "adaptive" and self.xi * previous < V):
                 rho = max(rho, min(self.growth * rho, self.rho_max))

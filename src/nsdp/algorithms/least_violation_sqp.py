@@ -27,6 +27,7 @@ _CRAWL = 0.1
 # Where (9) has no interior its multipliers can be as large as its solver cares to make them.
 _LARGEST_MULTIPLIER = 1e4
 
+
 @dataclass(frozen=True, kw_only=True)
 class LeastViolationSqp(Algorithm):
     name = "least_violation_sqp"
@@ -56,7 +57,9 @@ class LeastViolationSqp(Algorithm):
             step = self._optimality_step(current, least, B, rho)
             d = step.x
             current = Iterate(point, step.y, step.z)
-            yield current.noting(rho=rho, step_norm=norm(d), linear_violation=least.violation, step_length=length)
+            yield current.noting(
+                rho=rho, step_norm=norm(d), linear_violation=least.violation, step_length=length
+            )
             if norm(d) < self.eps and (ending := self._ending(current, least)):
                 return ending
 
@@ -93,7 +96,9 @@ class LeastViolationSqp(Algorithm):
             pass
         return Step(least.step.x, current.y, current.z)
 
-    def _line_search(self, point: Point, d: Array, rho: float, reduction: float, correct: bool) -> tuple[Point, float]:
+    def _line_search(
+        self, point: Point, d: Array, rho: float, reduction: float, correct: bool
+    ) -> tuple[Point, float]:
         """(13). If that crawls, longer steps are tried again with (8) as a second-order correction."""
 
         def merit(trial: Point) -> float:  # (6)
@@ -106,7 +111,9 @@ class LeastViolationSqp(Algorithm):
             trial = point.moved(length * d)
             for _ in range(3):
                 if trial.finite:
-                    trial = trial.moved(feasibility_step(trial, self.feasibility_damping, self.subproblem).step.x)
+                    trial = trial.moved(
+                        feasibility_step(trial, self.feasibility_damping, self.subproblem).step.x
+                    )
                 if trial.finite and merit(trial) <= ceiling + length * slope:
                     return trial, length
             length *= self.gamma**2

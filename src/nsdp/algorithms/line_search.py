@@ -7,9 +7,13 @@ from nsdp.core.clock import check_time
 from nsdp.model.point import Point
 
 
-
 def backtrack(
-    point: Point, direction: Array, merit: Callable[[Point], float], ceiling: float, slope: float, factor: float
+    point: Point,
+    direction: Array,
+    merit: Callable[[Point], float],
+    ceiling: float,
+    slope: float,
+    factor: float,
 ) -> tuple[Point, float]:
     """The first step length α in 1, factor, factor², … with merit ≤ ceiling + α · slope, and its point.
 

@@ -50,10 +50,14 @@ class LineSearchSqp(Algorithm):
             if sigma < needed:
                 sigma = max(1.5 * sigma, needed)
 
-            w = -step.x @ (M @ step.x) - step.z @ point.c - step.y @ point.g - (han(point) - point.f)  # (3.25)
+            w = (
+                -step.x @ (M @ step.x) - step.z @ point.c - step.y @ point.g - (han(point) - point.f)
+            )  # (3.25)
             # Near a solution the subproblem's own inaccuracy is all that is left of Θ's change.
             noise = (1e-15 + step.error) * (sigma + abs(point.f))
-            point, length = backtrack(point, step.x, han, han(point) + noise, self.armijo * min(w, 0), self.backtracking)
+            point, length = backtrack(
+                point, step.x, han, han(point) + noise, self.armijo * min(w, 0), self.backtracking
+            )
             if length == 0:
                 return Ending(Status.stalled, "The step does not decrease Han's penalty function.")
             current, inner = Iterate(point, step.y, step.z), step.iterations

@@ -50,7 +50,9 @@ class StabilizedSqsdp(Algorithm):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.truncate and self.subproblem == "clarabel":
-            raise InputError("truncate needs the native subproblem solver: Clarabel does not show its iterates")
+            raise InputError(
+                "truncate needs the native subproblem solver: Clarabel does not show its iterates"
+            )
 
     def measure(self, iterate: Iterate, test: OptimalityTest) -> float:
         return iterate.trace_residual
@@ -91,7 +93,11 @@ class StabilizedSqsdp(Algorithm):
                 kind, current, psi = "O", candidate, psi / 2
             elif near_minimum:
                 y = np.clip(merit.estimate.y, -self.y_max, self.y_max)
-                kind, current, gamma = "M", Iterate(merit.point, y, merit.spectrum.clip(self.z_max)), gamma / 2
+                kind, current, gamma = (
+                    "M",
+                    Iterate(merit.point, y, merit.spectrum.clip(self.z_max)),
+                    gamma / 2,
+                )
             elif length == 0:
                 reason = "The line search found no decrease of the merit function."
                 return infeasible(current.point, self.eps) or Ending(Status.stalled, reason)
@@ -116,7 +122,9 @@ class StabilizedSqsdp(Algorithm):
             descends = slope <= -self.c1 * (curvature + sigma * norm(step.z - estimate.z) ** 2)  # (35)
             return descends and norm(qsdp.conditions(eliminated(step))[0]) <= self.c2 * abs(slope)  # (36)
 
-        step = solve_convex(qsdp, self.subproblem, self.subproblem_tolerance, good_enough if self.truncate else None)
+        step = solve_convex(
+            qsdp, self.subproblem, self.subproblem_tolerance, good_enough if self.truncate else None
+        )
         # At a solution ζ equals the solver's multiplier, which is free of the formula's division by σ.
         return eliminated(step) if self.truncate and good_enough(step) else step
 
@@ -130,5 +138,7 @@ class StabilizedSqsdp(Algorithm):
             return trial.value
 
         delta = min(0.0, max(merit.gradient @ step.x, -self.omega * norm(step.x) ** 2))
-        _, length = backtrack(merit.point, step.x, value, merit.value + merit.rounding, self.tau * delta, self.beta)
+        _, length = backtrack(
+            merit.point, step.x, value, merit.value + merit.rounding, self.tau * delta, self.beta
+        )
         return trial if length else merit, length

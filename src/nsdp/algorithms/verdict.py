@@ -23,7 +23,9 @@ _ADVICE = {
 }
 
 
-def judge(method: Algorithm, iterate: Iterate, test: OptimalityTest, ending: Ending) -> tuple[Iterate, Ending, float]:
+def judge(
+    method: Algorithm, iterate: Iterate, test: OptimalityTest, ending: Ending
+) -> tuple[Iterate, Ending, float]:
     """The iterate to return, its verdict and its scaled error."""
     cone = iterate.point.cone
     if cone.smallest_eigenvalues(iterate.z).min(initial=0) < -1e-13 * largest(iterate.z):

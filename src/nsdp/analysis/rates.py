@@ -46,14 +46,20 @@ def fit_rate(errors: Any) -> Rate:
     if count == _FEWEST - 1 and len(values) > count:
         # A last step into the floor is no measurement, but it can confirm two quadratic ones.
         rate = _fit("quadratic", logs)
-        if _is_quadratic(logs) and rate.q_quadratic * values[count - 1] ** 2 <= 100 * max(values[count], 1e-16):
+        if _is_quadratic(logs) and rate.q_quadratic * values[count - 1] ** 2 <= 100 * max(
+            values[count], 1e-16
+        ):
             return rate
     if count < _FEWEST:
         return Rate("undetermined")
     if _is_quadratic(logs[-_FEWEST:]):
         return _fit("quadratic", logs[-_FEWEST:])
     last_decrements = -np.diff(logs[-_FEWEST:])
-    if last_decrements[0] > 0 and (last_decrements[1:] > 1.2 * last_decrements[:-1]).all() and last_decrements[-1] > 2:
+    if (
+        last_decrements[0] > 0
+        and (last_decrements[1:] > 1.2 * last_decrements[:-1]).all()
+        and last_decrements[-1] > 2
+    ):
         return _fit("superlinear", logs[-_FEWEST:])
     first = min(count // 2, count - _FEWEST)
     return _fit(_kind(logs[first:], first), logs[first:])

@@ -33,7 +33,11 @@ def one_of(default: str, *others: str) -> Any:
     return checked(default, lambda value: value in choices, f"one of {', '.join(choices)}")
 
 
-_KINDS = {float: (numbers.Real, "a number"), int: (numbers.Integral, "an integer"), bool: (bool, "true or false")}
+_KINDS = {
+    float: (numbers.Real, "a number"),
+    int: (numbers.Integral, "an integer"),
+    bool: (bool, "true or false"),
+}
 field_types = functools.cache(typing.get_type_hints)
 
 

@@ -52,7 +52,9 @@ def check_derivatives(problem: Problem, x: Any = None, tolerance: float = 1e-5) 
     with np.errstate(all="ignore"):
         for point in points if x is None else [finite_array(x, "x", (model.size,))]:
             if all(np.isfinite(part.value(point)).all() for part in parts):
-                return DerivativeCheck([m for part in parts if part.size for m in _check(part, point, tolerance, random)])
+                return DerivativeCheck(
+                    [m for part in parts if part.size for m in _check(part, point, tolerance, random)]
+                )
     raise InputError("the functions are NaN or infinite at the point of the check; pass another x")
 
 
@@ -65,20 +67,31 @@ def _check(part: Part, x: Array, tolerance: float, random: np.random.Generator) 
     if part.jacobian_function:
         name = f"the {'gradient' if part.kind == 'scalar' else 'Jacobian'} of {part.name}"
         noise = 1e-9 * largest(part.value(x))
-        if wrong := _worst(name, part.jacobian(x), difference_jacobian(part.value, x), tolerance, noise, first_entry):
+        if wrong := _worst(
+            name, part.jacobian(x), difference_jacobian(part.value, x), tolerance, noise, first_entry
+        ):
             yield wrong
             part = replace(part, jacobian_function=None)  # so that a correct Hessian is not blamed too
     if part.hessian_function:
         weights = np.ones(1) if part.kind == "scalar" else random.uniform(0.5, 1, part.shape)
         weights = ((weights + weights.T) / 2).ravel()
-        noise = 1e-9 * largest(part.jacobian(x).data) if part.jacobian_function else 1e-6 * largest(part.value(x))
+        noise = (
+            1e-9 * largest(part.jacobian(x).data) if part.jacobian_function else 1e-6 * largest(part.value(x))
+        )
         given, estimate = part.hessian(x, weights), part.differenced_hessian(x, weights).toarray()
-        if wrong := _worst(f"the Hessian of {part.name}", given, estimate, tolerance, noise, lambda *entry: entry):
+        if wrong := _worst(
+            f"the Hessian of {part.name}", given, estimate, tolerance, noise, lambda *entry: entry
+        ):
             yield wrong
 
 
 def _worst(
-    name: str, given: Sparse, estimate: Array, tolerance: float, noise: float, entry: Callable[..., tuple[int, ...]]
+    name: str,
+    given: Sparse,
+    estimate: Array,
+    tolerance: float,
+    noise: float,
+    entry: Callable[..., tuple[int, ...]],
 ) -> Mismatch | None:
     full = given.toarray()
     allowed = tolerance * (np.abs(estimate) + 1e-2 * largest(estimate)) + noise + 1e-12
@@ -97,7 +110,9 @@ def _as_part(model: Model) -> Part:
         return sp.vstack([Sparse(gradient[None]), G, A], format="csr")
 
     def hessian(x: Array, weights: Array) -> Sparse:
-        return model.hessian(x, -weights[1 : 1 + model.equalities], -weights[1 + model.equalities :], weights[0])
+        return model.hessian(
+            x, -weights[1 : 1 + model.equalities], -weights[1 + model.equalities :], weights[0]
+        )
 
     shape = (1 + model.equalities + model.cone.size,)
     return Part("(f, g, c)", "vector", lambda x: np.hstack(model.values(x)), jacobian, hessian, shape)

@@ -17,7 +17,9 @@ class Elastic(Model):
     all blocks, the least objective is the least violation ‖g‖₁ + [λ_max(−X)]₊.
     """
 
-    def __init__(self, inner: Model, groups: Array, equalities: bool, weight: float, penalty: float = 1.0) -> None:
+    def __init__(
+        self, inner: Model, groups: Array, equalities: bool, weight: float, penalty: float = 1.0
+    ) -> None:
         self.inner, self.groups, self.weight, self.penalty = inner, groups, weight, penalty
         self.shifts = int(groups.max(initial=-1)) + 1
         m, cone = inner.equalities, inner.cone
@@ -39,7 +41,11 @@ class Elastic(Model):
     def values(self, x: Array) -> tuple[float, Array, Array]:
         x, e = np.split(x, [self.inner.size])
         f, g, c = self.inner.values(x)
-        return self.weight * f + self.penalty * e.sum(), g + self._on_g @ e, np.concatenate([e, c + self._on_c @ e])
+        return (
+            self.weight * f + self.penalty * e.sum(),
+            g + self._on_g @ e,
+            np.concatenate([e, c + self._on_c @ e]),
+        )
 
     def derivatives(self, x: Array) -> tuple[Array, Sparse, Sparse]:
         gradient, G, A = self.inner.derivatives(x[: self.inner.size])

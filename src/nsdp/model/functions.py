@@ -52,7 +52,9 @@ class Part:
             raise InputError(f"{self.name} must return {wanted}, but its shape is {value.shape}")
         self.shape = value.shape if self.kind == "matrix" else (value.size,)
         if np.isfinite(self.value(x)).all():
-            self.value(x + 1e-3 * np.random.default_rng(0).uniform(size=len(x)))  # x0 = 0 can hide an asymmetry
+            self.value(
+                x + 1e-3 * np.random.default_rng(0).uniform(size=len(x))
+            )  # x0 = 0 can hide an asymmetry
             if self.jacobian_function:
                 self.jacobian(x)
             if self.hessian_function:
@@ -87,7 +89,9 @@ class Part:
             return Sparse(sp.vstack(rows).T)
         stack = _real(given, name)
         if stack.shape != (len(x), *self.shape):
-            raise InputError(f"{name} has shape {stack.shape}, expected {(len(x), *self.shape)}: a matrix per variable")
+            raise InputError(
+                f"{name} has shape {stack.shape}, expected {(len(x), *self.shape)}: a matrix per variable"
+            )
         return Sparse(stack.reshape(len(x), -1).T)
 
     def hessian(self, x: Array, weights: Array) -> Sparse:
@@ -101,7 +105,9 @@ class Part:
     def differenced_hessian(self, x: Array, weights: Array) -> Sparse:
         if self.jacobian_function is None:
             # Differences of differences need a longer step to stay above the rounding.
-            matrix = difference_jacobian(lambda u: difference_jacobian(self.value, u, 1e-4).T @ weights, x, 1e-4)
+            matrix = difference_jacobian(
+                lambda u: difference_jacobian(self.value, u, 1e-4).T @ weights, x, 1e-4
+            )
         else:
             matrix = difference_jacobian(lambda u: self.jacobian(u).T @ weights, x)
         return Sparse((matrix + matrix.T) / 2)
@@ -111,7 +117,8 @@ def _outside_domain(error: Exception) -> bool:
     """The math module raises where NumPy returns NaN."""
     message = str(error)
     return isinstance(error, ArithmeticError | np.linalg.LinAlgError) or any(
-        words in message for words in ("math domain", "expected a positive input", "expected a nonnegative input")
+        words in message
+        for words in ("math domain", "expected a positive input", "expected a nonnegative input")
     )
 
 
@@ -135,12 +142,16 @@ def _matrix(value: Any, name: str, shape: tuple[int, ...]) -> Sparse:
 
 
 class FunctionModel(Model):
-    def __init__(self, x0: Array, objective: Part, equalities: Part, inequalities: Part, matrices: list[Part]) -> None:
+    def __init__(
+        self, x0: Array, objective: Part, equalities: Part, inequalities: Part, matrices: list[Part]
+    ) -> None:
         self.parts = [objective, equalities, inequalities, *matrices]
         lacking = [f"the derivative of {part.name}" for part in self.parts if part.jacobian_function is None]
         lacking += [f"the Hessian of {part.name}" for part in self.parts if part.hessian_function is None]
         if lacking and len(x0) > MAX_DIFFERENCED:
-            raise InputError(f"{lacking[0]} is needed: finite differences take at most {MAX_DIFFERENCED} variables")
+            raise InputError(
+                f"{lacking[0]} is needed: finite differences take at most {MAX_DIFFERENCED} variables"
+            )
         self.approximated = tuple(lacking)
         with np.errstate(all="ignore"):
             for part in self.parts:
@@ -167,4 +178,6 @@ class FunctionModel(Model):
 
 def absent(name: str) -> Part:
     """Stands in for constraints that the problem does not have."""
-    return Part(name, "vector", lambda x: [], lambda x: Sparse((0, len(x))), lambda x, w: Sparse((len(x), len(x))))
+    return Part(
+        name, "vector", lambda x: [], lambda x: Sparse((0, len(x))), lambda x, w: Sparse((len(x), len(x)))
+    )

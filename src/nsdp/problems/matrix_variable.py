@@ -11,11 +11,18 @@ from nsdp.model.quadratic import QuadraticModel
 def diagonal_rows(order: int) -> Sparse:
     """The matrix that maps svec(X) to diag(X)."""
     table = triangle(order)
-    return Sparse((np.ones(order), table.position.diagonal(), np.arange(order + 1)), shape=(order, len(table.rows)))
+    return Sparse(
+        (np.ones(order), table.position.diagonal(), np.arange(order + 1)), shape=(order, len(table.rows))
+    )
 
 
 def matrix_problem(
-    cost: Array, rows: Sparse, right: Array, floor: float = 0.0, hessian: Sparse | None = None, constant: float = 0.0
+    cost: Array,
+    rows: Sparse,
+    right: Array,
+    floor: float = 0.0,
+    hessian: Sparse | None = None,
+    constant: float = 0.0,
 ) -> Problem:
     """minimise constant + ⟨cost, X⟩ + ½ x' hessian x  subject to  rows · x = right,  X ⪰ floor · I."""
     cone = Cone(orders=[len(cost)])

@@ -29,7 +29,9 @@ class Record:
         except (OSError, ValueError) as error:
             raise InputError(f"{folder} is not a readable run folder: {error}") from None
         if self.content.get("format") != FORMAT:
-            raise InputError(f"{folder} has run format {self.content.get('format')}; this nsdp reads {FORMAT}")
+            raise InputError(
+                f"{folder} has run format {self.content.get('format')}; this nsdp reads {FORMAT}"
+            )
 
     @functools.cached_property
     def history(self) -> pd.DataFrame:
@@ -66,7 +68,12 @@ def write_record(folder: Path, content: dict[str, Any], history: pd.DataFrame, r
     history.to_csv(folder / "history.csv", index_label="iteration")
     if result is not None:
         arrays: dict[str, Any] = {f"variables.{name}": value for name, value in result.variables.items()}
-        arrays |= {"x": result.x, "y": result.y, "z": result.z, "Z_orders": np.array([len(Z) for Z in result.Z], int)}
+        arrays |= {
+            "x": result.x,
+            "y": result.y,
+            "z": result.z,
+            "Z_orders": np.array([len(Z) for Z in result.Z], int),
+        }
         np.savez(folder / "solution.npz", Z=np.concatenate([[], *(Z.ravel() for Z in result.Z)]), **arrays)
 
 

@@ -39,7 +39,9 @@ def execute(spec: Spec, instance: Instance, folder: Path, alone: bool = False, v
         if result.status == Status.interrupted and not alone:
             raise KeyboardInterrupt
         summary = {name: getattr(result, name) for name in ("status", "message", *_FIGURES)}
-        summary["multiplier_norm"] = max(norm(result.y), norm(np.array([norm(result.z), *map(norm, result.Z)])))
+        summary["multiplier_norm"] = max(
+            norm(result.y), norm(np.array([norm(result.z), *map(norm, result.Z)]))
+        )
     except Exception as error:
         result, history, checks = None, pd.DataFrame(), {}
         summary = {"status": "error", "message": f"{type(error).__name__}: {error}"}
@@ -64,7 +66,9 @@ def _solve(spec: Spec, instance: Instance, verbose: bool) -> tuple[Result, pd.Da
     start = {}
     if first := spec.start_method():
         target = spec.start_residual
-        lead = nsdp.solve(problem, first, time_limit=spec.time_limit, callback=lambda p: p.row["residual"] <= target)
+        lead = nsdp.solve(
+            problem, first, time_limit=spec.time_limit, callback=lambda p: p.row["residual"] <= target
+        )
         if lead.status == Status.interrupted and not lead.residual <= (target or 0):
             raise KeyboardInterrupt
         start = {"x0": lead.x, "y0": lead.y, "z0": lead.z, "Z0": lead.Z}
@@ -72,10 +76,14 @@ def _solve(spec: Spec, instance: Instance, verbose: bool) -> tuple[Result, pd.Da
     path: list[Progress] = []
     follow = spec.analyse or problem.model.size <= _PATH_VARIABLES
     callback = path.append if follow else None
-    result = nsdp.solve(problem, spec.method(), time_limit=spec.time_limit, verbose=verbose, callback=callback, **start)
+    result = nsdp.solve(
+        problem, spec.method(), time_limit=spec.time_limit, verbose=verbose, callback=callback, **start
+    )
     history = result.history
     if problem.model.size <= _PATH_VARIABLES:
-        history = history.join(pd.DataFrame([p.x for p in path]).rename(columns=lambda index: f"x{index + 1}"))
+        history = history.join(
+            pd.DataFrame([p.x for p in path]).rename(columns=lambda index: f"x{index + 1}")
+        )
     if spec.analyse and result.residual <= 1e-3:
         limit = refine(problem, result)
         history = history.assign(distance=distances(problem, limit, path, family.solution(instance.data)))
@@ -93,4 +101,6 @@ def _solve(spec: Spec, instance: Instance, verbose: bool) -> tuple[Result, pd.Da
 @functools.cache
 def _versions() -> dict[str, str]:
     packages = ("nsdp", "numpy", "scipy", "cvxpy", "clarabel", "casadi")
-    return {"python": platform.python_version()} | {name: importlib.metadata.version(name) for name in packages}
+    return {"python": platform.python_version()} | {
+        name: importlib.metadata.version(name) for name in packages
+    }

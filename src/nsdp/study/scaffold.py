@@ -9,7 +9,9 @@ from nsdp.study import folders
 
 _DVC_CONFIG = "[core]\n    no_scm = true\n    analytics = false\n    check_update = false\n"
 _IGNORED = "__pycache__/\n/data/\n/runs/\n/benchmarks/\n/mlartifacts/\nmlflow.db*\n.mlflow.lock\n/.dvc/tmp/\n"
-_PLUGINS = "Each Python file here is imported by `nsdp`. Define your own algorithms and problem families in them.\n"
+_PLUGINS = (
+    "Each Python file here is imported by `nsdp`. Define your own algorithms and problem families in them.\n"
+)
 
 
 def create_study(folder: Path) -> None:
@@ -19,7 +21,9 @@ def create_study(folder: Path) -> None:
     pipeline = (source / "dvc.yaml").read_text(encoding="utf-8").splitlines(keepends=True)
     files = {
         # The package's source is not in a user's study; their plugins are.
-        "dvc.yaml": "".join(line.replace("uv.lock", "plugins") for line in pipeline if "src/nsdp" not in line),
+        "dvc.yaml": "".join(
+            line.replace("uv.lock", "plugins") for line in pipeline if "src/nsdp" not in line
+        ),
         ".dvc/config": _DVC_CONFIG,
         ".dvcignore": "__pycache__\n.draft*\n",
         ".gitignore": _IGNORED,

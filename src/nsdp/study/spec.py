@@ -52,7 +52,11 @@ class Spec:
         return families.configure(name, **parameters)
 
     def validate(self) -> None:
-        for part, build in (("algorithm", self.method), ("start", self.start_method), ("problem", self.family)):
+        for part, build in (
+            ("algorithm", self.method),
+            ("start", self.start_method),
+            ("problem", self.family),
+        ):
             try:
                 build()
             except InputError as error:

@@ -35,9 +35,15 @@ def plan() -> None:
                 raise InputError(f"conf/study/{path.name}: {error}") from None
     stages = _pipeline().stages
     for stage in stages:
-        own = (s for s in specs.values() if stage == (s.algorithm_label if s.algorithm_label in stages else OTHERS))
+        own = (
+            s
+            for s in specs.values()
+            if stage == (s.algorithm_label if s.algorithm_label in stages else OTHERS)
+        )
         write_specs(folders.PLANS / f"{stage}.jsonl", own)
-    write_text(folders.PLANS / "instances.txt", "\n".join(sorted({s.instance_key for s in specs.values()})) + "\n")
+    write_text(
+        folders.PLANS / "instances.txt", "\n".join(sorted({s.instance_key for s in specs.values()})) + "\n"
+    )
     print(f"{len(specs)} runs planned")
 
 
@@ -46,7 +52,9 @@ def _sweeps(path: Path) -> list[list[str]]:
     for key in study:
         if key not in ("common", "sweeps"):
             raise unknown("key", key, ("common", "sweeps"))
-    return [shlex.split(f"{study.get('common', '')} {sweep}", posix=True) for sweep in study.get("sweeps") or []]
+    return [
+        shlex.split(f"{study.get('common', '')} {sweep}", posix=True) for sweep in study.get("sweeps") or []
+    ]
 
 
 def _pipeline() -> Any:
@@ -69,7 +77,9 @@ def generate() -> None:
     folders.INSTANCES.mkdir(parents=True, exist_ok=True)
     remove_abandoned_drafts(folders.INSTANCES)
     wanted = {_instance_path(spec): spec for spec in _planned().values()}
-    _in_parallel(store_instance, [(spec, path) for path, spec in wanted.items() if not path.exists()], "generate")
+    _in_parallel(
+        store_instance, [(spec, path) for path, spec in wanted.items() if not path.exists()], "generate"
+    )
 
 
 def solve(stage: str) -> None:

@@ -43,7 +43,9 @@ def sweep(overrides: list[str], context: Any, task: Any, config: DictConfig, max
     _summarise([Record(run) for run in finished])
 
 
-def _launch(specs: list[Spec], folder: Path, context: Any, task: Any, config: DictConfig, max_jobs: int) -> None:
+def _launch(
+    specs: list[Spec], folder: Path, context: Any, task: Any, config: DictConfig, max_jobs: int
+) -> None:
     """A Hydra job costs more than a small solve, so each job gets a share of the runs."""
     count = max(1, min(max_jobs, len(specs)))
     with tempfile.TemporaryDirectory(prefix=".batches-", dir=folder) as scratch:
@@ -52,7 +54,9 @@ def _launch(specs: list[Spec], folder: Path, context: Any, task: Any, config: Di
             batch = Path(scratch).resolve() / f"{index}.jsonl"
             write_specs(batch, specs[index::count])
             jobs.append([quote_free_text(f"batch={batch}", sweeping=False)])
-        launcher = Plugins.instance().instantiate_launcher(hydra_context=context, task_function=task, config=config)
+        launcher = Plugins.instance().instantiate_launcher(
+            hydra_context=context, task_function=task, config=config
+        )
         for job in launcher.launch(jobs, initial_job_idx=0):
             _ = job.return_value  # raises what the job raised
 

@@ -57,7 +57,10 @@ def try_to_mirror(folders: Iterable[Path]) -> None:
         mirror(folders)
     except Exception as error:
         reason = (str(error).splitlines() or [type(error).__name__])[0][:200]
-        print(f"nsdp: warning: MLflow was not updated ({reason}). Nothing is lost: run `nsdp sync`.", file=sys.stderr)
+        print(
+            f"nsdp: warning: MLflow was not updated ({reason}). Nothing is lost: run `nsdp sync`.",
+            file=sys.stderr,
+        )
 
 
 def mirror(folders: Iterable[Path]) -> int:
@@ -134,7 +137,9 @@ def _log(client: Any, experiment: str, record: Record, info: Any) -> None:
         for name, value in outcome.items()
         if isinstance(value, int | float) and math.isfinite(value)
     ]
-    parameters = [Param(key, str(value)[:6000]) for key, value in record.settings().items() if value is not None]
+    parameters = [
+        Param(key, str(value)[:6000]) for key, value in record.settings().items() if value is not None
+    ]
     client.log_batch(info.run_id, metrics, parameters)
     client.log_artifacts(info.run_id, str(record.folder))
     failed = outcome["status"] in ("error", "evaluation_error")

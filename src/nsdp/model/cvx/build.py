@@ -95,7 +95,9 @@ class Built:
             nonlinear = NonlinearPart(program.atoms, *self.variable_layout)
             self.model = _ExpressionModel(f, g, c, cone, nonlinear)
             self.model.convex = translation.convex
-            fixed = [v for v in translation.entries if v.value is not None and not any(v is m for m in movable)]
+            fixed = [
+                v for v in translation.entries if v.value is not None and not any(v is m for m in movable)
+            ]
             start = self._into_domains(start, nonlinear, fixed)
         self.model.start, self.model.sense = start, translation.sense
         self.model.equality_names = _Names([(name, shape) for _, name, shape in program.equalities])
@@ -161,7 +163,9 @@ class Built:
     def values(self, x: Array) -> dict[Any, Array]:
         """By CVXPY variable."""
         return {
-            variable: sum(term @ x[self._span(s)] for s, term in entries.terms.items()).reshape(variable.shape, order="F")
+            variable: sum(term @ x[self._span(s)] for s, term in entries.terms.items()).reshape(
+                variable.shape, order="F"
+            )
             for variable, entries in self._translation.entries.items()
         }
 
@@ -177,7 +181,9 @@ class Built:
         pieces = _pieces(program.equalities, -y) | _pieces(program.scalars + program.matrices, z)
         matrices = {id(constraint) for constraint in program.matrices}
         return {
-            key: smat(pieces[id(rows)]) if id(rows) in matrices else pieces[id(rows)].reshape(rows.shape, order="F")
+            key: smat(pieces[id(rows)])
+            if id(rows) in matrices
+            else pieces[id(rows)].reshape(rows.shape, order="F")
             for key, rows in self._translation.rows.items()
         }
 

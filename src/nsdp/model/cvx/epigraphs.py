@@ -45,7 +45,10 @@ def _two_norm(program: Program, atom: Any, u: Affine) -> Affine:
     if atom.p != 2:
         raise InputError(f"the {atom.p}-norm is not supported; norms 1, 2, inf, 'fro' and 'nuc' are")
     shape = atom.args[0].shape
-    bound, shares = program.variable(np.ones(atom.size)), program.variable(np.full(u.size, 0.5 * atom.size / u.size))
+    bound, shares = (
+        program.variable(np.ones(atom.size)),
+        program.variable(np.full(u.size, 0.5 * atom.size / u.size)),
+    )
     entries = stack([bound.take(reduction_targets(shape, atom.axis)), u, u, shares])
     program.semidefinite(entries.take(np.arange(entries.size).reshape(4, -1)), 2)
     program.nonnegative(bound - summed(shares, shape, atom.axis))
@@ -69,7 +72,9 @@ def _bordered(program: Program, top: Affine, side: Affine, bottom: Affine) -> No
     """[[top, side], [side', bottom]] ⪰ 0."""
     rows, columns = math.isqrt(top.size), math.isqrt(bottom.size)
     beside = top.size + positions((rows, columns))
-    places = np.block([[positions((rows, rows)), beside], [beside.T, top.size + side.size + positions((columns,) * 2)]])
+    places = np.block(
+        [[positions((rows, rows)), beside], [beside.T, top.size + side.size + positions((columns,) * 2)]]
+    )
     program.semidefinite(stack([top, side, bottom]).take(places), rows + columns)
 
 

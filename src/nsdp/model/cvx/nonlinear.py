@@ -32,7 +32,9 @@ class NonlinearPart:
                 inputs[argument] = next(pieces)
                 for symbol, term in argument.terms.items():
                     if symbol in outputs:
-                        inputs[argument] += casadi.mtimes(casadi.DM(sp.csc_matrix(term).sorted_indices()), outputs[symbol])
+                        inputs[argument] += casadi.mtimes(
+                            casadi.DM(sp.csc_matrix(term).sorted_indices()), outputs[symbol]
+                        )
             outputs[atom.output] = atom.function(*(inputs[argument] for argument in atom.arguments))
         self._t = casadi.densify(casadi.vertcat(*outputs.values()))
         self._values = _compile([self._u], self._t)

@@ -84,12 +84,8 @@ def _start(model: Model, x0: Any, y0: Any, z0: Any, Z0: Sequence[Any] | None) ->
             scalars = finite_array(z0, "z0", scalars.shape)
         if Z0 is not None:
             if len(Z0) != len(matrices):
-                raise InputError(
-                    f"Z0 must list one matrix for each of the {len(matrices)} matrix constraints"
-                )
-            matrices = [
-                finite_array(Z, f"Z0[{i}]", old.shape) for i, (Z, old) in enumerate(zip(Z0, matrices))
-            ]
+                raise InputError(f"Z0 must list one matrix for each of the {len(matrices)} matrix constraints")
+            matrices = [finite_array(Z, f"Z0[{i}]", old.shape) for i, (Z, old) in enumerate(zip(Z0, matrices))]
             for index, matrix in enumerate(matrices):
                 require_symmetric(matrix, f"Z0[{index}]")
         z = Spectrum(cone, cone.join(scalars, matrices)).projection

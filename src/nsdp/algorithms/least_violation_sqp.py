@@ -57,9 +57,7 @@ class LeastViolationSqp(Algorithm):
             step = self._optimality_step(current, least, B, rho)
             d = step.x
             current = Iterate(point, step.y, step.z)
-            yield current.noting(
-                rho=rho, step_norm=norm(d), linear_violation=least.violation, step_length=length
-            )
+            yield current.noting(rho=rho, step_norm=norm(d), linear_violation=least.violation, step_length=length)
             if norm(d) < self.eps and (ending := self._ending(current, least)):
                 return ending
 
@@ -111,9 +109,7 @@ class LeastViolationSqp(Algorithm):
             trial = point.moved(length * d)
             for _ in range(3):
                 if trial.finite:
-                    trial = trial.moved(
-                        feasibility_step(trial, self.feasibility_damping, self.subproblem).step.x
-                    )
+                    trial = trial.moved(feasibility_step(trial, self.feasibility_damping, self.subproblem).step.x)
                 if trial.finite and merit(trial) <= ceiling + length * slope:
                     return trial, length
             length *= self.gamma**2
@@ -129,7 +125,9 @@ class LeastViolationSqp(Algorithm):
                 return Ending(Status.fritz_john_point, reason)
         elif least.violation > 0.99 * point.violation:  # else a short step still removes violation
             shifted = "Robinson's condition fails for" if divergent else "the point is a KKT point of"
-            reason = f"The violation is stationary at {point.violation:.6g}, and {shifted} the least shifted problem."
+            reason = (
+                f"The violation is stationary at {point.violation:.6g}, and {shifted} the least shifted problem."
+            )
             return Ending(Status.infeasible_stationary, reason)
         return None
 

@@ -50,9 +50,7 @@ class LineSearchSqp(Algorithm):
             if sigma < needed:
                 sigma = max(1.5 * sigma, needed)
 
-            w = (
-                -step.x @ (M @ step.x) - step.z @ point.c - step.y @ point.g - (han(point) - point.f)
-            )  # (3.25)
+            w = -step.x @ (M @ step.x) - step.z @ point.c - step.y @ point.g - (han(point) - point.f)  # (3.25)
             # Near a solution the subproblem's own inaccuracy is all that is left of Θ's change.
             noise = (1e-15 + step.error) * (sigma + abs(point.f))
             point, length = backtrack(

@@ -50,9 +50,7 @@ class StabilizedSqsdp(Algorithm):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.truncate and self.subproblem == "clarabel":
-            raise InputError(
-                "truncate needs the native subproblem solver: Clarabel does not show its iterates"
-            )
+            raise InputError("truncate needs the native subproblem solver: Clarabel does not show its iterates")
 
     def measure(self, iterate: Iterate, test: OptimalityTest) -> float:
         return iterate.trace_residual

@@ -23,9 +23,7 @@ def refine(problem: Problem, result: Result) -> Result:
     return refined if refined.residual < result.residual else result
 
 
-def distances(
-    problem: Problem, limit: Result, path: Sequence[Progress], solution: Array | None = None
-) -> Array:
+def distances(problem: Problem, limit: Result, path: Sequence[Progress], solution: Array | None = None) -> Array:
     """‖(x, y, Z) − limit‖ for each iterate, with a known `solution` in place of the limit's x.
 
     Distances within ten times the limit's own residual are NaN: they would measure the limit's error.

@@ -46,9 +46,7 @@ def fit_rate(errors: Any) -> Rate:
     if count == _FEWEST - 1 and len(values) > count:
         # A last step into the floor is no measurement, but it can confirm two quadratic ones.
         rate = _fit("quadratic", logs)
-        if _is_quadratic(logs) and rate.q_quadratic * values[count - 1] ** 2 <= 100 * max(
-            values[count], 1e-16
-        ):
+        if _is_quadratic(logs) and rate.q_quadratic * values[count - 1] ** 2 <= 100 * max(values[count], 1e-16):
             return rate
     if count < _FEWEST:
         return Rate("undetermined")

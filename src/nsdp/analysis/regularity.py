@@ -56,9 +56,7 @@ def regularity(problem: Problem, result: Result) -> Regularity:
     zero = max(1e-7, 3 * np.sqrt(result.residual))
 
     def judge(margin: float) -> Condition:
-        return Condition(
-            "holds" if margin > 10 * zero else "fails" if margin <= zero else "undecided", margin
-        )
+        return Condition("holds" if margin > 10 * zero else "fails" if margin <= zero else "undecided", margin)
 
     frame = _Frame(Point(model, result.x), result.y, model.cone.join(result.z, result.Z), zero)
     if zero < frame.doubtful <= 10 * zero:  # the index sets themselves are in doubt
@@ -94,9 +92,7 @@ class _Frame:
             scaled = rotated[:, alpha][:, :, gamma] * np.sqrt(-values[gamma] / values[alpha, None])
             scaled = scaled.reshape(len(rotated), -1)
             self.curvature += 2 * scaled @ scaled.T
-            self._blocks.append(
-                (rotated / max(largest(rotated), 1), {"beta": ~alpha & ~gamma, "gamma": gamma})
-            )
+            self._blocks.append((rotated / max(largest(rotated), 1), {"beta": ~alpha & ~gamma, "gamma": gamma}))
             gaps.append(np.abs(values))
         gap = np.concatenate(gaps)
         self.separation, self.doubtful = float(gap.min()), float(gap[gap > zero].min())
@@ -138,9 +134,7 @@ def _least_curvature(curvature: Array, basis: Array) -> float:
 
 
 def _semidefinite(vector: Any, cone: Cone) -> list[Any]:
-    pieces = (
-        (vector[first:end], order) for first, end, order in zip(cone.starts, cone.starts[1:], cone.orders)
-    )
+    pieces = ((vector[first:end], order) for first, end, order in zip(cone.starts, cone.starts[1:], cone.orders))
     return [cp.reshape(smat_matrix(order) @ piece, (order, order), order="F") >> 0 for piece, order in pieces]
 
 

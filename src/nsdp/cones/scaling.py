@@ -47,9 +47,7 @@ class NesterovTodd:
         worst = 0.0
         for values, stack in zip(self._lambda, scaled_step):
             relative = stack / np.sqrt(values[:, :, None] * values[:, None, :])
-            worst = min(
-                worst, float((relative if stack.shape[-1] == 1 else np.linalg.eigvalsh(relative)).min())
-            )
+            worst = min(worst, float((relative if stack.shape[-1] == 1 else np.linalg.eigvalsh(relative)).min()))
         return -1 / worst if worst < 0 else np.inf
 
     def corrector(self, mu: float, scaled_slack: list[Array], scaled_dual: list[Array]) -> Array:

@@ -26,9 +26,7 @@ class SpectralMap:
     kernels: list[Array] | None = None
 
     def __call__(self, vector: Array) -> Array:
-        return self.cone.pack(
-            self.on_group(index, stack) for index, stack in enumerate(self.cone.unpack(vector))
-        )
+        return self.cone.pack(self.on_group(index, stack) for index, stack in enumerate(self.cone.unpack(vector)))
 
     def on_group(self, index: int, stack: Array) -> Array:
         basis, weights = self.bases[index], self.weights[index]

@@ -37,18 +37,14 @@ def find_matrix(rows: list[Row]) -> LabelledMatrix:
         above, body = [body[0]], body[1:]
     header = next((row.cells for row in reversed(above) if len(row.cells) >= len(body)), [])
     width = max(len(row.cells) for row in body)
-    labelled = 2 * text_labels > len(body) or (
-        width == len(body) + 1 and _first_column_is_index(body, header)
-    )
+    labelled = 2 * text_labels > len(body) or (width == len(body) + 1 and _first_column_is_index(body, header))
     row_labels = [row.cells[0] for row in body] if labelled else []
     if width - labelled != len(body):
         for row in body:
             _numbers(row, labelled)  # a stray word is the likelier cause, and the better message
         raise InputError(f"the matrix is not square: it has {len(body)} rows and {width - labelled} columns")
     if len(header) > len(body) + 1:
-        raise InputError(
-            f"the matrix is not square: it has {len(body)} rows and {len(header)} column headings"
-        )
+        raise InputError(f"the matrix is not square: it has {len(body)} rows and {len(header)} column headings")
     labels = _agreed_labels(row_labels, header[-len(body) :])
     return LabelledMatrix(_complete(body, labelled), labels)
 
@@ -76,9 +72,7 @@ def _holds_data(row: Row, rows: list[Row]) -> bool:
     if not numbers or numbers < sum(map(_is_text, values)):
         return False
     below = [other for other in rows if other.line > row.line]
-    is_caption = len(row.cells) <= 2 and any(
-        all(map(_is_text, other.cells[1:] or ["0"])) for other in below[:3]
-    )
+    is_caption = len(row.cells) <= 2 and any(all(map(_is_text, other.cells[1:] or ["0"])) for other in below[:3])
     return not (is_caption and len(below) > 3)
 
 

@@ -75,13 +75,9 @@ def _check(part: Part, x: Array, tolerance: float, random: np.random.Generator) 
     if part.hessian_function:
         weights = np.ones(1) if part.kind == "scalar" else random.uniform(0.5, 1, part.shape)
         weights = ((weights + weights.T) / 2).ravel()
-        noise = (
-            1e-9 * largest(part.jacobian(x).data) if part.jacobian_function else 1e-6 * largest(part.value(x))
-        )
+        noise = 1e-9 * largest(part.jacobian(x).data) if part.jacobian_function else 1e-6 * largest(part.value(x))
         given, estimate = part.hessian(x, weights), part.differenced_hessian(x, weights).toarray()
-        if wrong := _worst(
-            f"the Hessian of {part.name}", given, estimate, tolerance, noise, lambda *entry: entry
-        ):
+        if wrong := _worst(f"the Hessian of {part.name}", given, estimate, tolerance, noise, lambda *entry: entry):
             yield wrong
 
 
@@ -110,9 +106,7 @@ def _as_part(model: Model) -> Part:
         return sp.vstack([Sparse(gradient[None]), G, A], format="csr")
 
     def hessian(x: Array, weights: Array) -> Sparse:
-        return model.hessian(
-            x, -weights[1 : 1 + model.equalities], -weights[1 + model.equalities :], weights[0]
-        )
+        return model.hessian(x, -weights[1 : 1 + model.equalities], -weights[1 + model.equalities :], weights[0])
 
     shape = (1 + model.equalities + model.cone.size,)
     return Part("(f, g, c)", "vector", lambda x: np.hstack(model.values(x)), jacobian, hessian, shape)

@@ -17,9 +17,7 @@ class Elastic(Model):
     all blocks, the least objective is the least violation ‖g‖₁ + [λ_max(−X)]₊.
     """
 
-    def __init__(
-        self, inner: Model, groups: Array, equalities: bool, weight: float, penalty: float = 1.0
-    ) -> None:
+    def __init__(self, inner: Model, groups: Array, equalities: bool, weight: float, penalty: float = 1.0) -> None:
         self.inner, self.groups, self.weight, self.penalty = inner, groups, weight, penalty
         self.shifts = int(groups.max(initial=-1)) + 1
         m, cone = inner.equalities, inner.cone

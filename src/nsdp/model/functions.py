@@ -52,9 +52,7 @@ class Part:
             raise InputError(f"{self.name} must return {wanted}, but its shape is {value.shape}")
         self.shape = value.shape if self.kind == "matrix" else (value.size,)
         if np.isfinite(self.value(x)).all():
-            self.value(
-                x + 1e-3 * np.random.default_rng(0).uniform(size=len(x))
-            )  # x0 = 0 can hide an asymmetry
+            self.value(x + 1e-3 * np.random.default_rng(0).uniform(size=len(x)))  # x0 = 0 can hide an asymmetry
             if self.jacobian_function:
                 self.jacobian(x)
             if self.hessian_function:
@@ -105,9 +103,7 @@ class Part:
     def differenced_hessian(self, x: Array, weights: Array) -> Sparse:
         if self.jacobian_function is None:
             # Differences of differences need a longer step to stay above the rounding.
-            matrix = difference_jacobian(
-                lambda u: difference_jacobian(self.value, u, 1e-4).T @ weights, x, 1e-4
-            )
+            matrix = difference_jacobian(lambda u: difference_jacobian(self.value, u, 1e-4).T @ weights, x, 1e-4)
         else:
             matrix = difference_jacobian(lambda u: self.jacobian(u).T @ weights, x)
         return Sparse((matrix + matrix.T) / 2)
@@ -117,8 +113,7 @@ def _outside_domain(error: Exception) -> bool:
     """The math module raises where NumPy returns NaN."""
     message = str(error)
     return isinstance(error, ArithmeticError | np.linalg.LinAlgError) or any(
-        words in message
-        for words in ("math domain", "expected a positive input", "expected a nonnegative input")
+        words in message for words in ("math domain", "expected a positive input", "expected a nonnegative input")
     )
 
 
@@ -178,6 +173,4 @@ class FunctionModel(Model):
 
 def absent(name: str) -> Part:
     """Stands in for constraints that the problem does not have."""
-    return Part(
-        name, "vector", lambda x: [], lambda x: Sparse((0, len(x))), lambda x, w: Sparse((len(x), len(x)))
-    )
+    return Part(name, "vector", lambda x: [], lambda x: Sparse((0, len(x))), lambda x, w: Sparse((len(x), len(x))))

@@ -70,6 +70,4 @@ def _reach(iterate: Iterate, scale: float) -> Array:
 def _relative_columns(jacobian: Sparse) -> Array:
     rows = entry_rows(jacobian)
     row_sizes = largest_by(rows, jacobian.data, jacobian.shape[0])
-    return largest_by(
-        jacobian.indices, jacobian.data / np.maximum(row_sizes[rows], 1e-300), jacobian.shape[1]
-    )
+    return largest_by(jacobian.indices, jacobian.data / np.maximum(row_sizes[rows], 1e-300), jacobian.shape[1])

@@ -62,9 +62,7 @@ class Problem:
                     raise InputError(f"the function for {name} is missing")
                 return absent(name)
             given = Part(name, kind, function, first, second)
-            if derivatives == "jax" or (
-                derivatives == "auto" and "jax" in sys.modules and callable(function)
-            ):
+            if derivatives == "jax" or (derivatives == "auto" and "jax" in sys.modules and callable(function)):
                 return with_jax(given, derivatives == "jax", start)
             return given
 
@@ -76,10 +74,7 @@ class Problem:
             part("the objective", "scalar", objective, gradient, hessian),
             part("the equalities", "vector", equalities, equality_jacobian, equality_hessian),
             part("the inequalities", "vector", inequalities, inequality_jacobian, inequality_hessian),
-            [
-                part(f"matrix {i}", "matrix", *given)
-                for i, given in enumerate(zip(functions, firsts, seconds))
-            ],
+            [part(f"matrix {i}", "matrix", *given) for i, given in enumerate(zip(functions, firsts, seconds))],
         )
 
     @classmethod
@@ -108,7 +103,5 @@ def _listed(functions: Any, name: str, count: int | None) -> list[Any]:
         return [None] * (count or 0)
     listed = list(functions) if isinstance(functions, list | tuple) else [functions]
     if count is not None and len(listed) != count:
-        raise InputError(
-            f"{name} has {len(listed)} entries for {count} matrices; put None where one is unknown"
-        )
+        raise InputError(f"{name} has {len(listed)} entries for {count} matrices; put None where one is unknown")
     return listed

@@ -71,7 +71,5 @@ class ChannelCapacity(Family):
             linear, excess = (2 * a + 1) * r, np.maximum(r * level - r**2, 0)
             return 2 * excess / (linear + np.sqrt(linear**2 + 4 * a * (a + 1) * excess))
 
-        x = powers(
-            np.exp(scipy.optimize.brentq(lambda log: powers(np.exp(log)).mean() - 1, -40, 40, xtol=1e-14))
-        )
+        x = powers(np.exp(scipy.optimize.brentq(lambda log: powers(np.exp(log)).mean() - 1, -40, 40, xtol=1e-14)))
         return float(np.log1p(x / (a * x + r)).sum()) / 2

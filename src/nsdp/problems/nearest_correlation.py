@@ -52,9 +52,7 @@ class NearestCorrelation(Family):
     def build(self, data: Data) -> Problem:
         A = data["A"]
         rows = diagonal_rows(len(A))
-        return matrix_problem(
-            -A, rows, np.ones(len(A)), self.floor, identity(rows.shape[1]), norm(A) ** 2 / 2
-        )
+        return matrix_problem(-A, rows, np.ones(len(A)), self.floor, identity(rows.shape[1]), norm(A) ** 2 / 2)
 
     def optimum(self, data: Data) -> float | None:
         """Dykstra's alternating projections, as in Higham, "Computing the nearest correlation matrix"."""

@@ -62,9 +62,7 @@ def task(config: DictConfig) -> float | None:
         return None
     folders.load_plugins()
     runtime = HydraConfig.get()
-    label = " ".join(
-        text for text in runtime.overrides.task if not text.startswith(("algorithm=", "problem="))
-    )
+    label = " ".join(text for text in runtime.overrides.task if not text.startswith(("algorithm=", "problem=")))
     try:
         record = run_single(to_spec(config, runtime.runtime.choices, label), config.output, config.verbose)
     except (InputError, OmegaConfBaseException, OSError) as error:

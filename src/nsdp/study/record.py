@@ -29,9 +29,7 @@ class Record:
         except (OSError, ValueError) as error:
             raise InputError(f"{folder} is not a readable run folder: {error}") from None
         if self.content.get("format") != FORMAT:
-            raise InputError(
-                f"{folder} has run format {self.content.get('format')}; this nsdp reads {FORMAT}"
-            )
+            raise InputError(f"{folder} has run format {self.content.get('format')}; this nsdp reads {FORMAT}")
 
     @functools.cached_property
     def history(self) -> pd.DataFrame:

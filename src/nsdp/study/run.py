@@ -39,9 +39,7 @@ def execute(spec: Spec, instance: Instance, folder: Path, alone: bool = False, v
         if result.status == Status.interrupted and not alone:
             raise KeyboardInterrupt
         summary = {name: getattr(result, name) for name in ("status", "message", *_FIGURES)}
-        summary["multiplier_norm"] = max(
-            norm(result.y), norm(np.array([norm(result.z), *map(norm, result.Z)]))
-        )
+        summary["multiplier_norm"] = max(norm(result.y), norm(np.array([norm(result.z), *map(norm, result.Z)])))
     except Exception as error:
         result, history, checks = None, pd.DataFrame(), {}
         summary = {"status": "error", "message": f"{type(error).__name__}: {error}"}
@@ -81,9 +79,7 @@ def _solve(spec: Spec, instance: Instance, verbose: bool) -> tuple[Result, pd.Da
     )
     history = result.history
     if problem.model.size <= _PATH_VARIABLES:
-        history = history.join(
-            pd.DataFrame([p.x for p in path]).rename(columns=lambda index: f"x{index + 1}")
-        )
+        history = history.join(pd.DataFrame([p.x for p in path]).rename(columns=lambda index: f"x{index + 1}"))
     if spec.analyse and result.residual <= 1e-3:
         limit = refine(problem, result)
         history = history.assign(distance=distances(problem, limit, path, family.solution(instance.data)))
@@ -101,6 +97,4 @@ def _solve(spec: Spec, instance: Instance, verbose: bool) -> tuple[Result, pd.Da
 @functools.cache
 def _versions() -> dict[str, str]:
     packages = ("nsdp", "numpy", "scipy", "cvxpy", "clarabel", "casadi")
-    return {"python": platform.python_version()} | {
-        name: importlib.metadata.version(name) for name in packages
-    }
+    return {"python": platform.python_version()} | {name: importlib.metadata.version(name) for name in packages}

@@ -21,9 +21,7 @@ def create_study(folder: Path) -> None:
     pipeline = (source / "dvc.yaml").read_text(encoding="utf-8").splitlines(keepends=True)
     files = {
         # The package's source is not in a user's study; their plugins are.
-        "dvc.yaml": "".join(
-            line.replace("uv.lock", "plugins") for line in pipeline if "src/nsdp" not in line
-        ),
+        "dvc.yaml": "".join(line.replace("uv.lock", "plugins") for line in pipeline if "src/nsdp" not in line),
         ".dvc/config": _DVC_CONFIG,
         ".dvcignore": "__pycache__\n.draft*\n",
         ".gitignore": _IGNORED,

@@ -19,8 +19,7 @@ def run_single(spec: Spec, output: str | None, verbose: bool) -> Record:
     target = None if output is None else _checked_target(Path(output).expanduser(), spec)
     instance = Instance(spec.family().generate())
     folder = (
-        folders.COMMAND_RUNS
-        / f"{time.strftime('%Y-%m-%d-%H%M%S')}-{spec.problem_label}-{uuid.uuid4().hex[:4]}"
+        folders.COMMAND_RUNS / f"{time.strftime('%Y-%m-%d-%H%M%S')}-{spec.problem_label}-{uuid.uuid4().hex[:4]}"
     )
     execute(spec, instance, folder, alone=True, verbose=verbose)
     record = Record(folder)
@@ -47,9 +46,7 @@ def _print_verdict(record: Record, message_shown: bool) -> None:
     result = record.content["result"]
     if not message_shown or result["status"] == "error":
         print(f"{result['status']}: {result['message']}")
-    shown = {
-        name: result.get(name) for name in ("objective", "violation", "residual", "iterations", "seconds")
-    }
+    shown = {name: result.get(name) for name in ("objective", "violation", "residual", "iterations", "seconds")}
     shown |= {name: value for name, value in record.content["checks"].items() if name != "build_seconds"}
     shown |= {"rate": record.outcome().get("rate.residual.kind"), "run folder": record.folder}
     for name, value in shown.items():

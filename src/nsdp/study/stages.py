@@ -1,5 +1,7 @@
 """The stages of dvc.yaml. Each skips the work that it finds done, so a killed study resumes."""
 
+import dataclasses
+import re
 import shlex
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -30,21 +32,25 @@ def plan() -> None:
         for path in sorted((folders.conf() / "study").glob("*.yaml")):
             try:
                 for sweep in _sweeps(path):
-                    specs |= {spec.key: spec for spec in expand([f"experiment={path.stem}", *sweep], loader)}
+                    found = map(_without_idle_seed, expand([f"experiment={path.stem}", *sweep], loader))
+                    specs |= {spec.key: spec for spec in found}
             except InputError as error:
                 raise InputError(f"conf/study/{path.name}: {error}") from None
     stages = _pipeline().stages
     for stage in stages:
         own = (
-            s
-            for s in specs.values()
-            if stage == (s.algorithm_label if s.algorithm_label in stages else OTHERS)
+            s for s in specs.values() if stage == (s.algorithm_label if s.algorithm_label in stages else OTHERS)
         )
         write_specs(folders.PLANS / f"{stage}.jsonl", own)
-    write_text(
-        folders.PLANS / "instances.txt", "\n".join(sorted({s.instance_key for s in specs.values()})) + "\n"
-    )
+    write_text(folders.PLANS / "instances.txt", "\n".join(sorted({s.instance_key for s in specs.values()})) + "\n")
     print(f"{len(specs)} runs planned")
+
+
+def _without_idle_seed(spec: Spec) -> Spec:
+    """A family that draws nothing would repeat one run for every seed."""
+    if "seed" in spec.family().parameter_names():
+        return spec
+    return dataclasses.replace(spec, seed=0, overrides=re.sub(r"\bseed=\d+ ?", "", spec.overrides).strip())
 
 
 def _sweeps(path: Path) -> list[list[str]]:
@@ -52,9 +58,7 @@ def _sweeps(path: Path) -> list[list[str]]:
     for key in study:
         if key not in ("common", "sweeps"):
             raise unknown("key", key, ("common", "sweeps"))
-    return [
-        shlex.split(f"{study.get('common', '')} {sweep}", posix=True) for sweep in study.get("sweeps") or []
-    ]
+    return [shlex.split(f"{study.get('common', '')} {sweep}", posix=True) for sweep in study.get("sweeps") or []]
 
 
 def _pipeline() -> Any:
@@ -77,9 +81,7 @@ def generate() -> None:
     folders.INSTANCES.mkdir(parents=True, exist_ok=True)
     remove_abandoned_drafts(folders.INSTANCES)
     wanted = {_instance_path(spec): spec for spec in _planned().values()}
-    _in_parallel(
-        store_instance, [(spec, path) for path, spec in wanted.items() if not path.exists()], "generate"
-    )
+    _in_parallel(store_instance, [(spec, path) for path, spec in wanted.items() if not path.exists()], "generate")
 
 
 def solve(stage: str) -> None:

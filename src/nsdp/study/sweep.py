@@ -43,9 +43,7 @@ def sweep(overrides: list[str], context: Any, task: Any, config: DictConfig, max
     _summarise([Record(run) for run in finished])
 
 
-def _launch(
-    specs: list[Spec], folder: Path, context: Any, task: Any, config: DictConfig, max_jobs: int
-) -> None:
+def _launch(specs: list[Spec], folder: Path, context: Any, task: Any, config: DictConfig, max_jobs: int) -> None:
     """A Hydra job costs more than a small solve, so each job gets a share of the runs."""
     count = max(1, min(max_jobs, len(specs)))
     with tempfile.TemporaryDirectory(prefix=".batches-", dir=folder) as scratch:

@@ -137,9 +137,7 @@ def _log(client: Any, experiment: str, record: Record, info: Any) -> None:
         for name, value in outcome.items()
         if isinstance(value, int | float) and math.isfinite(value)
     ]
-    parameters = [
-        Param(key, str(value)[:6000]) for key, value in record.settings().items() if value is not None
-    ]
+    parameters = [Param(key, str(value)[:6000]) for key, value in record.settings().items() if value is not None]
     client.log_batch(info.run_id, metrics, parameters)
     client.log_artifacts(info.run_id, str(record.folder))
     failed = outcome["status"] in ("error", "evaluation_error")

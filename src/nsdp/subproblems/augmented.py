@@ -98,9 +98,7 @@ def newton_steps(current: Augmented, tolerance: float) -> Iterator[Augmented]:
         else:
             return
         damping = max(damping / 4, 1e-8) if length == 1 else min(damping * (2 if length > 0.2 else 10), 1e4)
-        progress = trial.value < current.value - current.rounding or norm(trial.gradient) < 0.9 * norm(
-            gradient
-        )
+        progress = trial.value < current.value - current.rounding or norm(trial.gradient) < 0.9 * norm(gradient)
         unproductive = 0 if progress else unproductive + 1
         current = trial
         yield current

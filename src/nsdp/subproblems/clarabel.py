@@ -26,9 +26,7 @@ def solve_by_clarabel(qsdp: Qsdp, tolerance: float) -> Step:
         raise SubproblemError("its Hessian is indefinite, which Clarabel cannot handle")
     # Only the equalities' penalty makes this program convex, so they have to be eliminated after all.
     estimate = qsdp.y - qsdp.g / qsdp.sigma
-    without = replace(
-        qsdp, H=reduced, q=qsdp.q - qsdp.G.T @ estimate, G=qsdp.G[:0], g=qsdp.g[:0], y=qsdp.y[:0]
-    )
+    without = replace(qsdp, H=reduced, q=qsdp.q - qsdp.G.T @ estimate, G=qsdp.G[:0], g=qsdp.g[:0], y=qsdp.y[:0])
     step = _solve(without, tolerance)
     return step._replace(y=estimate - qsdp.G @ step.x / qsdp.sigma)
 

@@ -33,6 +33,4 @@ def feasibility_step(point: Point, damping: float, solver: str) -> FeasibilitySt
     lifted = Iterate(Point(elastic, np.append(point.x, np.zeros(elastic.extra))), *elastic.start_multipliers)
     hessian = diagonal(np.append(np.full(n, damping), np.zeros(elastic.extra)))
     step = solve_convex(Qsdp.at(lifted, hessian), solver, 1e-11)
-    return FeasibilityStep(
-        step._replace(x=step.x[:n], z=step.z[elastic.extra :]), *remaining(point, step.x[:n])
-    )
+    return FeasibilityStep(step._replace(x=step.x[:n], z=step.z[elastic.extra :]), *remaining(point, step.x[:n]))

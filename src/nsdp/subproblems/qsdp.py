@@ -71,6 +71,4 @@ class Qsdp:
     def residual(self, step: Step) -> float:
         """The natural residual."""
         gradient, equalities, slack = self.conditions(step)
-        return (
-            norm(gradient) + norm(equalities) + norm(slack - Spectrum(self.cone, slack - step.z).projection)
-        )
+        return norm(gradient) + norm(equalities) + norm(slack - Spectrum(self.cone, slack - step.z).projection)

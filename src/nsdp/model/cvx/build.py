@@ -95,9 +95,7 @@ class Built:
             nonlinear = NonlinearPart(program.atoms, *self.variable_layout)
             self.model = _ExpressionModel(f, g, c, cone, nonlinear)
             self.model.convex = translation.convex
-            fixed = [
-                v for v in translation.entries if v.value is not None and not any(v is m for m in movable)
-            ]
+            fixed = [v for v in translation.entries if v.value is not None and not any(v is m for m in movable)]
             start = self._into_domains(start, nonlinear, fixed)
         self.model.start, self.model.sense = start, translation.sense
         self.model.equality_names = _Names([(name, shape) for _, name, shape in program.equalities])

@@ -52,16 +52,12 @@ def _by_gradient(expression: Any, arguments: list[Affine]) -> Affine:
     for stand_in, argument in zip(stand_ins, arguments):
         if argument.terms:
             gradient = gradients[stand_in]
-            result += argument.mapped(
-                Sparse(gradient.T if sp.issparse(gradient) else np.atleast_2d(gradient).T)
-            )
+            result += argument.mapped(Sparse(gradient.T if sp.issparse(gradient) else np.atleast_2d(gradient).T))
     return result
 
 
 def broadcast(vector: Affine, shape: tuple[int, ...], target: tuple[int, ...]) -> Affine:
-    return (
-        vector if vector.size == np.prod(target) else vector.take(np.broadcast_to(positions(shape), target))
-    )
+    return vector if vector.size == np.prod(target) else vector.take(np.broadcast_to(positions(shape), target))
 
 
 def reduction_targets(shape: tuple[int, ...], axis: Any) -> Array:

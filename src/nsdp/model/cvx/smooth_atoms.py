@@ -19,9 +19,7 @@ _EVERYWHERE: dict[str, Callable[[Any], Any]] = {
         name: getattr(casadi, name)
         for name in ("exp", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "asinh")
     },
-    "logistic": lambda u: casadi.if_else(
-        u > 0, u + casadi.log1p(casadi.exp(-u)), casadi.log1p(casadi.exp(u))
-    ),
+    "logistic": lambda u: casadi.if_else(u > 0, u + casadi.log1p(casadi.exp(-u)), casadi.log1p(casadi.exp(u))),
     "normcdf": lambda u: (1 + casadi.erf(u / np.sqrt(2))) / 2,
 }
 
@@ -79,9 +77,7 @@ class SmoothAtoms:
     def _keep_nonnegative(self, expression: Any, u: Affine) -> None:
         """A function that is finite on its domain's edge does not keep the iterates off it; a bound does."""
         if u.terms and not expression.args[0].is_nonneg():
-            self.program.nonnegative(
-                u, f"the domain of {type(expression).__name__} in {self.program.context}"
-            )
+            self.program.nonnegative(u, f"the domain of {type(expression).__name__} in {self.program.context}")
 
     def _power(self, expression: Any, u: Affine) -> Affine:
         if expression.p.value is None:
@@ -149,14 +145,10 @@ class SmoothAtoms:
         return self._reduced(expression, u, casadi.logsumexp)
 
     def _prod(self, expression: Any, u: Affine) -> Affine:
-        return self._reduced(
-            expression, u, lambda entries: functools.reduce(product, casadi.vertsplit(entries))
-        )
+        return self._reduced(expression, u, lambda entries: functools.reduce(product, casadi.vertsplit(entries)))
 
     def _reduced(self, expression: Any, u: Affine, reduce: Callable[[Any], Any]) -> Affine:
-        grouped = u.take(
-            np.argsort(reduction_targets(expression.args[0].shape, expression.axis), kind="stable")
-        )
+        grouped = u.take(np.argsort(reduction_targets(expression.args[0].shape, expression.axis), kind="stable"))
         length = u.size // expression.size
         return self.program.atom(
             lambda v: casadi.vertcat(*map(reduce, casadi.vertsplit(v, length))), grouped, size=expression.size

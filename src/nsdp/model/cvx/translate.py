@@ -47,9 +47,7 @@ class Translation:
     def _constrain(self, constraint: Any) -> Constraint:
         program, kind, name = self.program, type(constraint).__name__, self.program.context
         if kind in ("Equality", "Zero"):
-            program.equalities.append(
-                Constraint(self._visit(constraint.expr, EITHER), name, constraint.shape)
-            )
+            program.equalities.append(Constraint(self._visit(constraint.expr, EITHER), name, constraint.shape))
             return program.equalities[-1]
         if kind in ("Inequality", "NonPos"):
             return program.nonnegative(-self._visit(constraint.expr, DOWN), name, constraint.shape)
@@ -57,18 +55,14 @@ class Translation:
             return program.nonnegative(self._visit(constraint.expr, UP), name, constraint.shape)
         if kind == "PSD" and constraint.expr.ndim == 2:
             return program.semidefinite(self._visit(constraint.expr, EITHER), constraint.expr.shape[0], name)
-        raise InputError(
-            f"this {kind} constraint is not supported; use ==, <=, >=, or >> and << on one matrix"
-        )
+        raise InputError(f"this {kind} constraint is not supported; use ==, <=, >=, or >> and << on one matrix")
 
     def _visit(self, expression: Any, push: int) -> Affine:
         if isinstance(expression, cp.Variable):
             return self.entries[expression]
         key = (id(expression), push)
         if key not in self._seen:
-            self._seen[key] = (
-                self._atom(expression, push) if expression.variables() else _constant(expression)
-            )
+            self._seen[key] = self._atom(expression, push) if expression.variables() else _constant(expression)
         return self._seen[key]
 
     def _atom(self, atom: Any, push: int) -> Affine:
@@ -79,9 +73,7 @@ class Translation:
             if type(inner).__name__.startswith("Pnorm"):  # smooth, although the norm is not
                 entries = self._visit(inner.args[0], _inward(inner, 0, push))
                 return summed(self.program.multiply(entries, entries), inner.args[0].shape, inner.axis)
-        arguments = [
-            self._visit(argument, _inward(atom, index, push)) for index, argument in enumerate(atom.args)
-        ]
+        arguments = [self._visit(argument, _inward(atom, index, push)) for index, argument in enumerate(atom.args)]
         if name in EPIGRAPHS:
             if push != (DOWN if atom.is_atom_convex() else UP):
                 raise InputError(

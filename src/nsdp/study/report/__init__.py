@@ -1,0 +1,1 @@
+"""The report: tables, figures and claims, computed from data/tables."""

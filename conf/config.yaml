@@ -1,7 +1,7 @@
 # Override any key on the command line. `nsdp algorithm=NAME problem=NAME --cfg job` prints all of them.
 defaults:
   - nsdp_schema
-  - algorithm: stabilized_sqsdp
+  - algorithm: auto
   - problem: nearest_correlation
   - algorithm@start: null # algorithm@start=NAME runs NAME first, until the residual is start_residual
   - _self_

@@ -9,4 +9,6 @@ stages:
   - local_sqp
   - line_search_sqp
   - inexact_alm
+  - interior_point
+  - auto
   - others

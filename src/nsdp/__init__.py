@@ -5,6 +5,7 @@ from nsdp.algorithms.driver import solve
 from nsdp.algorithms.result import Result, Status
 from nsdp.analysis.rates import fit_rate
 from nsdp.core.errors import InputError
+from nsdp.formats.sdpa import read_sdpa
 from nsdp.model.check import check_derivatives
 from nsdp.model.problem import Problem
 
@@ -18,5 +19,6 @@ __all__ = [
     "check_derivatives",
     "fit_rate",
     "problems",
+    "read_sdpa",
     "solve",
 ]

@@ -28,7 +28,7 @@ COLUMNS = ("objective", "violation", "residual", "trace_residual", "seconds")
 
 def solve(
     problem: Problem,
-    algorithm: str | Algorithm = "stabilized_sqsdp",
+    algorithm: str | Algorithm = "auto",
     *,
     x0: Any = None,
     y0: Any = None,
@@ -162,6 +162,8 @@ class _Run:
 
     def result(self, ending: Ending) -> Result:
         cut_short = ending.status in (Status.time_limit, Status.interrupted)
+        # A method with restarts may have just begun one.
+        cut_short |= ending.status == Status.iteration_limit and self.method.ends_itself
         final = self.best if cut_short else self.last
         point, model = final.point, final.point.model
         if self.test is None:

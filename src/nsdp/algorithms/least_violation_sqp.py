@@ -13,6 +13,7 @@ from nsdp.algorithms.base import Algorithm, Ending, Iterates
 from nsdp.algorithms.hessians import Hessians, hessian_choice
 from nsdp.algorithms.line_search import backtrack
 from nsdp.algorithms.result import Status
+from nsdp.algorithms.verdict import is_fritz_john, multipliers_diverge
 from nsdp.core.arrays import Array, Sparse, largest, norm
 from nsdp.core.errors import SubproblemError
 from nsdp.core.parameters import between, positive
@@ -43,7 +44,7 @@ class LeastViolationSqp(Algorithm):
     correction: bool = True
 
     def measure(self, iterate: Iterate, test: OptimalityTest) -> float:
-        if _divergent(iterate):
+        if multipliers_diverge(iterate):
             return np.inf
         return max(iterate.notes.get("step_norm", np.inf), iterate.point.violation)
 
@@ -117,10 +118,9 @@ class LeastViolationSqp(Algorithm):
 
     def _ending(self, iterate: Iterate, least: FeasibilityStep) -> Ending | None:
         """Table 1, for a vanishing step. The driver has already ruled out its first row, a KKT point."""
-        point, divergent = iterate.point, _divergent(iterate)
+        point, divergent = iterate.point, multipliers_diverge(iterate)  # stands for ρ → 0
         if point.violation < self.eps:
-            weight = 1 / (1 + iterate.multiplier_norm)
-            if divergent and weight * norm(iterate.lagrangian_gradient) <= self.eps:
+            if is_fritz_john(iterate, self.eps):
                 reason = "The point is feasible, but its multipliers diverge: Robinson's condition fails."
                 return Ending(Status.fritz_john_point, reason)
         elif least.violation > 0.99 * point.violation:  # else a short step still removes violation
@@ -130,13 +130,6 @@ class LeastViolationSqp(Algorithm):
             )
             return Ending(Status.infeasible_stationary, reason)
         return None
-
-
-def _divergent(iterate: Iterate) -> bool:
-    """Stands for ρ → 0: the constraints' terms in ∇L dwarf the objective's, and cancel each other."""
-    point = iterate.point
-    terms = abs(point.G).T @ np.abs(iterate.y) + abs(point.A).T @ np.abs(iterate.z)
-    return largest(terms) > 1e4 * max(1.0, largest(point.gradient))
 
 
 def _size(point: Point, step: Step) -> float:

@@ -51,6 +51,19 @@ def is_unbounded(point: Point, start: Point) -> bool:
     return (steep or drop > 1e25 * max(1.0, abs(start.f))) and infeasibility(point) <= 1e-6
 
 
+def multipliers_diverge(iterate: Iterate) -> bool:
+    """The constraints' terms in ∇L dwarf the objective's, and cancel each other."""
+    point = iterate.point
+    terms = abs(point.G).T @ np.abs(iterate.y) + abs(point.A).T @ np.abs(iterate.z)
+    return largest(terms) > 1e4 * max(1.0, largest(point.gradient))
+
+
+def is_fritz_john(iterate: Iterate, eps: float) -> bool:
+    """For a feasible point: the conditions hold once the multipliers are normalised, which leaves f no weight."""
+    errors = norm(iterate.lagrangian_gradient) + abs(iterate.point.c @ iterate.z)
+    return multipliers_diverge(iterate) and errors <= eps * (1 + iterate.multiplier_norm)
+
+
 def infeasible(point: Point, eps: float) -> Ending | None:
     """The ending for a point where h = ½ ‖g‖² + ½ ‖[−X]₊‖² is positive and stationary."""
     shortfall = Spectrum(point.cone, -point.c).projection

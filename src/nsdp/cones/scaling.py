@@ -36,6 +36,10 @@ class NesterovTodd:
             kernels.append(r_inverse.mT @ r_inverse)
         return SpectralMap(self.cone, bases, weights, None if sigma else kernels)
 
+    def inverse(self) -> Array:
+        """S⁻¹."""
+        return self.cone.pack((r.mT / values[:, None, :]) @ r for r, values in zip(self._r_inverse, self._lambda))
+
     def scaled_slack(self, step: Array) -> list[Array]:
         return [r @ stack @ r.mT for r, stack in zip(self._r_inverse, self.cone.unpack(step))]
 

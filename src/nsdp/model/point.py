@@ -66,6 +66,10 @@ class Point:
     def smallest_eigenvalues(self) -> Array:
         return self.cone.smallest_eigenvalues(self.c)
 
+    @cached_property
+    def log_determinant(self) -> float:
+        return self.cone.log_determinant(self.c)
+
     @property
     def cone_violation(self) -> float:
         """[λ_max(−X)]₊ over all blocks."""

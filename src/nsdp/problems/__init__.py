@@ -6,6 +6,7 @@ from nsdp.problems import (  # noqa: F401
     least_violation_examples,
     nearest_correlation,
     rate_examples,
+    sdpa,
 )
 from nsdp.problems.family import Family, make
 

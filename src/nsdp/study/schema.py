@@ -9,7 +9,7 @@ from omegaconf import MISSING
 
 from nsdp.algorithms.base import ALGORITHMS
 from nsdp.core.parameters import Parameters, field_types
-from nsdp.problems.family import FAMILIES
+from nsdp.problems.family import FAMILIES, Family
 
 
 @dataclass
@@ -48,11 +48,11 @@ def register() -> None:
 
 
 def _schema(name: str, parameters: type[Parameters]) -> type:
-    """A mutable copy of a frozen dataclass. The seed is left out, since the study sets it."""
+    """A mutable copy of a frozen dataclass. A family's seed is left out, since the study sets it."""
     types = field_types(parameters)
     fields = [
         (item.name, types[item.name], MISSING if item.default is dataclasses.MISSING else item.default)
         for item in dataclasses.fields(parameters)
-        if item.name != "seed"
+        if item.name != "seed" or not issubclass(parameters, Family)
     ]
     return dataclasses.make_dataclass(parameters.__name__, [("name", str, name), *fields])

@@ -1,11 +1,13 @@
 """One entry to the solvers of a convex Qsdp."""
 
+from collections.abc import Iterator
+
 from nsdp.core.errors import SubproblemError
 from nsdp.subproblems.clarabel import solve_by_clarabel
 from nsdp.subproblems.cost import too_large_to_factor
 from nsdp.subproblems.matrix_free import dual_newton, is_projection, multiplier_iterates
 from nsdp.subproblems.newton_system import MatrixVariables
-from nsdp.subproblems.path_following import solve_by_path_following
+from nsdp.subproblems.path_following import central_path, solve_by_path_following
 from nsdp.subproblems.qsdp import Qsdp, Step, Truncation
 
 SOLVERS = ("auto", "native", "clarabel")
@@ -21,7 +23,9 @@ def solve_convex(
     if solver == "clarabel":
         return solve_by_clarabel(qsdp, tolerance)
     if too_large_to_factor(qsdp.cone, qsdp.A):
-        return _solve_large(qsdp, tolerance, truncation)
+        name, steps = next(convex_solvers(qsdp))
+        if name != "central_path":
+            return _first_good(steps, tolerance, truncation)
     step = solve_by_path_following(qsdp, tolerance, truncation)
     if solver == "auto" and step.error > 1e-2 and not truncation and qsdp.cone.size <= 500:
         try:
@@ -31,13 +35,24 @@ def solve_convex(
     return step
 
 
-def _solve_large(qsdp: Qsdp, tolerance: float, truncation: Truncation | None) -> Step:
-    projection = is_projection(qsdp)
-    if not projection and len(qsdp.g) <= 2000 and MatrixVariables.detect(qsdp.cone, qsdp.H, qsdp.A):
-        return solve_by_path_following(qsdp, tolerance, truncation)
-    best = qsdp.origin._replace(error=float("inf"))
-    for step in dual_newton(qsdp, projection) if projection else multiplier_iterates(qsdp):
+def convex_solvers(qsdp: Qsdp) -> Iterator[tuple[str, Iterator[Step]]]:
+    """The native solvers that can take the program, by name and with the likely fastest first."""
+    if projection := is_projection(qsdp):
+        yield "dual_newton", dual_newton(qsdp, projection)
+    condenses = len(qsdp.g) <= 6000 and MatrixVariables.detect(qsdp.cone, qsdp.H, qsdp.A)
+    factorable = condenses or not too_large_to_factor(qsdp.cone, qsdp.A, 6000)
+    # Conjugate gradients pay early where the objective's curvature keeps their systems well conditioned.
+    curved = (qsdp.H.diagonal() > 0).mean() > 0.5
+    if not factorable or (curved and not condenses and too_large_to_factor(qsdp.cone, qsdp.A)):
+        yield "multipliers", multiplier_iterates(qsdp)
+    if factorable:
+        yield "central_path", central_path(qsdp)
+
+
+def _first_good(steps: Iterator[Step], tolerance: float, truncation: Truncation | None) -> Step:
+    seen = []
+    for step in steps:
         if step.error <= tolerance or (truncation and truncation(step)):
             return step
-        best = min(best, step, key=lambda candidate: candidate.error)
-    return best
+        seen = [min([*seen, step], key=lambda candidate: candidate.error)]
+    return seen[0]

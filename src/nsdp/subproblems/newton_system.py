@@ -25,8 +25,9 @@ Solver = Callable[[Array, Array, Array], Direction]
 class Condensed:
     """H + A'VA, bordered by G. It is assembled once and can be factored with several shifts."""
 
-    def __init__(self, gram: Gram, H: Sparse, G: Sparse, A: Sparse, V: SpectralMap, sigma: float) -> None:
+    def __init__(self, gram: Gram, H: Sparse, G: Sparse, A: Sparse, V: SpectralMap, sigma: Array | float) -> None:
         self._A, self._At, self._V, self._equalities = A, A.T, V, G.shape[0]
+        self.cone_size = A.shape[0]
         self.matrix = gram(V) + (H.toarray() if gram.dense else H)
         self._border, self._corner = G, np.full(G.shape[0], sigma)
         if not gram.dense and (long_rows := gram.long_rows(V)).shape[0]:

@@ -1,0 +1,194 @@
+"""The default method, which chooses among the others by the problem's structure and by how they fare.
+
+1. Given multipliers, stabilised local steps go first: after a small change of the data they are all that is needed.
+2. A convex quadratic or linear program goes to the subproblem solver that suits its structure.
+3. Everything else, and whatever those leave unsolved, goes to `interior_point`, if need be from several other starts.
+4. If no run is feasible, the violation is minimised. That gives either a feasible start or the verdict.
+5. Stabilised local steps finish a run that ends close to a solution.
+"""
+
+import contextlib
+import itertools
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from nsdp.algorithms.base import Algorithm, Ending, Iterates
+from nsdp.algorithms.goal import Goal
+from nsdp.algorithms.inexact_alm import InexactAlm
+from nsdp.algorithms.interior_point import InteriorPoint
+from nsdp.algorithms.barrier import K
+from nsdp.algorithms.local import LocalStabilizedSqsdp
+from nsdp.algorithms.quadratic_path import quadratic_iterates
+from nsdp.algorithms.restarts import deepened, perturbed
+from nsdp.algorithms.restoration import Restored, restore
+from nsdp.algorithms.result import Status
+from nsdp.algorithms.verdict import is_fritz_john
+from nsdp.core.errors import EvaluationError, SubproblemError
+from nsdp.core.parameters import at_least
+from nsdp.model.optimality import OptimalityTest, infeasibility
+from nsdp.model.point import Iterate, Point
+from nsdp.model.quadratic import QuadraticModel
+from nsdp.subproblems.cost import too_large_to_factor
+
+_DEPTHS = (1e2, 1e4, 1e2, 1e6, 1e3, 1e8)
+_SPREADS = (1.0, 0.3, 3.0, 10.0, 1.0)
+_LOCAL_UNKNOWNS = 500  # a local step factors a dense matrix of this order several times
+_FACTORED_VARIABLES = 6000
+_BREAKDOWNS = (np.linalg.LinAlgError, EvaluationError, SubproblemError)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Auto(Algorithm):
+    name = "auto"
+    ends_itself = True
+
+    max_iter: int = at_least(0, 100_000)
+    run_max_iter: int = at_least(1, 1000)
+    restarts: int = at_least(0, 24)
+    starts: int = at_least(1, 1)
+    seed: int = at_least(0, 0)
+
+    def measure(self, iterate: Iterate, test: OptimalityTest) -> float:
+        return test.error(iterate)
+
+    def iterates(self, start: Iterate) -> Iterates:
+        test, random = OptimalityTest(start.point), np.random.default_rng(self.seed)
+        yield start.noting(phase="start")
+        searches, last = [], start
+        for number in range(1 if start.point.model.convex else self.starts):
+            own = start
+            if number:
+                spread = np.maximum(np.abs(start.point.x), 1) * _SPREADS[number % len(_SPREADS)]
+                own = Iterate(perturbed(start.point, spread, random), 0 * start.y, 0 * start.z)
+            searches.append(_Search(self, own, test, random))
+            for last in searches[-1].iterates():
+                yield last.noting(start=number) if self.starts > 1 else last
+        _, answer, ending = min((search.outcome() for search in searches), key=lambda outcome: outcome[0])
+        if answer is not last:
+            yield answer
+        return ending
+
+
+class _Search:
+    """All that is tried from one start."""
+
+    def __init__(self, method: Auto, start: Iterate, test: OptimalityTest, random: np.random.Generator) -> None:
+        self.method, self.start, self.random = method, start, random
+        self.goal = Goal(test, method.eps)
+        self.feasible: Iterate | None = None  # with the least objective
+        self.least_violated, self.restored = start, list[Restored]()
+        self.reason = "No method converged."
+
+    def iterates(self) -> Iterator[Iterate]:
+        start, model, goal = self.start, self.start.point.model, self.goal
+        warm = bool(start.y.any() or start.z.any())
+        if warm:
+            goal.offer(start)
+            yield from self._local(start)
+        if not goal.accepted and isinstance(model, QuadraticModel) and model.convex:
+            yield from self._run(quadratic_iterates(start, goal, self.method.subproblem))
+            yield from self._finish()
+            if not goal.accepted and not self.feasible and not self._huge():
+                yield from self._restore(start.point)
+                if self.restored and self.restored[-1].stationary:
+                    return
+        if not goal.accepted and self._huge():
+            yield from self._run(self._watched(InexactAlm(eps=self.method.eps), goal.best or start, "multipliers"))
+        elif not goal.accepted:
+            yield from self._barrier_runs(warm)
+
+    def _barrier_runs(self, warm: bool) -> Iterator[Iterate]:
+        start, eps, model = self.start.point, self.method.eps, self.start.point.model
+        first = InteriorPoint(eps=eps, mu0=1e-3, rho0=3e3) if warm else InteriorPoint(eps=eps)
+        again = InteriorPoint(eps=eps, mu0=K("MU1", 1.0), rho0=K("RHO1", 3.0), keep=0.0 if model.convex else K("KEEP1", 0.9))
+        restarts = min(self.method.restarts, 1) if model.convex else self.method.restarts
+        yield from self._barrier(first, start)
+        feasible_runs = 0
+        for number in range(restarts):
+            feasible_runs += self.feasible is not None
+            # Restarts are for finding feasible points. A run that found one and still failed is a long one.
+            if self.goal.accepted or feasible_runs > (0 if self.goal.error < 100 * eps else 3):
+                break
+            point = deepened(start, _DEPTHS[number % len(_DEPTHS)])
+            if number > 1 or point is start:
+                spread = np.maximum(np.abs(start.x), 1) * _SPREADS[number % len(_SPREADS)]
+                point = perturbed(point, spread, self.random)
+            yield from self._barrier(again, point)
+        for origin in (self.least_violated.point, start):
+            if not self.goal.accepted and not self.feasible:
+                yield from self._restore(origin)
+                if self.restored and self.restored[-1].feasible:
+                    yield from self._barrier(first.replace(mu0=1e-3, rho0=1e5), self.restored[-1].iterate.point)
+
+    def _barrier(self, method: InteriorPoint, point: Point) -> Iterator[Iterate]:
+        yield from self._run(method.follow(point, self.goal))
+        yield from self._finish()
+
+    def _restore(self, point: Point) -> Iterator[Iterate]:
+        with contextlib.suppress(*_BREAKDOWNS):
+            self.restored.append((yield from restore(point, self.method.eps, self.method.run_max_iter)))
+
+    def _finish(self) -> Iterator[Iterate]:
+        if self.goal.best and self.goal.error <= 1e-2:
+            yield from self._local(self.goal.best)
+
+    def _local(self, origin: Iterate) -> Iterator[Iterate]:
+        model = origin.point.model
+        if not self.goal.reached and model.size + model.equalities + model.cone.size <= _LOCAL_UNKNOWNS:
+            yield from self._run(self._watched(LocalStabilizedSqsdp(), origin, "local", ratio=0.8))
+
+    def _watched(self, method: Algorithm, origin: Iterate, phase: str, ratio: float = np.inf) -> Iterator[Iterate]:
+        """Another algorithm's iterates, for as long as each residual is below `ratio` times the one before."""
+        previous = origin.residual
+        iterates = method.iterates(Iterate(origin.point, origin.y, origin.z))
+        for iterate in itertools.islice(iterates, 1, method.max_iter):
+            if not iterate.residual < ratio * previous:
+                return
+            yield iterate.noting(phase=phase)
+            previous = iterate.residual
+            self.goal.offer(iterate)
+            if self.goal.done:
+                return
+
+    def _run(self, iterates: Iterator[Iterate]) -> Generator[Iterate, None, None]:
+        """One method's iterates, within a budget. Its failure leaves the other methods their turn."""
+        self.goal.renew()
+        try:
+            for _ in range(self.method.run_max_iter):
+                iterate = next(iterates)
+                yield iterate
+                self._note(iterate)
+            self.reason = f"No run converged within run_max_iter = {self.method.run_max_iter} iterations."
+        except StopIteration as stop:
+            self.reason = stop.value.reason if stop.value else self.reason
+        except _BREAKDOWNS as error:
+            self.reason = f"The last run broke down: {error}."
+
+    def _note(self, iterate: Iterate) -> None:
+        point = iterate.point
+        self.least_violated = min(self.least_violated, iterate, key=lambda other: other.point.violation)
+        if point.violation <= 10 * self.method.eps and (not self.feasible or point.f < self.feasible.point.f):
+            self.feasible = iterate if infeasibility(point) <= self.method.eps else self.feasible
+
+    def _huge(self) -> bool:
+        point = self.start.point
+        return too_large_to_factor(point.cone, point.A, _FACTORED_VARIABLES)
+
+    def outcome(self) -> tuple[tuple[int, float], Iterate, Ending]:
+        """The answer and its ending, behind a rank by which the starts are compared."""
+        goal, stalled = self.goal, Ending(Status.stalled, self.reason)
+        if goal.best and goal.error <= 1000 * goal.eps:
+            return (0 if goal.accepted else 1, goal.best.point.f), goal.best, stalled
+        if self.feasible:
+            if is_fritz_john(self.feasible, 1e-4):
+                reason = "The point is feasible, but its multipliers diverge: Robinson's condition fails."
+                stalled = Ending(Status.fritz_john_point, reason)
+            return (2, self.feasible.point.f), self.feasible, stalled
+        verdicts = [restored.iterate for restored in self.restored if restored.stationary]
+        if verdicts and not any(restored.feasible for restored in self.restored):
+            answer = min(verdicts, key=lambda iterate: iterate.point.violation)
+            reason = f"The violation has a minimum of {answer.point.violation:.6g}."
+            return (3, answer.point.violation), answer, Ending(Status.infeasible_stationary, reason)
+        return (4, self.least_violated.point.violation), self.least_violated, stalled

@@ -1,0 +1,128 @@
+"""Primal-dual Newton steps on the barrier problem of a model, from a point inside its cone:
+
+    minimise  f + μ Σ (tr X / s − log det X) + ν ‖D g‖
+
+The price on tr X, with s the block's size, keeps the barrier from driving a block far beyond that size. D scales the
+equalities. A step meets their linearisation only as far as the penalty ρ pays for, which keeps it short where they are
+inconsistent. Trial points are corrected for the constraints' curvature.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nsdp.cones import SpectralMap
+from nsdp.cones.gram import Gram
+from nsdp.cones.scaling import NesterovTodd
+from nsdp.core.arrays import Array, diagonal, entry_rows, largest_by, norm
+from nsdp.core.clock import check_time
+from nsdp.core.errors import EvaluationError
+from nsdp.model.optimality import ROUNDING
+from nsdp.model.point import Iterate, Point
+from nsdp.subproblems.inertia import InertiaCorrection
+from nsdp.subproblems.newton_system import Condensed, Solver
+import os
+K = lambda name, default: float(os.environ.get(name, default))
+
+_TO_BOUNDARY = K("FRAC", 0.95)
+_LARGEST_REFACTORED = 700  # variables
+
+
+class Report(NamedTuple):
+    decrement: float  # the decrease that the step promised, in units of μ
+    length: float
+    regularisation: float
+    inconsistent: bool  # the step leaves most of ‖D g‖ in place
+
+
+class Barrier:
+    """`scale` is the size of the objective, and `sizes` that of each block."""
+
+    def __init__(self, point: Point, mu: float, scale: float, sizes: Array) -> None:
+        cone, G = point.cone, point.G
+        centre = NesterovTodd(cone, point.c, cone.identity).inverse()
+        self.current = Iterate(point, np.zeros(len(point.g)), mu * centre)
+        self.mu, self.rho, self._nu = mu, 10 * scale, 0.0
+        self._scale, self._sizes = scale, sizes
+        terms = G.data * np.maximum(np.abs(point.x), 1)[G.indices]
+        rows = np.maximum(largest_by(entry_rows(G), terms, len(point.g)), 0.1 * np.abs(point.g))
+        self._rows = 1 / np.where(rows > 0, rows, 1)
+        self._gram = Gram(cone, point.A) if point.model.affine else None
+        self._correct = InertiaCorrection()
+        self.set_mu(mu)
+
+    def set_mu(self, mu: float) -> None:
+        point, cone = self.current.point, self.current.point.cone
+        self._sizes = np.maximum(self._sizes, K("SG", 1) * cone.block_sums(cone.identity * point.c) / cone.block_orders)
+        self.mu, self._price = mu, K("PULL", 1) * cone.identity / self._sizes[cone.block_of]
+
+    def step(self) -> Report:
+        check_time()
+        point, y, z, mu = self.current.point, self.current.y, self.current.z, self.mu
+        scaling = NesterovTodd(point.cone, point.c, z)
+        centre, V = mu * scaling.inverse(), scaling.operator()
+        violation = norm(self._rows * point.g)
+        sigma = violation / self.rho / self._rows**2
+        H, fallback = self.current.hessian, self._scale / np.maximum(np.abs(point.x), 1) ** 2
+        system = Condensed(self._gram or Gram(point.cone, point.A), H, point.G, point.A, V, sigma)
+        solve, regularisation, downhill = self._correct(system, H, point.G, fallback)
+
+        gradient = point.gradient - (centre - mu * self._price) @ point.A
+        dx, dy, dz = solve(y @ point.G - gradient if len(y) else -gradient, -point.g - sigma * y, 0 * z)
+        if downhill is not None and regularisation > 1e-3 and abs(gradient @ downhill) < 1e-3 * regularisation * mu**0.5:
+            dx = dx + 0.3 * mu**0.5 * downhill  # at a saddle, Newton's step alone would stay
+        dz += centre - z
+        slope, gain = float(gradient @ dx), 0.0
+        if len(y) and (gain := violation - norm(self._rows * (point.g + point.G @ dx))) > 0:
+            needed = max(1.5 * norm((y + dy) / self._rows), 1.2 * slope / gain, mu)
+            self._nu = max(min(needed, self.rho), self._nu / 2)
+        slope -= self._nu * gain
+
+        boundary = _TO_BOUNDARY * scaling.distance_to_boundary(scaling.scaled_slack(point.A @ dx))
+        trial, length = self._search(dx, slope, min(1.0, boundary), solve, V)
+        dual_length = min(1.0, _TO_BOUNDARY * scaling.distance_to_boundary(scaling.scaled_dual(dz)))
+        self.current = Iterate(trial, y + length * dy, z + dual_length * dz)
+        if len(y) and length > 0.4:
+            self.rho = max(self.rho, min(100 * norm(self.current.y / self._rows), 5 * self.rho))
+        inconsistent = gain < violation / 2 and violation > 100 * ROUNDING * len(y) ** 0.5
+        return Report(abs(slope) / mu, length, regularisation, inconsistent)
+
+    def _merit(self, point: Point) -> float:
+        if not point.finite:
+            return np.inf
+        barrier = self._price @ point.c - point.log_determinant
+        return point.f + self.mu * barrier + self._nu * norm(self._rows * point.g)
+
+    def _search(self, dx: Array, slope: float, longest: float, solve: Solver, V: SpectralMap) -> tuple[Point, float]:
+        point, length = self.current.point, longest
+        start, dg, dc = self._merit(point), point.G @ dx, point.A @ dx
+        terms = np.abs(self.current.z) @ (np.abs(point.c) + abs(point.A) @ np.abs(point.x))
+        ceiling = start + 0.1 * ROUNDING * (abs(start) + abs(point.f) + terms + self._nu)
+        while length > 1e-12:
+            check_time()
+            trial = point.moved(length * dx)
+            value = self._merit(trial)
+            for _ in range(0 if point.model.affine else int(K("SOC", 3))):
+                if value <= ceiling + K("GOOD", 0.2) * length * slope or not trial.finite:
+                    break
+                # The second-order correction aims at the values that the linearisation promised.
+                g, c = point.g + length * dg - trial.g, point.c + length * dc - trial.c
+                corrected = trial.moved((self._solver_at(trial, V) or solve)(0 * dx, g, c)[0])
+                if (corrected_value := self._merit(corrected)) > value:
+                    break
+                trial, value = corrected, corrected_value
+            if value <= ceiling + 1e-4 * length * min(slope, 0):
+                return trial, length
+            length *= 0.5 if length > 0.05 * longest else 0.2
+        return point, 0.0
+
+    def _solver_at(self, trial: Point, V: SpectralMap) -> Solver | None:
+        """With the trial point's own Jacobian the corrections converge quadratically, at the price of a factorisation."""
+        if len(trial.x) > _LARGEST_REFACTORED or not K("FRESH", 1):
+            return None
+        try:
+            damping = diagonal(np.abs(self.current.hessian.diagonal()))
+            system = Condensed(Gram(trial.cone, trial.A), damping, trial.G, trial.A, V, 0.0)
+            return system.expand(system.convex_factor())
+        except (EvaluationError, np.linalg.LinAlgError):
+            return None

@@ -1,0 +1,50 @@
+"""When `auto` and `interior_point` may stop, and which of their iterates is the best answer."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from nsdp.model.optimality import OptimalityTest
+from nsdp.model.point import Iterate
+
+
+class Goal:
+    """An iterate is accepted once its scaled error is at most ε. That pins x down only to about √ε, so a few more
+    steps are spent on a hundredth of that error and on absolute residuals of ε, which the units may not allow.
+    """
+
+    def __init__(self, test: OptimalityTest, eps: float) -> None:
+        self.test, self.eps = test, eps
+        self.best: Iterate | None = None
+        self._latest: Iterate | None = None
+        self.error = self._distance = np.inf
+        self._idle = self._surplus = 0
+
+    def offer(self, iterate: Iterate) -> None:
+        self._latest, error = iterate, self.test.error(iterate)
+        distance = max(100 * error, iterate.residual, iterate.trace_residual) if error <= self.eps else np.inf
+        self._surplus += self.accepted
+        self._idle = 0 if distance < 0.7 * self._distance or not self.accepted else self._idle + 1
+        if (distance, error) < (self._distance, self.error):
+            self.best, self.error, self._distance = iterate, error, distance
+
+    @property
+    def accepted(self) -> bool:
+        return self.error <= self.eps
+
+    @property
+    def reached(self) -> bool:
+        return self._distance <= self.eps
+
+    @property
+    def done(self) -> bool:
+        return self.reached or self._idle >= 4 or self._surplus >= 15
+
+    def renew(self) -> None:
+        """Give another method its own share of patience."""
+        self._idle = self._surplus = 0
+
+    def conclusion(self) -> Iterator[Iterate]:
+        """The accepted iterate again, if later ones were no better."""
+        if self.best and self.accepted and self.best is not self._latest:
+            yield self.best

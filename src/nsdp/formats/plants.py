@@ -1,0 +1,67 @@
+"""A linear plant from a mat or npz file, with COMPleib's names:
+
+    dx/dt = A x + B1 w + B u,    z = C1 x + D11 w + D12 u,    y = C x + D21 w
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nsdp.core.arrays import Array, finite_array
+from nsdp.core.errors import InputError
+from nsdp.formats.arrays import read_arrays
+from nsdp.formats.source import FilePath, reading
+
+MAX_STATES = 100
+MAX_SIGNALS = 300
+_SHAPES = {"A": "xx", "B": "xu", "C": "yx", "B1": "xw", "C1": "zx", "D11": "zw", "D12": "zu", "D21": "yw"}
+_ALIASES = {"B": "B2", "C": "C2"}
+
+
+class Plant(NamedTuple):
+    A: Array
+    B: Array
+    C: Array
+    B1: Array
+    C1: Array
+    D11: Array
+    D12: Array
+    D21: Array
+
+
+def read_plant(path: FilePath) -> Plant:
+    with reading(path) as content:
+        return to_plant(read_arrays(content))
+
+
+def to_plant(arrays: Mapping[str, Any]) -> Plant:
+    """A, B and C are required. Without B1, w drives every state; without C1 and D12, z = (x, u)."""
+    given, sizes = {}, {}
+    for name, axes in _SHAPES.items():
+        value = arrays.get(name, arrays.get(_ALIASES.get(name, name)))
+        if value is None or 0 in np.shape(value):
+            if name in ("A", "B", "C"):
+                raise InputError(f"the plant's {name} is missing or empty; there are: {', '.join(arrays)}")
+            continue
+        if max(np.shape(value), default=1) > (limit := MAX_STATES if name == "A" else MAX_SIGNALS):
+            raise InputError(f"{name} has shape {np.shape(value)}, past the limit of {limit}")
+        matrix = finite_array(value, name)
+        if name.startswith("D") and matrix.size == 1 and not matrix.any():
+            continue  # MATLAB's shorthand for a zero matrix
+        if matrix.ndim < 2:
+            matrix = matrix.reshape((-1, 1) if sizes.get(axes[0]) == matrix.size else (1, -1))
+        expected = tuple(sizes.setdefault(axis, size) for axis, size in zip(axes, matrix.shape))
+        if matrix.shape != expected:
+            raise InputError(f"{name} has shape {matrix.shape}, expected {expected}")
+        given[name] = matrix
+    for name in ("D", "D22"):
+        if name in arrays and finite_array(arrays[name], name).any():
+            raise InputError(f"{name} is not zero; a direct path from u to y is not supported")
+    states, inputs = given["B"].shape
+    if "w" not in sizes:
+        given["B1"], sizes["w"] = np.eye(states), states
+    if "z" not in sizes:
+        given["C1"], given["D12"] = np.hsplit(np.eye(states + inputs), [states])
+        sizes["z"] = states + inputs
+    return Plant(**{name: given.get(name, np.zeros([sizes[a] for a in axes])) for name, axes in _SHAPES.items()})

@@ -1,0 +1,177 @@
+"""The sparse SDPA format: minimise c'x subject to Σ x_i F_i − F_0 ⪰ 0."""
+
+import contextlib
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from nsdp.cones import Cone
+from nsdp.core.arrays import Array, Sparse
+from nsdp.core.errors import InputError
+from nsdp.formats.source import FilePath, decode, reading
+from nsdp.model.problem import Problem
+from nsdp.model.quadratic import QuadraticModel
+
+MAX_VARIABLES = 5_000_000
+MAX_BLOCKS = 1_000_000
+MAX_ORDER = 5000
+MAX_ENTRIES = 20_000_000  # in the upper triangles of all blocks
+
+_SEPARATORS = str.maketrans(dict.fromkeys("{}()[],;", " ") | {"\u2212": "-"})
+_NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?|nan|inf(?:inity)?)", re.IGNORECASE)
+_EXPONENTS = str.maketrans("dD", "ee")
+Line = tuple[int, str]
+
+
+class Sdpa(NamedTuple):
+    costs: Array  # (m,)
+    sizes: Array  # of the blocks; negative for a diagonal one
+    places: Array  # (k, 4): matrix from 0, then block, row ≤ column from 1
+    values: Array  # (k,)
+
+
+def read_sdpa(path: FilePath) -> Problem:
+    """The problem in a sparse SDPA file, which may be gzipped. Diagonal blocks become scalar inequalities."""
+    return sdpa_problem(parse_sdpa(path))
+
+
+def parse_sdpa(path: FilePath) -> Sdpa:
+    with reading(path) as content:
+        lines = _lines(decode(content))
+        variables = _count(lines, "the number of variables", MAX_VARIABLES)
+        blocks = _count(lines, "the number of blocks", MAX_BLOCKS)
+        sizes = _sizes(lines, blocks)
+        costs, _ = _vector(lines, variables, "the cost vector")
+        return Sdpa(costs, sizes, *_entries(list(lines), variables, sizes))
+
+
+def sdpa_problem(data: Sdpa) -> Problem:
+    sizes, (matrix, block, row, column) = data.sizes, (data.places - [0, 1, 1, 1]).T
+    lengths = np.maximum(-sizes, 0)
+    cone = Cone(int(lengths.sum()), sizes[sizes > 0])
+    firsts = np.cumsum(lengths) - lengths
+    firsts[sizes > 0] = cone.starts[cone.scalars : -1]
+    position = firsts[block] + row + np.where(sizes[block] > 0, column * (column + 1) // 2, 0)
+    values = data.values * np.where(row == column, 1, np.sqrt(2))
+    F = Sparse((values, (position, matrix)), shape=(cone.size, len(data.costs) + 1))
+    F.eliminate_zeros()
+    model = QuadraticModel(q=data.costs, cone=cone, A=F[:, 1:], c0=-F[:, [0]].toarray()[:, 0])
+    if cone.block_count <= 100_000:
+        model.block_names = [f"block {b + 1} [{i + 1}]" for b, length in enumerate(lengths) for i in range(length)]
+        model.block_names += [f"block {b + 1}" for b in np.flatnonzero(sizes > 0)]
+    return Problem.from_model(model)
+
+
+def _lines(text: str) -> Iterator[Line]:
+    """The lines that hold data, by number."""
+    for number, line in enumerate(text.translate(_SEPARATORS).split("\n"), 1):
+        line = line.strip()
+        if line == "*INTEGER":
+            raise InputError(f"line {number}: integer variables are not supported")
+        if line and line[0] not in '"*#%':
+            yield number, line
+
+
+def _leading_numbers(line: Line) -> list[float]:
+    """The numbers before any remark."""
+    numbers = []
+    for word in re.split(r'[="*#%]', line[1], maxsplit=1)[0].split():
+        if not _NUMBER.fullmatch(word):
+            if word[0] in "+-.0123456789" and re.search(r"\d", word):
+                raise InputError(f"line {line[0]}: {word[:30]!r} is not a number")
+            break
+        numbers.append(float(word.translate(_EXPONENTS)))
+    if not np.isfinite(numbers).all():
+        raise InputError(f"line {line[0]}: it holds NaN or infinity")
+    return numbers
+
+
+def _vector(lines: Iterator[Line], length: int, name: str) -> tuple[Array, int]:
+    """Numbers that may run over several lines, and the number of the last."""
+    numbers: list[float] = []
+    last = 0
+    for line in lines:
+        last = line[0]
+        if not (found := _leading_numbers(line)):
+            raise InputError(f"line {last}: expected {name}, but found {line[1][:30]!r}")
+        numbers += found
+        if len(numbers) > length:
+            raise InputError(f"line {last}: {name} should have {length} numbers, but {len(numbers)} end here")
+        if len(numbers) == length:
+            return np.array(numbers), last
+    where = f"line {last}: " if last else ""
+    raise InputError(f"{where}the file is truncated: {name} has {len(numbers)} of its {length} numbers")
+
+
+def _count(lines: Iterator[Line], name: str, limit: int) -> int:
+    (count,), line = _vector(lines, 1, name)
+    if count > limit:
+        raise InputError(f"line {line}: {name}, {count:.0f}, is past the limit of {limit}")
+    if count < 1 or count % 1:
+        raise InputError(f"line {line}: {name} must be a positive integer, not {count:g}")
+    return int(count)
+
+
+def _sizes(lines: Iterator[Line], blocks: int) -> Array:
+    sizes, line = _vector(lines, blocks, "the list of block sizes")
+    if (sizes % 1).any() or not sizes.all():
+        raise InputError(f"line {line}: block sizes must be integers other than 0")
+    if sizes.max() > MAX_ORDER:
+        raise InputError(f"line {line}: a block of order {sizes.max():.0f} is past the limit of {MAX_ORDER}")
+    if (total := np.where(sizes > 0, sizes * (sizes + 1) / 2, -sizes).sum()) > MAX_ENTRIES:
+        raise InputError(f"line {line}: the blocks' {total:.0f} entries are past the limit of {MAX_ENTRIES}")
+    return sizes.astype(int)
+
+
+def _table(lines: list[Line]) -> Array:
+    with contextlib.suppress(ValueError):  # the careful way below copes with remarks, and names a bad line
+        table = np.loadtxt([text.translate(_EXPONENTS) for _, text in lines], ndmin=2)
+        if table.shape[1] == 5 and np.isfinite(table).all():
+            return table
+    rows = []
+    for line in lines:
+        rows.append(_leading_numbers(line))
+        if len(rows[-1]) != 5:
+            hint = "; the file may be truncated" if line is lines[-1] else ""
+            raise InputError(
+                f"line {line[0]}: expected 5 numbers (matrix, block, row, column, value), found {len(rows[-1])}{hint}"
+            )
+    return np.array(rows)
+
+
+def _entries(lines: list[Line], variables: int, sizes: Array) -> tuple[Array, Array]:
+    if not lines:
+        raise InputError("the file is truncated: no matrix entry follows the cost vector")
+    table = _table(lines)
+
+    def refuse(wrong: Array, cause: str) -> None:
+        if wrong.any():
+            index = int(wrong.argmax())
+            named = dict(zip(("matrix", "block", "row", "column"), map("{:g}".format, table[index])))
+            raise InputError(f"line {lines[index][0]}: {cause.format(**named)}")
+
+    refuse((table[:, :4] % 1).any(axis=1), "the first four numbers must be integers")
+    matrix, block, row, column = table[:, :4].clip(-1, 2**31).astype(int).T
+    refuse((matrix < 0) | (matrix > variables), f"matrix {{matrix}} is outside 0..{variables}")
+    refuse((block < 1) | (block > len(sizes)), f"block {{block}} is outside 1..{len(sizes)}")
+    low, high, size = np.minimum(row, column), np.maximum(row, column), sizes[block - 1]
+    refuse((low < 1) | (high > abs(size)), "index ({row}, {column}) is outside block {block}")
+    refuse((size < 0) & (low != high), "index ({row}, {column}) is off the diagonal of diagonal block {block}")
+    if matrix.max() < variables:
+        raise InputError(
+            f"line {lines[-1][0]}: the file seems truncated, since matrix {variables} has no entry "
+            "(if it is meant to be zero, give it an entry of 0)"
+        )
+
+    # An entry may come with its mirror image. Readers disagree on any other repeat, so that is refused.
+    order = np.lexsort((row > column, high, low, block, matrix))
+    places, values = np.column_stack([matrix, block, low, high])[order], table[order, 4]
+    repeated = np.append(False, (places[1:] == places[:-1]).all(axis=1))
+    mirrored = np.append(False, (values[1:] == values[:-1]) & (row[order][1:] != row[order][:-1]))
+    refuse(
+        (repeated & ~mirrored)[np.argsort(order)],
+        "entry ({row}, {column}) of matrix {matrix}, block {block} is given twice",
+    )
+    return places[~repeated], values[~repeated]

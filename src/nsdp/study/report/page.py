@@ -1,0 +1,105 @@
+"""One page of text, tables and figures, written as Markdown and HTML with each part also in its own files."""
+
+import html
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from markdown_it import MarkdownIt
+from matplotlib.figure import Figure
+
+from nsdp.core.files import atomic, write_text
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; max-width: 72rem; margin: 2rem auto; padding: 0 1rem; color: #222 }
+table { border-collapse: collapse; display: block; overflow-x: auto; font-size: 14px; margin-bottom: 1.5rem }
+th, td { padding: .25rem .6rem; border-bottom: 1px solid #ddd; text-align: left }
+th { border-bottom: 2px solid #555 } img { max-width: 100% } h2 { margin-top: 3rem }
+"""
+_LATEX = {
+    **{character: f"\\{character}" for character in "&%$#_{}"},
+    **{"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "<": "$<$", ">": "$>$", "|": "$|$"},
+    **{"≤": r"$\le$", "≥": r"$\ge$", "−": "$-$", "×": r"$\times$", "‖": r"$\|$", "∞": r"$\infty$", "→": r"$\to$"},
+    **{"ρ": r"$\rho$", "σ": r"$\sigma$", "ψ": r"$\psi$", "γ": r"$\gamma$", "ε": r"$\varepsilon$", "φ": r"$\phi$"},
+    **{"₀": "$_0$", "²": "$^2$", "–": "--", "·": r"$\cdot$"},
+}
+
+
+def cell(value: Any) -> str:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return ""
+    if not isinstance(value, float):
+        return str(value)
+    if value.is_integer() and abs(value) < 1e5:
+        return str(int(value))
+    return f"{value:.4g}" if 1e-2 <= abs(value) < 1e3 else f"{value:.1e}"
+
+
+class Page:
+    def __init__(self, folder: Path, title: str) -> None:
+        self._folder, self._title = folder, title
+        self._parts: list[str] = []
+        self._claims: list[tuple[str, str, str, str]] = []
+
+    def heading(self, title: str) -> None:
+        self._parts.append(f"## {title}")
+
+    def text(self, paragraph: str) -> None:
+        self._parts.append(paragraph)
+
+    def claim(self, source: str, claim: str, measured: str, holds: Any) -> None:
+        """`holds` is one truth value, or one for each case that was measured."""
+        cases = pd.Series(holds, dtype=bool)
+        if len(cases):
+            verdict = "confirmed" if cases.all() else "partly" if cases.any() else "not confirmed"
+            self._claims.append((source, claim, measured, verdict))
+
+    def table(self, name: str, caption: str, table: pd.DataFrame, digits: dict[str, str] | None = None) -> None:
+        """The CSV file keeps every digit. `digits` gives some columns a format of their own."""
+        self._parts.append(self._table(name, caption, table, digits or {}))
+
+    def _table(self, name: str, caption: str, table: pd.DataFrame, digits: dict[str, str]) -> str:
+        rows = [[str(column) for column in table.columns]]
+        for row in table.astype(object).itertuples(index=False):
+            rows.append(
+                [
+                    format(value, digits[column]) if column in digits and cell(value) else cell(value)
+                    for column, value in zip(table.columns, row)
+                ]
+            )
+        files = {"md": _markdown(rows), "csv": table.to_csv(index=False), "tex": _latex(rows)}
+        for suffix, text in files.items():
+            write_text(self._folder / "tables" / f"{name}.{suffix}", text)
+        return f"**{caption}** ([CSV](tables/{name}.csv), [LaTeX](tables/{name}.tex))\n\n{files['md']}"
+
+    def figure(self, name: str, caption: str, figure: Figure) -> None:
+        # Without dates in them, the files change only when the picture does.
+        for suffix, metadata in (("png", {"Software": None}), ("pdf", {"CreationDate": None})):
+            with atomic(self._folder / "figures" / f"{name}.{suffix}") as draft:
+                figure.savefig(draft, dpi=130, metadata=metadata)
+        self._parts.append(f"**{caption}** ([PDF](figures/{name}.pdf))\n\n![{name}](figures/{name}.png)")
+
+    def write(self, introduction: str) -> None:
+        opening = [f"# {self._title}", introduction]
+        if self._claims:
+            claims = pd.DataFrame(self._claims, columns=["Paper", "Claim", "Measured", "Verdict"])
+            caption = "The papers' claims against these runs. “Partly” means in some of the measured cases."
+            opening += ["## Claims", self._table("claims", caption, claims, {})]
+        text = "\n\n".join(part.strip() for part in opening + self._parts) + "\n"
+        body = MarkdownIt("commonmark", {"html": False}).enable("table").render(text)
+        head = f'<meta charset="utf-8"><title>{html.escape(self._title)}</title><style>{_STYLE}</style>'
+        write_text(self._folder / "README.md", text)
+        write_text(self._folder / "index.html", f'<!doctype html>\n<html lang="en">{head}\n{body}</html>\n')
+
+
+def _markdown(rows: list[list[str]]) -> str:
+    escaped = [[re.sub(r"([|*])", r"\\\1", text) for text in row] for row in rows]
+    return "".join(f"| {' | '.join(row)} |\n" for row in [escaped[0], ["---"] * len(rows[0]), *escaped[1:]])
+
+
+def _latex(rows: list[list[str]]) -> str:
+    head, *body = (" & ".join(text.translate(str.maketrans(_LATEX)) for text in row) + r" \\" for row in rows)
+    opening = rf"\begin{{tabular}}{{l{'r' * (len(rows[0]) - 1)}}}"
+    return "\n".join([opening, r"\toprule", head, r"\midrule", *body, r"\bottomrule", r"\end{tabular}", ""])

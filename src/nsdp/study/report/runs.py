@@ -1,0 +1,59 @@
+"""The two tables of the analyse stage, as the report's sections want them."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+class Runs:
+    """A selection of runs. A column that no run has reads as missing values, so a failed run breaks nothing."""
+
+    def __init__(self, table: pd.DataFrame, histories: dict[Any, pd.DataFrame]) -> None:
+        self.table, self._histories = table, histories
+
+    @classmethod
+    def from_tables(cls, runs: pd.DataFrame, histories: pd.DataFrame) -> "Runs":
+        return cls(runs, {run: rows.set_index("iteration") for run, rows in histories.groupby("run")})
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def __getitem__(self, column: str) -> pd.Series:
+        return self.table[column] if column in self.table else pd.Series(np.nan, self.table.index, name=column)
+
+    def columns(self, headings: dict[str, str]) -> pd.DataFrame:
+        """A table of the given columns, by heading."""
+        return pd.DataFrame({heading: self[column] for heading, column in headings.items()})
+
+    def where(self, chosen: pd.Series) -> "Runs":
+        return Runs(self.table[chosen], self._histories)
+
+    def having(self, column: str, *values: Any) -> "Runs":
+        return self.where(self[column].isin(values))
+
+    def by(self, *columns: str) -> Iterator[tuple[Any, "Runs"]]:
+        """Groups in the order of the plan. The key is a tuple if there are several columns."""
+        for key, rows in self.table.groupby([self[column] for column in columns], sort=False, dropna=False):
+            yield key if len(columns) > 1 else key[0], Runs(rows, self._histories)
+
+    @property
+    def solved(self) -> pd.Series:
+        return self["status"] == "solved"
+
+    def histories(self) -> list[pd.DataFrame]:
+        return [self._histories[run] for run in self.table["run"] if run in self._histories]
+
+    def curves(self, column: str) -> list[pd.Series]:
+        return [history[column] for history in self.histories() if column in history]
+
+
+def share(cases: Any) -> str:
+    return f"{int(np.sum(cases))} of {len(cases)}"
+
+
+def tally(labels: pd.Series) -> str:
+    """Such as "3 quadratic, 2 linear", or the one label that all have."""
+    counts = labels.dropna().value_counts()
+    return counts.index[0] if len(counts) == 1 else ", ".join(f"{n} {label}" for label, n in counts.items())

@@ -18,10 +18,9 @@ from nsdp.algorithms.base import Algorithm, Ending, Iterates
 from nsdp.algorithms.goal import Goal
 from nsdp.algorithms.inexact_alm import InexactAlm
 from nsdp.algorithms.interior_point import InteriorPoint
-from nsdp.algorithms.barrier import K
 from nsdp.algorithms.local import LocalStabilizedSqsdp
 from nsdp.algorithms.quadratic_path import quadratic_iterates
-from nsdp.algorithms.restarts import deepened, perturbed
+from nsdp.algorithms.restarts import restart, scattered
 from nsdp.algorithms.restoration import Restored, restore
 from nsdp.algorithms.result import Status
 from nsdp.algorithms.verdict import is_fritz_john
@@ -32,8 +31,6 @@ from nsdp.model.point import Iterate, Point
 from nsdp.model.quadratic import QuadraticModel
 from nsdp.subproblems.cost import too_large_to_factor
 
-_DEPTHS = (1e2, 1e4, 1e2, 1e6, 1e3, 1e8)
-_SPREADS = (1.0, 0.3, 3.0, 10.0, 1.0)
 _LOCAL_UNKNOWNS = 500  # a local step factors a dense matrix of this order several times
 _FACTORED_VARIABLES = 6000
 _BREAKDOWNS = (np.linalg.LinAlgError, EvaluationError, SubproblemError)
@@ -46,7 +43,7 @@ class Auto(Algorithm):
 
     max_iter: int = at_least(0, 100_000)
     run_max_iter: int = at_least(1, 1000)
-    restarts: int = at_least(0, 24)
+    restarts: int = at_least(0, 12)
     starts: int = at_least(1, 1)
     seed: int = at_least(0, 0)
 
@@ -60,8 +57,7 @@ class Auto(Algorithm):
         for number in range(1 if start.point.model.convex else self.starts):
             own = start
             if number:
-                spread = np.maximum(np.abs(start.point.x), 1) * _SPREADS[number % len(_SPREADS)]
-                own = Iterate(perturbed(start.point, spread, random), 0 * start.y, 0 * start.z)
+                own = Iterate(scattered(start.point, number, random), 0 * start.y, 0 * start.z)
             searches.append(_Search(self, own, test, random))
             for last in searches[-1].iterates():
                 yield last.noting(start=number) if self.starts > 1 else last
@@ -101,8 +97,9 @@ class _Search:
 
     def _barrier_runs(self, warm: bool) -> Iterator[Iterate]:
         start, eps, model = self.start.point, self.method.eps, self.start.point.model
-        first = InteriorPoint(eps=eps, mu0=1e-3, rho0=3e3) if warm else InteriorPoint(eps=eps)
-        again = InteriorPoint(eps=eps, mu0=K("MU1", 1.0), rho0=K("RHO1", 3.0), keep=0.0 if model.convex else K("KEEP1", 0.9))
+        first = InteriorPoint(eps=eps, mu0=1e-3, rho0=3e3, margin=1e-6) if warm else InteriorPoint(eps=eps)
+        gentle = InteriorPoint(eps=eps, mu0=1.0, rho0=1.0, rho_growth=2.5)
+        deep = InteriorPoint(eps=eps, mu0=1.0, rho0=3.0, rho_growth=10.0, relative=False, keep=0.9)
         restarts = min(self.method.restarts, 1) if model.convex else self.method.restarts
         yield from self._barrier(first, start)
         feasible_runs = 0
@@ -111,16 +108,12 @@ class _Search:
             # Restarts are for finding feasible points. A run that found one and still failed is a long one.
             if self.goal.accepted or feasible_runs > (0 if self.goal.error < 100 * eps else 3):
                 break
-            point = deepened(start, _DEPTHS[number % len(_DEPTHS)])
-            if number > 1 or point is start:
-                spread = np.maximum(np.abs(start.x), 1) * _SPREADS[number % len(_SPREADS)]
-                point = perturbed(point, spread, self.random)
-            yield from self._barrier(again, point)
+            yield from self._barrier(deep if number % 2 else gentle, restart(start, number, self.random))
         for origin in (self.least_violated.point, start):
             if not self.goal.accepted and not self.feasible:
                 yield from self._restore(origin)
                 if self.restored and self.restored[-1].feasible:
-                    yield from self._barrier(first.replace(mu0=1e-3, rho0=1e5), self.restored[-1].iterate.point)
+                    yield from self._barrier(first.replace(mu0=1e-3, rho0=1e5, margin=1e-6), self.restored[-1].iterate.point)
 
     def _barrier(self, method: InteriorPoint, point: Point) -> Iterator[Iterate]:
         yield from self._run(method.follow(point, self.goal))
@@ -128,7 +121,7 @@ class _Search:
 
     def _restore(self, point: Point) -> Iterator[Iterate]:
         with contextlib.suppress(*_BREAKDOWNS):
-            self.restored.append((yield from restore(point, self.method.eps, self.method.run_max_iter)))
+            self.restored.append((yield from restore(point, self.method.eps, min(self.method.run_max_iter, 300))))
 
     def _finish(self) -> Iterator[Iterate]:
         if self.goal.best and self.goal.error <= 1e-2:

@@ -1,6 +1,6 @@
 """Primal-dual Newton steps on the barrier problem of a model, from a point inside its cone:
 
-    minimise  f + μ Σ (tr X / s − log det X) + ν ‖D g‖
+    minimise  f + μ Σ (tr X / 10 s − log det X) + ν ‖D g‖
 
 The price on tr X, with s the block's size, keeps the barrier from driving a block far beyond that size. D scales the
 equalities. A step meets their linearisation only as far as the penalty ρ pays for, which keeps it short where they are
@@ -21,10 +21,9 @@ from nsdp.model.optimality import ROUNDING
 from nsdp.model.point import Iterate, Point
 from nsdp.subproblems.inertia import InertiaCorrection
 from nsdp.subproblems.newton_system import Condensed, Solver
-import os
-K = lambda name, default: float(os.environ.get(name, default))
 
-_TO_BOUNDARY = K("FRAC", 0.95)
+_TO_BOUNDARY = 0.95
+_PRICE = 0.1
 _LARGEST_REFACTORED = 700  # variables
 
 
@@ -53,8 +52,8 @@ class Barrier:
 
     def set_mu(self, mu: float) -> None:
         point, cone = self.current.point, self.current.point.cone
-        self._sizes = np.maximum(self._sizes, K("SG", 1) * cone.block_sums(cone.identity * point.c) / cone.block_orders)
-        self.mu, self._price = mu, K("PULL", 1) * cone.identity / self._sizes[cone.block_of]
+        self._sizes = np.maximum(self._sizes, cone.block_sums(cone.identity * point.c) / cone.block_orders)
+        self.mu, self._price = mu, _PRICE * cone.identity / self._sizes[cone.block_of]
 
     def step(self) -> Report:
         check_time()
@@ -102,8 +101,8 @@ class Barrier:
             check_time()
             trial = point.moved(length * dx)
             value = self._merit(trial)
-            for _ in range(0 if point.model.affine else int(K("SOC", 3))):
-                if value <= ceiling + K("GOOD", 0.2) * length * slope or not trial.finite:
+            for _ in range(0 if point.model.affine else 3):
+                if value <= ceiling + 0.2 * length * slope or not trial.finite:
                     break
                 # The second-order correction aims at the values that the linearisation promised.
                 g, c = point.g + length * dg - trial.g, point.c + length * dc - trial.c
@@ -118,7 +117,7 @@ class Barrier:
 
     def _solver_at(self, trial: Point, V: SpectralMap) -> Solver | None:
         """With the trial point's own Jacobian the corrections converge quadratically, at the price of a factorisation."""
-        if len(trial.x) > _LARGEST_REFACTORED or not K("FRESH", 1):
+        if len(trial.x) > _LARGEST_REFACTORED:
             return None
         try:
             damping = diagonal(np.abs(self.current.hessian.diagonal()))

@@ -2,26 +2,30 @@
 
 It follows the minimisers of the barrier problem as μ falls, with the steps of `Barrier`. Blocks that are not strictly
 feasible at the start are shifted by t ≥ 0 at the price ρ t, and the shift is dropped as soon as the iterate can do
-without it. While it cannot, ρ rises, and μ with it: a barrier that stays strong keeps the iterates away from the
-corners in which the violation has its local minima.
+without it. While it cannot, ρ rises, and μ keeps pace with the objective so that the steps stay long.
+
+The plain shift is t I. It invites a bilinear inequality to shrink a definite factor towards zero, where the violation
+has a local minimum. `relative` shifts by a multiple of a strictly feasible block instead, where one has the same order.
+`keep` holds the strictly feasible blocks above that share of their starting values.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from nsdp.algorithms.barrier import Barrier, K, Report
+from nsdp.algorithms.barrier import Barrier, Report
 from nsdp.algorithms.base import Algorithm, Ending, Iterates
 from nsdp.algorithms.goal import Goal
 from nsdp.algorithms.result import Status
+from nsdp.cones import Cone
 from nsdp.core.arrays import Array
 from nsdp.core.parameters import at_least, between, checked, positive
-from nsdp.model.elastic import Elastic
+from nsdp.model.elastic import Elastic, RelativeElastic
 from nsdp.model.optimality import OptimalityTest, constraint_sizes
 from nsdp.model.point import Iterate, Point
 
-_CENTRED = K("CENTRE", 3.0)  # the Newton decrement at which μ or ρ may change
-_PATIENCE = K("PATIENCE", 25)  # steps, after which ρ rises even so
+_CENTRED = 3.0  # the Newton decrement at which μ or ρ may change
+_PATIENCE = 25  # steps, after which ρ rises even so
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,12 +34,13 @@ class InteriorPoint(Algorithm):
     ends_itself = True
 
     max_iter: int = at_least(0, 1000)
-    mu0: float = positive(K("MU0", 0.1))
-    rho0: float = positive(K("RHO0", 30.0))
-    mu_reduction: float = between(0, 1, K("RED", 0.2))
-    mu_growth: float = at_least(1, K("MUG", 5.0))
-    rho_growth: float = between(1, np.inf, K("RHOG", 10.0))
-    keep: float = checked(K("KEEP", 0), lambda value: 0 <= value < 1, "at least 0 and below 1")
+    mu0: float = positive(0.1)
+    rho0: float = positive(10.0)
+    mu_reduction: float = between(0, 1, 0.2)
+    rho_growth: float = between(1, np.inf, 4.0)
+    margin: float = at_least(0, 1e-13)
+    keep: float = checked(0.0, lambda value: 0 <= value < 1, "at least 0 and below 1")
+    relative: bool = True
 
     def measure(self, iterate: Iterate, test: OptimalityTest) -> float:
         return test.error(iterate)
@@ -55,7 +60,7 @@ class InteriorPoint(Algorithm):
             current, size = path.current, goal.test.objective_scale(path.current.point)
             phase = "elastic" if path.elastic else "barrier"
             notes = {"mu": path.barrier.mu, "step_length": report.length, "regularisation": report.regularisation}
-            yield current.noting(phase=phase, **notes, dec=report.decrement, rho=path.elastic.penalty if path.elastic else path.barrier.rho)
+            yield current.noting(phase=phase, **notes)
             if path.gap <= 1e-3 * size:
                 goal.offer(current)
                 if goal.done:
@@ -64,7 +69,7 @@ class InteriorPoint(Algorithm):
             failures = failures + 1 if report.length < 1e-8 else 0
             if failures > 8:
                 return Ending(Status.stalled, "The barrier method's line search fails.")
-            if reason := path.update(report, floor=1e-7 * self.eps * size):
+            if reason := path.update(report, size):
                 return Ending(Status.stalled, reason)
 
 
@@ -77,13 +82,15 @@ class _Path:
         self._shift_history: list[float] = []
         mu = method.mu0 * self._scale / max(start.cone.degree, 1)
         shortfalls = -start.smallest_eigenvalues
-        shifted = shortfalls > -1e-9 * self._sizes
+        shifted = shortfalls > -method.margin * self._sizes
         self.elastic: Elastic | None = None
         if shifted.any():
-            shifts = shifted * np.maximum(shortfalls, K("SZ", 0.1) * self._sizes)
+            shifts = shifted * np.maximum(shortfalls, 0.1 * self._sizes)
             self.elastic = Elastic(start.model, shifts, False, 1.0, method.rho0 * method.mu0 * self._scale)
+            if method.relative and not start.model.affine and ((partners := _partners(start.cone, shifted)) >= 0).any():
+                self.elastic = RelativeElastic(start, shifts, partners, self.elastic.penalty)
             self.elastic.reserve = method.keep * start.c * ~shifted[start.cone.block_of]
-            sizes = np.append(1e3, np.maximum(self._sizes, K("SS", 0) * shifts))
+            sizes = np.append(1e3, self._sizes)
             self.barrier = Barrier(self.elastic.lift(start, 1.0), mu, self._scale, sizes)
         else:
             self.barrier = Barrier(start, mu, self._scale, self._sizes)
@@ -104,22 +111,22 @@ class _Path:
             self.elastic.reserve = 0 * self.elastic.reserve
             self._reprice(1.0)
 
-    def update(self, report: Report, floor: float) -> str | None:
+    def update(self, report: Report, size: float) -> str | None:
         """Change the parameters after a step, or give the reason why the path ends."""
         barrier, centred = self.barrier, report.decrement <= _CENTRED
         if self.elastic:
             t = barrier.current.point.x[-1]
             if self.elastic.is_idle(barrier.current.point):
                 return self._drop_shift()
-            # On the central path t ρ is about μ, unless the constraints lean on the shift.
-            if (centred or self._steps >= _PATIENCE) and t * self.elastic.penalty > 3 * barrier.mu:
-                return self._raise_penalty(self.elastic, t)
+            # On the central path t ρ is at most the gap, unless the constraints lean on the shift.
+            if (centred or self._steps >= _PATIENCE) and t * self.elastic.penalty > 1.2 * self.gap:
+                return self._raise_penalty(self.elastic, t, size)
         if centred and report.inconsistent:
             barrier.rho *= 10
             if barrier.rho > 1e14 * max(self._scale, barrier.mu):
                 return "The equalities stay violated however high the penalty."
         elif centred:
-            if barrier.mu * max(self.current.point.cone.degree, 1) < floor:
+            if barrier.mu * max(self.current.point.cone.degree, 1) < 1e-7 * self._method.eps * size:
                 return "μ has reached the rounding level."
             easy = self._steps == 1 and report.length == 1
             barrier.set_mu(barrier.mu * self._method.mu_reduction ** (2 if easy else 1))
@@ -128,17 +135,17 @@ class _Path:
 
     def _drop_shift(self) -> None:
         point, old = self.current.point, self.barrier
-        self.barrier = Barrier(point, old.mu, max(self._scale, old.mu), np.maximum(self._sizes, block_sizes(point)) if K("RS", 1) else old._sizes[1:])
+        self.barrier = Barrier(point, old.mu, max(self._scale, old.mu), np.maximum(self._sizes, block_sizes(point)))
         self.barrier.current, self.elastic, self._steps = self.current, None, 0
 
-    def _raise_penalty(self, elastic: Elastic, t: float) -> str | None:
+    def _raise_penalty(self, elastic: Elastic, t: float, size: float) -> str | None:
         history, method = self._shift_history, self._method
         history.append(t)
-        if len(history) > 30 or (len(history) > 3 and 0.9 < t / history[-3] < 1.1):
+        if len(history) > 50 or (len(history) > 5 and abs(t / history[-4] - 1) < 0.01):
             return "The constraints stay violated however high the penalty."
         elastic.penalty *= method.rho_growth
-        self.barrier.rho *= method.mu_growth
-        self.barrier.set_mu(self.barrier.mu * (method.mu_growth if t > K("TG", 1e-6) else 1))
+        self.barrier.rho *= method.rho_growth
+        self.barrier.set_mu(self.barrier.mu * np.clip(0.3 * size / self.gap, 1, method.rho_growth))
         self._reprice(method.rho_growth)
         self._steps = 0
         return None
@@ -146,6 +153,16 @@ class _Path:
     def _reprice(self, factor: float) -> None:
         old = self.barrier.current
         self.barrier.current = Iterate(Point(old.point.model, old.point.x), factor * old.y, factor * old.z)
+
+
+def _partners(cone: Cone, shifted: Array) -> Array:
+    """For each shifted matrix, the nearest one of its order that needs no shift; −1 where there is none."""
+    partners = np.full(cone.block_count, -1)
+    for group in cone.groups:
+        own, free = group.blocks[shifted[group.blocks]], group.blocks[~shifted[group.blocks]]
+        if group.order > 1 and len(free):
+            partners[own] = free[np.searchsorted((free[1:] + free[:-1]) / 2, own)]
+    return partners
 
 
 def _objective_size(point: Point) -> float:

@@ -4,26 +4,47 @@ import numpy as np
 import scipy.sparse.linalg
 
 from nsdp.algorithms.interior_point import block_sizes
+from nsdp.cones import Spectrum
 from nsdp.core.arrays import Array
 from nsdp.core.errors import EvaluationError
 from nsdp.model.point import Point
 
+_DEPTHS = (1e2, 1e4, 1e3, 1e6)
+_SPREADS = (1.0, 3.0, 0.3, 10.0, 30.0)
 
-def deepened(start: Point, factor: float) -> Point:
-    """The start moved so that the blocks which it satisfies grow by about `factor`, as far as they can together.
 
-    A constraint that is nearly homogeneous in such a block then depends less on its constant term.
-    """
-    cone, lowest, sizes = start.cone, start.smallest_eigenvalues, block_sizes(start)
-    rows = np.flatnonzero((lowest > -1e-9 * sizes)[cone.block_of])
-    if factor == 1 or not len(rows):
+def restart(start: Point, number: int, random: np.random.Generator) -> Point:
+    """The start itself, then deeper inside the blocks that it satisfies, and from then on also moved at random."""
+    if number == 0:
         return start
-    wanted = (factor - 1) * (start.c + cone.identity * (sizes / 2 * (lowest <= 1e-9 * sizes))[cone.block_of])
+    deep = _deepened(start, _DEPTHS[(number - 1) // 2 % len(_DEPTHS)], random if number > 1 else None)
+    return deep if number == 1 and deep is not start else _within_blocks(deep, _noise(start, number, random))
+
+
+def scattered(start: Point, number: int, random: np.random.Generator) -> Point:
+    """A start for multistart."""
+    return _within_blocks(start, _noise(start, number, random))
+
+
+def _noise(start: Point, number: int, random: np.random.Generator) -> Array:
+    return _SPREADS[number % len(_SPREADS)] * np.maximum(np.abs(start.x), 1) * random.standard_normal(len(start.x))
+
+
+def _deepened(start: Point, factor: float, random: np.random.Generator | None) -> Point:
+    """The start moved so that the matrices which it satisfies grow by about `factor`, unevenly if `random` is given.
+
+    A constraint that is nearly homogeneous in such a matrix then depends less on its constant term.
+    """
+    cone, sizes = start.cone, block_sizes(start)
+    chosen = (start.smallest_eigenvalues > -1e-9 * sizes) & (cone.block_orders > 1)
+    rows = np.flatnonzero(chosen[cone.block_of])
+    if not len(rows):
+        return start
+    shape = cone.identity
+    if random is not None:
+        shape = Spectrum(cone, random.standard_normal(cone.size)).apply(lambda v: 30 ** random.uniform(-1, 0, v.shape))
+    wanted = factor * shape * sizes[cone.block_of] / 2
     return _within_blocks(start, scipy.sparse.linalg.lsqr(start.A[rows], wanted[rows], iter_lim=50)[0])
-
-
-def perturbed(start: Point, spread: Array, random: np.random.Generator) -> Point:
-    return _within_blocks(start, spread * random.standard_normal(len(spread)))
 
 
 def _within_blocks(start: Point, step: Array) -> Point:

@@ -78,3 +78,44 @@ class Elastic(Model):
         e = np.concatenate([[t], np.maximum(point.g, 0), np.maximum(-point.g, 0)])[: self.extra]
         self._latest = point
         return Point(self, np.concatenate([point.x, e + margin]))
+
+
+class RelativeElastic(Elastic):
+    """An Elastic in which some blocks are shifted by a multiple of another block of their order, in place of I.
+
+    Such a block's violation is then a generalised eigenvalue, which does not fall when both blocks shrink together.
+    `partners[b]` is the other block's number, or −1.
+    """
+
+    def __init__(self, start: Point, shifts: Array, partners: Array, penalty: float) -> None:
+        super().__init__(start.model, shifts * (partners < 0), False, 1.0, penalty)
+        cone, self.affine = start.cone, False
+        rows = np.flatnonzero(partners[cone.block_of] >= 0)
+        own, other = cone.block_of[rows], partners[cone.block_of[rows]]
+        factors = shifts[own] / start.smallest_eigenvalues[other]
+        places = (rows, rows + cone.starts[other] - cone.starts[own])
+        self._K = Sparse((factors, places), shape=(cone.size, cone.size))
+        self._lifted_K = sp.block_diag([Sparse((1, 1)), self._K], format="csr")
+
+    def inner_iterate(self, iterate: Iterate) -> Iterate:
+        inner = super().inner_iterate(iterate)
+        return Iterate(inner.point, inner.y, inner.z + iterate.point.x[-1] * (inner.z @ self._K), inner.notes)
+
+    def values(self, x: Array) -> tuple[float, Array, Array]:
+        f, g, c = super().values(x)
+        return f, g, c + x[-1] * (self._lifted_K @ c)
+
+    def derivatives(self, x: Array) -> tuple[Array, Sparse, Sparse]:
+        gradient, G, A = super().derivatives(x)
+        column = self._lifted_K @ super().values(x)[2]
+        on_t = Sparse((column, np.full(len(column), self.size - 1), np.arange(len(column) + 1)), shape=A.shape)
+        return gradient, G, A + x[-1] * (self._lifted_K @ A) + on_t
+
+    def hessian(self, x: Array, y: Array, z: Array, weight: float = 1.0) -> Sparse:
+        passed_on, n = z @ self._lifted_K, self.inner.size
+        mixed = -(passed_on[1:] @ self.inner_point(x).A)
+        border = Sparse((mixed, np.full(n, n), np.append(np.arange(n + 1), n)), shape=(self.size, self.size))
+        return super().hessian(x, y, z + x[-1] * passed_on, weight) + border + Sparse(border.T)
+
+    def lift(self, point: Point, margin: float) -> Point:
+        return Point(self, np.append(point.x, 1 + margin))

@@ -5,6 +5,7 @@ from nsdp.problems import (  # noqa: F401
     degenerate,
     least_violation_examples,
     nearest_correlation,
+    output_feedback,
     rate_examples,
     sdpa,
 )

@@ -1,0 +1,1 @@
+"""Static output feedback: closed loops, a stabilising start, and the design problems."""

@@ -1,0 +1,97 @@
+"""The design of a static gain as a bilinear matrix inequality. docs/problems.md states the three problems."""
+
+import contextlib
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.linalg
+
+from nsdp.core.arrays import Array, largest
+from nsdp.core.errors import InputError
+from nsdp.formats.plants import Plant
+from nsdp.model.problem import Problem
+from nsdp.problems.control.loop import ClosedLoop, lyapunov
+
+
+def admissible_gains(plant: Plant, cost: str) -> tuple[Array, Array]:
+    """The gains origin + basis · v, flattened by rows. A finite H2 norm needs D11 + D12 F D21 = 0."""
+    shape = (plant.B.shape[1], len(plant.C))
+    if cost != "h2":
+        return np.zeros(shape), np.eye(shape[0] * shape[1])
+    origin = -np.linalg.pinv(plant.D12) @ plant.D11 @ np.linalg.pinv(plant.D21)
+    if largest(ClosedLoop(plant, origin).D) > 1e-9 * largest(plant.D11):
+        raise InputError("the H2 norm is infinite for every gain, since D11 + D12 F D21 cannot vanish")
+    acting = np.kron(scipy.linalg.orth(plant.D12.T).T, scipy.linalg.orth(plant.D21).T)
+    return origin, scipy.linalg.null_space(acting) if acting.size else np.eye(origin.size)
+
+
+def design_problem(plant: Plant, cost: str, gain: Array | None, regularisation: float) -> Problem:
+    """From a stabilising `gain` the start is strictly feasible, in coordinates in which P = I. Else F = 0, P = I."""
+    origin, basis = admissible_gains(plant, cost)
+    unit = np.eye(len(plant.A))
+    P0, weight, level = unit, regularisation, 1.0
+    if gain is not None:
+        P0, weight, level = _certificate(ClosedLoop(plant, gain), cost, regularisation)
+    values, vectors = np.linalg.eigh(P0)
+    T = (vectors * np.sqrt(np.maximum(values, 1e-14 * values[-1]))) @ vectors.T  # the new state is T x
+    inverse = np.linalg.inv(T)
+
+    F: Any = cp.Constant(origin)
+    if basis.size:
+        v = cp.Variable(basis.shape[1], name="v", value=basis.T @ (0 * origin if gain is None else gain - origin).ravel())
+        F = F + cp.reshape(basis @ v, origin.shape, order="C")
+    P = cp.Variable(unit.shape, symmetric=True, name="P", value=unit)
+    K = F @ (plant.C @ inverse)
+    half = P @ (T @ plant.A @ inverse) + (P @ (T @ plant.B)) @ K
+    decay, lq_weight, lq_cost = half + half.T, inverse @ inverse + K.T @ K, cp.trace(P0 @ P)
+    B, C = T @ plant.B1 + (T @ plant.B) @ F @ plant.D21, plant.C1 @ inverse + plant.D12 @ K
+    if cost == "lq":
+        objective, inequality = lq_cost, decay + lq_weight
+    elif cost == "h2":
+        objective, inequality = cp.sum(cp.multiply(B, P @ B)), decay + C.T @ C + weight * lq_weight
+    else:
+        gamma, D = level * cp.Variable(name="gamma", value=1.0), plant.D11 + plant.D12 @ F @ plant.D21
+        rows = [
+            [decay + weight * lq_weight, P @ B, C.T],
+            [(P @ B).T, -gamma * np.eye(D.shape[1]), D.T],
+            [C, D, -gamma * np.eye(D.shape[0])],
+        ]
+        objective, inequality = gamma, cp.bmat(rows)
+    if cost != "lq":
+        objective = objective + regularisation * level * cp.trace(P) / len(unit)
+    constraints = [(inequality << 0).set_label("the Lyapunov inequality"), (P >> 0).set_label("P ⪰ 0")]
+    problem = Problem.from_cvxpy(cp.Problem(cp.Minimize(objective), constraints))
+    internal = problem.model.variables
+
+    def variables(x: Array) -> dict[str, Array]:
+        named = internal(x)
+        own = {"F": origin + (basis @ named.get("v", np.zeros(0))).reshape(origin.shape), "P": T @ named["P"] @ T}
+        return own | ({"gamma": level * named["gamma"]} if cost == "hinf" else {})
+
+    problem.model.variables = variables  # type: ignore[method-assign]
+    return problem
+
+
+def _certificate(loop: ClosedLoop, cost: str, regularisation: float) -> tuple[Array, float, float]:
+    """A P that is strictly feasible with the loop's gain, the weight of the LQ term, and the size of the objective."""
+    lq = lyapunov(loop.A, loop.lq_weight)
+    if cost == "lq":
+        return 1.5 * lq, 1.0, 1.0
+    level, reach = loop.cost(cost) or 1.0, float(np.trace(loop.B.T @ lq @ loop.B)) or 1.0
+    if cost == "h2":
+        weight = level / reach  # at which the LQ term would double the cost
+        return 1.5 * lyapunov(loop.A, loop.C.T @ loop.C) + 0.5 * weight * lq, regularisation * weight, level
+    # The LQ term counts as a further output. At this weight it has the same norm as the real one.
+    states = np.vstack([np.eye(len(lq)), loop.K])
+    extra = loop.plant._replace(A=loop.A, B1=loop.B, C1=states, D11=np.zeros((len(states), loop.B.shape[1])))
+    extra = extra._replace(D12=np.zeros((len(states), loop.K.shape[0])))
+    weight = level / (ClosedLoop(extra, np.zeros((loop.K.shape[0], len(extra.C)))).cost("hinf") or 1.0) ** 2
+    gamma = 2 * level
+    Q = loop.C.T @ loop.C / gamma + weight * loop.lq_weight / 2
+    R = loop.D.T @ loop.D / gamma - gamma * np.eye(loop.B.shape[1])
+    with contextlib.suppress(np.linalg.LinAlgError, ValueError):
+        P = scipy.linalg.solve_continuous_are(loop.A, loop.B, Q, R, s=loop.C.T @ loop.D / gamma)
+        if np.linalg.eigvalsh(P)[0] > 0:
+            return P, regularisation * weight, 1.5 * gamma
+    return lyapunov(loop.A, Q), regularisation * weight, 1.5 * gamma

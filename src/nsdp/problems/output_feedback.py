@@ -1,0 +1,68 @@
+"""A static gain u = F y for a plant from a file, or for a random one that is known to be stabilisable."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nsdp.algorithms.result import Result
+from nsdp.core.errors import InputError
+from nsdp.core.parameters import at_least, between, checked, one_of
+from nsdp.formats.plants import MAX_STATES, Plant, read_plant, to_plant
+from nsdp.model.problem import Problem
+from nsdp.problems.control.design import admissible_gains, design_problem
+from nsdp.problems.control.loop import ClosedLoop
+from nsdp.problems.control.start import stabilising_gain
+from nsdp.problems.family import Data, Family
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutputFeedback(Family):
+    """`start="plain"` is F = 0, P = I; "stabilising" searches for a better one. `plant` maps names to matrices."""
+
+    name = "output_feedback"
+
+    cost: str = one_of("lq", "h2", "hinf")
+    file: str | None = None
+    plant: Any = None
+    start: str = one_of("stabilising", "plain")
+    regularisation: float = between(0, 0.1, 1e-6)
+    size: int = checked(4, lambda value: 1 <= value <= MAX_STATES, f"between 1 and {MAX_STATES}")
+    inputs: int = at_least(1, 2)
+    outputs: int = at_least(1, 2)
+    seed: int = at_least(0, 0)
+
+    def generate(self) -> Data:
+        if self.file is not None and self.plant is not None:
+            raise InputError("give either file or plant, not both")
+        if self.file is not None:
+            plant = read_plant(self.file)
+        else:
+            plant = self._random_plant() if self.plant is None else to_plant(self.plant)
+        admissible_gains(plant, self.cost)
+        return plant._asdict()
+
+    def _random_plant(self) -> Plant:
+        """A stable closed loop, opened by taking a random gain out of it."""
+        random, n = np.random.default_rng(self.seed), self.size
+        closed = random.standard_normal((n, n))
+        closed -= (np.linalg.eigvals(closed).real.max() + 0.3) * np.eye(n)
+        B, C = random.standard_normal((n, self.inputs)), random.standard_normal((self.outputs, n))
+        feedback = B @ random.standard_normal((self.inputs, self.outputs)) @ C
+        A = max(closed - feedback, closed + feedback, key=lambda matrix: np.linalg.eigvals(matrix).real.max())
+        return to_plant({"A": A, "B": B, "C": C})
+
+    def build(self, data: Data) -> Problem:
+        plant = Plant(**data)
+        gain = None if self.start == "plain" else stabilising_gain(plant, *admissible_gains(plant, self.cost))
+        return design_problem(plant, self.cost, gain, self.regularisation)
+
+    def assess(self, data: Data, result: Result) -> dict[str, Any]:
+        loop = ClosedLoop(Plant(**data), result.variables["F"])
+        poles = " ".join(format(pole if pole.imag else pole.real, ".5g") for pole in loop.poles)
+        return {"stable": loop.abscissa < 0, "true_cost": loop.cost(self.cost), "abscissa": loop.abscissa, "poles": poles}
+
+    def write(self, data: Data, result: Result, folder: Path) -> list[Path]:
+        np.savetxt(folder / "gain.csv", result.variables["F"], fmt="%.17g", delimiter=",")
+        return [folder / "gain.csv"]

@@ -116,7 +116,10 @@ def scaled_models(objective, constraint, variable):
     yield solve(objective * (3 * x[0] + 4 * x[1]), disk, x[2] == x[0]), [-0.6, -0.8, -0.6]
     yield solve(objective * cp.sum_squares(x - [3, 8, 3]), disk, line, x[1] >= 0.9), None
     yield solve(-objective * x[0] * x[1], disk, line, x[0] >= 0.1), [0.5**0.5] * 3
-    yield solve(objective * cp.exp(x[0] + x[1]), disk, constraint * (x[2] - x[0] ** 2) == 0), [-(0.5**0.5)] * 2 + [0.5]
+    yield (
+        solve(objective * cp.exp(x[0] + x[1]), disk, constraint * (x[2] - x[0] ** 2) == 0),
+        [-(0.5**0.5)] * 2 + [0.5],
+    )
     bilinear = constraint * cp.bmat([[x[0] * x[1], 1], [1, x[2]]]) >> 0
     yield solve(objective * cp.sum(x), bilinear, x >= 0), [1, 1, 1]
 

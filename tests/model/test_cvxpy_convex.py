@@ -27,7 +27,7 @@ MODELS = {
     "maximise": lambda x, X: (cp.Maximize(c @ x - cp.sum_squares(x)), [cp.sum(x) == 1, x >= 0]),
     "least squares": lambda x, X: (cp.Minimize(cp.sum_squares(A @ x - b)), []),
     "quad_form": lambda x, X: (cp.Minimize(cp.quad_form(x, Q) + c @ x), [A[:2] @ x == b[:2]]),
-    "quadratic constraint": lambda x, X: (cp.Minimize(c @ x), [cp.quad_form(x, Q) <= 1]),
+    "quadratic constraint": lambda x, X: (cp.Minimize(c @ x), [cp.sum(cp.square(A @ x)) <= 1]),
     "eigenvalue": lambda x, X: (cp.Minimize(cp.trace(S @ X)), [X >> 0, cp.trace(X) == 1]),
     "upper bound": lambda x, X: (cp.Maximize(cp.trace(S @ X)), [X << np.eye(3), X >> -np.eye(3)]),
     "correlation": lambda x, X: (cp.Minimize(near(X, 2 * S)), [cp.diag(X) == 1, X >> 0]),
@@ -43,7 +43,10 @@ MODELS = {
     "asymmetric argument": lambda x, X: (cp.Minimize(near(Y := cp.Variable((3, 3)), M)), [Y >> 0]),
     "bmat": lambda x, X: (cp.Minimize(near(x, c)), [cp.bmat([[x[0], x[1]], [x[1], x[2]]]) >> np.eye(2)]),
     "kron": lambda x, X: (cp.Minimize(near(X, S)), [cp.kron(np.array([[1.0, 2]]), X)[0, 3] == 1]),
-    "lyapunov": lambda x, X: (cp.Minimize(cp.trace(X)), [(M - 3 * np.eye(3)).T @ X + X @ (M - 3 * np.eye(3)) << -np.eye(3)]),
+    "lyapunov": lambda x, X: (
+        cp.Minimize(cp.trace(X)),
+        [(M - 3 * np.eye(3)).T @ X + X @ (M - 3 * np.eye(3)) << -np.eye(3)],
+    ),
     "indexing": lambda x, X: (cp.Minimize(near(x[::-1], c) + near(X, S)), [X[1:, 0] + x[[0, 3]] == 1]),
     "powers": lambda x, X: (cp.Minimize(cp.sum(x**4) + cp.sum(cp.power(x + 2, 1.5)) + c @ x), [x[0] >= 0.5]),
     "odd power": lambda x, X: (cp.Minimize(cp.sum(x**3) + c @ x), []),
@@ -65,9 +68,15 @@ MODELS = {
     "lambda_max": lambda x, X: (cp.Minimize(cp.lambda_max(X) + near(X, S)), []),
     "lambda_min": lambda x, X: (cp.Minimize(near(X, S)), [cp.lambda_min(X) >= 0.5]),
     "log_det": lambda x, X: (cp.Maximize(cp.log_det(X)), [cp.trace(Q[:3, :3] @ X) <= 3]),
-    "spectral norms": lambda x, X: (cp.Minimize(near(Y := cp.Variable((3, 2)), R) + cp.norm(Y, "nuc")), [cp.norm(Y, 2) <= 0.3]),
+    "spectral norms": lambda x, X: (
+        cp.Minimize(near(Y := cp.Variable((3, 2)), R) + cp.norm(Y, "nuc")),
+        [cp.norm(Y, 2) <= 0.3],
+    ),
     "matrix_frac": lambda x, X: (cp.Minimize(cp.matrix_frac(c[:3], X) + near(X, np.eye(3))), []),
-    "cumsum": lambda x, X: (cp.Minimize(near(cp.cumsum(x), c) + near(cp.diff(x), 0)), [cp.hstack([x, x[:1]]) @ b[:5] >= 1]),
+    "cumsum": lambda x, X: (
+        cp.Minimize(near(cp.cumsum(x), c) + near(cp.diff(x), 0)),
+        [cp.hstack([x, x[:1]]) @ b[:5] >= 1],
+    ),
 }
 
 

@@ -18,7 +18,7 @@ def rank_one(x, y):
 
 def stiefel(x, y):
     U = cp.Variable((3, 2))
-    return cp.Minimize(cp.trace(U.T @ S @ U)), [U.T @ U == np.eye(2)]
+    return cp.Minimize(cp.trace(U.T @ S @ U)), [np.eye(2) == U.T @ U]
 
 
 def rayleigh(x, y):
@@ -33,7 +33,7 @@ def decay_rate(x, y):
 
 def kronecker(x, y):
     a, b = cp.Variable((2, 1), nonneg=True), cp.Variable((2, 1), nonneg=True)
-    return cp.Maximize(cp.kron(a, b)[1, 0]), [cp.sum(a) + cp.sum(b) <= 2]
+    return cp.Maximize(cp.kron(np.eye(2), a @ b.T)[3, 2]), [cp.sum(a) + cp.sum(b) <= 2]
 
 
 MODELS = {

@@ -18,7 +18,7 @@ from nsdp.algorithms.base import Algorithm, Ending, Iterates
 from nsdp.algorithms.goal import Goal
 from nsdp.algorithms.inexact_alm import InexactAlm
 from nsdp.algorithms.interior_point import InteriorPoint
-from nsdp.algorithms.local import LocalStabilizedSqsdp
+from nsdp.algorithms.local import finishing_iterates
 from nsdp.algorithms.quadratic_path import quadratic_iterates
 from nsdp.algorithms.restarts import restart, scattered
 from nsdp.algorithms.restoration import Restored, restore
@@ -31,7 +31,7 @@ from nsdp.model.point import Iterate, Point
 from nsdp.model.quadratic import QuadraticModel
 from nsdp.subproblems.cost import too_large_to_factor
 
-_LOCAL_UNKNOWNS = 500  # a local step factors a dense matrix of this order several times
+_LOCAL_UNKNOWNS = 750  # a local step factors a dense matrix of this order several times
 _FACTORED_VARIABLES = 6000
 _BREAKDOWNS = (np.linalg.LinAlgError, EvaluationError, SubproblemError)
 
@@ -54,10 +54,9 @@ class Auto(Algorithm):
         test, random = OptimalityTest(start.point), np.random.default_rng(self.seed)
         yield start.noting(phase="start")
         searches, last = [], start
-        for number in range(1 if start.point.model.convex else self.starts):
-            own = start
-            if number:
-                own = Iterate(scattered(start.point, number, random), 0 * start.y, 0 * start.z)
+        others = scattered(start.point, 0 if start.point.model.convex else self.starts - 1, random)
+        cold = (Iterate(point, 0 * start.y, 0 * start.z) for point in others)
+        for number, own in enumerate(itertools.chain([start], cold)):
             searches.append(_Search(self, own, test, random))
             for last in searches[-1].iterates():
                 yield last.noting(start=number) if self.starts > 1 else last
@@ -87,11 +86,11 @@ class _Search:
             yield from self._run(quadratic_iterates(start, goal, self.method.subproblem))
             yield from self._finish()
             if not goal.accepted and not self.feasible and not self._huge():
-                yield from self._restore(start.point)
-                if self.restored and self.restored[-1].stationary:
+                yield from self._restore(start.point, 300)
+                if self._proven_infeasible():
                     return
         if not goal.accepted and self._huge():
-            yield from self._run(self._watched(InexactAlm(eps=self.method.eps), goal.best or start, "multipliers"))
+            yield from self._run(self._watched(InexactAlm(eps=self.method.eps).iterates(start), "multipliers"))
         elif not goal.accepted:
             yield from self._barrier_runs(warm)
 
@@ -101,27 +100,36 @@ class _Search:
         gentle = InteriorPoint(eps=eps, mu0=1.0, rho0=1.0, rho_growth=2.5)
         deep = InteriorPoint(eps=eps, mu0=1.0, rho0=3.0, rho_growth=10.0, relative=False, keep=0.9)
         restarts = min(self.method.restarts, 1) if model.convex else self.method.restarts
+        firm = InteriorPoint(eps=eps, mu0=1e-3, rho0=1e6, margin=1e-6, relative=False)
         yield from self._barrier(first, start)
+        yield from self._through_restoration(firm, start, 100)
         feasible_runs = 0
         for number in range(restarts):
             feasible_runs += self.feasible is not None
             # Restarts are for finding feasible points. A run that found one and still failed is a long one.
-            if self.goal.accepted or feasible_runs > (0 if self.goal.error < 100 * eps else 3):
+            if self.goal.accepted or self._proven_infeasible() or feasible_runs > (self.goal.error > 100 * eps):
                 break
-            yield from self._barrier(deep if number % 2 else gentle, restart(start, number, self.random))
-        for origin in (self.least_violated.point, start):
-            if not self.goal.accepted and not self.feasible:
-                yield from self._restore(origin)
-                if self.restored and self.restored[-1].feasible:
-                    yield from self._barrier(first.replace(mu0=1e-3, rho0=1e5, margin=1e-6), self.restored[-1].iterate.point)
+            yield from self._barrier((gentle, deep, gentle, firm)[number % 4], restart(start, number, self.random))
+        yield from self._through_restoration(firm, self.least_violated.point, 300)
+
+    def _through_restoration(self, method: InteriorPoint, origin: Point, budget: int) -> Iterator[Iterate]:
+        if not self.goal.accepted and not self.feasible and not self._proven_infeasible():
+            yield from self._restore(origin, budget)
+            if self.restored and self.restored[-1].feasible:
+                yield from self._barrier(method, self.restored[-1].iterate.point)
+
+    def _proven_infeasible(self) -> bool:
+        return self.start.point.model.convex and any(restored.stationary for restored in self.restored)
 
     def _barrier(self, method: InteriorPoint, point: Point) -> Iterator[Iterate]:
         yield from self._run(method.follow(point, self.goal))
         yield from self._finish()
 
-    def _restore(self, point: Point) -> Iterator[Iterate]:
+    def _restore(self, point: Point, budget: int) -> Iterator[Iterate]:
         with contextlib.suppress(*_BREAKDOWNS):
-            self.restored.append((yield from restore(point, self.method.eps, min(self.method.run_max_iter, 300))))
+            self.restored.append(
+                (yield from restore(point, self.method.eps, min(self.method.run_max_iter, budget)))
+            )
 
     def _finish(self) -> Iterator[Iterate]:
         if self.goal.best and self.goal.error <= 1e-2:
@@ -129,18 +137,13 @@ class _Search:
 
     def _local(self, origin: Iterate) -> Iterator[Iterate]:
         model = origin.point.model
-        if not self.goal.reached and model.size + model.equalities + model.cone.size <= _LOCAL_UNKNOWNS:
-            yield from self._run(self._watched(LocalStabilizedSqsdp(), origin, "local", ratio=0.8))
+        limit = _LOCAL_UNKNOWNS // 3 if self.goal.accepted else _LOCAL_UNKNOWNS
+        if not self.goal.reached and model.size + model.equalities + model.cone.size <= limit:
+            yield from self._run(self._watched(finishing_iterates(origin), "local"))
 
-    def _watched(self, method: Algorithm, origin: Iterate, phase: str, ratio: float = np.inf) -> Iterator[Iterate]:
-        """Another algorithm's iterates, for as long as each residual is below `ratio` times the one before."""
-        previous = origin.residual
-        iterates = method.iterates(Iterate(origin.point, origin.y, origin.z))
-        for iterate in itertools.islice(iterates, 1, method.max_iter):
-            if not iterate.residual < ratio * previous:
-                return
+    def _watched(self, iterates: Iterator[Iterate], phase: str) -> Iterator[Iterate]:
+        for iterate in itertools.islice(iterates, 100):
             yield iterate.noting(phase=phase)
-            previous = iterate.residual
             self.goal.offer(iterate)
             if self.goal.done:
                 return

@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from nsdp.cones import SpectralMap
+from nsdp.cones.arc import square_root_arc
 from nsdp.cones.gram import Gram
 from nsdp.cones.scaling import NesterovTodd
-from nsdp.core.arrays import Array, diagonal, entry_rows, largest_by, norm
+from nsdp.core.arrays import Array, diagonal, entry_rows, largest, largest_by, norm
 from nsdp.core.clock import check_time
 from nsdp.core.errors import EvaluationError
 from nsdp.model.optimality import ROUNDING
@@ -23,6 +24,7 @@ from nsdp.subproblems.inertia import InertiaCorrection
 from nsdp.subproblems.newton_system import Condensed, Solver
 
 _TO_BOUNDARY = 0.95
+_ALONG_ARC = 0.7
 _PRICE = 0.1
 _LARGEST_REFACTORED = 700  # variables
 
@@ -39,10 +41,9 @@ class Barrier:
 
     def __init__(self, point: Point, mu: float, scale: float, sizes: Array) -> None:
         cone, G = point.cone, point.G
-        centre = NesterovTodd(cone, point.c, cone.identity).inverse()
-        self.current = Iterate(point, np.zeros(len(point.g)), mu * centre)
+        self.current = Iterate(point, np.zeros(len(point.g)), mu * cone.inverse(point.c))
         self.mu, self.rho, self._nu = mu, 10 * scale, 0.0
-        self._scale, self._sizes = scale, sizes
+        self._sizes = sizes
         terms = G.data * np.maximum(np.abs(point.x), 1)[G.indices]
         rows = np.maximum(largest_by(entry_rows(G), terms, len(point.g)), 0.1 * np.abs(point.g))
         self._rows = 1 / np.where(rows > 0, rows, 1)
@@ -62,13 +63,19 @@ class Barrier:
         centre, V = mu * scaling.inverse(), scaling.operator()
         violation = norm(self._rows * point.g)
         sigma = violation / self.rho / self._rows**2
-        H, fallback = self.current.hessian, self._scale / np.maximum(np.abs(point.x), 1) ** 2
+        H, reach = self.current.hessian, np.maximum(np.abs(point.x), 1)
         system = Condensed(self._gram or Gram(point.cone, point.A), H, point.G, point.A, V, sigma)
-        solve, regularisation, downhill = self._correct(system, H, point.G, fallback)
+        solve, regularisation, downhill = self._correct(
+            system, H, point.G, max(largest(point.gradient * reach), mu) / reach**2
+        )
 
         gradient = point.gradient - (centre - mu * self._price) @ point.A
         dx, dy, dz = solve(y @ point.G - gradient if len(y) else -gradient, -point.g - sigma * y, 0 * z)
-        if downhill is not None and regularisation > 1e-3 and abs(gradient @ downhill) < 1e-3 * regularisation * mu**0.5:
+        if (
+            downhill is not None
+            and regularisation > 1e-3
+            and abs(gradient @ downhill) < 1e-3 * regularisation * mu**0.5
+        ):
             dx = dx + 0.3 * mu**0.5 * downhill  # at a saddle, Newton's step alone would stay
         dz += centre - z
         slope, gain = float(gradient @ dx), 0.0
@@ -77,10 +84,13 @@ class Barrier:
             self._nu = max(min(needed, self.rho), self._nu / 2)
         slope -= self._nu * gain
 
-        boundary = _TO_BOUNDARY * scaling.distance_to_boundary(scaling.scaled_slack(point.A @ dx))
-        trial, length = self._search(dx, slope, min(1.0, boundary), solve, V)
+        trial, length = self._search(dx, slope, scaling, solve, V)
         dual_length = min(1.0, _TO_BOUNDARY * scaling.distance_to_boundary(scaling.scaled_dual(dz)))
-        self.current = Iterate(trial, y + length * dy, z + dual_length * dz)
+        z = z + dual_length * dz
+        if not point.model.affine and (regularisation > 1e-6 or min(length, dual_length) < 1):
+            # Along a curved boundary the Hessian nearly cancels the barrier's curvature, if z fits the point.
+            z = mu * trial.cone.inverse(trial.c)
+        self.current = Iterate(trial, y + length * dy, z)
         if len(y) and length > 0.4:
             self.rho = max(self.rho, min(100 * norm(self.current.y / self._rows), 5 * self.rho))
         inconsistent = gain < violation / 2 and violation > 100 * ROUNDING * len(y) ** 0.5
@@ -92,9 +102,17 @@ class Barrier:
         barrier = self._price @ point.c - point.log_determinant
         return point.f + self.mu * barrier + self._nu * norm(self._rows * point.g)
 
-    def _search(self, dx: Array, slope: float, longest: float, solve: Solver, V: SpectralMap) -> tuple[Point, float]:
-        point, length = self.current.point, longest
+    def _search(
+        self, dx: Array, slope: float, scaling: NesterovTodd, solve: Solver, V: SpectralMap
+    ) -> tuple[Point, float]:
+        point = self.current.point
         start, dg, dc = self._merit(point), point.G @ dx, point.A @ dx
+        if point.model.affine:
+            bend, reach = 0 * dc, _TO_BOUNDARY * scaling.distance_to_boundary(scaling.scaled_slack(dc))
+        else:
+            bend, reach = square_root_arc(point.cone, point.c, dc)
+            reach *= _ALONG_ARC
+        length = longest = min(1.0, reach)
         terms = np.abs(self.current.z) @ (np.abs(point.c) + abs(point.A) @ np.abs(point.x))
         ceiling = start + 0.1 * ROUNDING * (abs(start) + abs(point.f) + terms + self._nu)
         while length > 1e-12:
@@ -104,8 +122,8 @@ class Barrier:
             for _ in range(0 if point.model.affine else 3):
                 if value <= ceiling + 0.2 * length * slope or not trial.finite:
                     break
-                # The second-order correction aims at the values that the linearisation promised.
-                g, c = point.g + length * dg - trial.g, point.c + length * dc - trial.c
+                # The second-order correction aims at the values on the arc.
+                g, c = point.g + length * dg - trial.g, point.c + length * dc + length**2 * bend - trial.c
                 corrected = trial.moved((self._solver_at(trial, V) or solve)(0 * dx, g, c)[0])
                 if (corrected_value := self._merit(corrected)) > value:
                     break

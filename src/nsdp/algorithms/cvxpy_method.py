@@ -50,7 +50,8 @@ def solve_cvxpy(problem: Any, warm_start: bool = True, **options: Any) -> float 
         problem.unpack(Solution(status, infinite if status == cp.INFEASIBLE else -infinite, {}, {}, {}))
     else:
         values = {variable.id: _stored(variable, value) for variable, value in built.values(result.x).items()}
-        duals = built.duals(result.y, model.cone.join(result.z, result.Z))
+        factor = 1 / max(result.objective, 1e-6) if model.squared else 1.0
+        duals = built.duals(factor * result.y, factor * model.cone.join(result.z, result.Z))
         problem.unpack(Solution(status, result.objective, values, duals, {}))
     problem._solver_stats = SolverStats("NSDP", result.seconds, None, result.iterations, result)
     if status not in (cp.OPTIMAL, cp.INFEASIBLE, cp.UNBOUNDED):

@@ -140,7 +140,7 @@ class _Run:
                 return Ending(Status.interrupted, "The callback stopped the solve.")
         if not self.method.ends_itself and self.method.accepts(iterate, test):
             return Ending(Status.stalled, "The stopping test passed.")  # `judge` confirms it
-        if is_unbounded(iterate.point, self.start.point):
+        if is_unbounded(iterate.point, self.start.point, self.best.point.violation <= self.method.eps):
             return Ending(Status.unbounded, "The objective improves without bound along feasible points.")
         if iteration >= self.method.max_iter:
             return Ending(Status.iteration_limit, f"The limit of {iteration} iterations was reached.")
@@ -148,7 +148,7 @@ class _Run:
 
     def _record(self, iterate: Iterate) -> dict[str, Any]:
         point = iterate.point
-        measured = (point.model.sense * point.f, point.violation, iterate.residual, iterate.trace_residual)
+        measured = (point.model.reported(point.f), point.violation, iterate.residual, iterate.trace_residual)
         row = dict(zip(COLUMNS, (*measured, time.perf_counter() - self.began))) | iterate.notes
         self.rows.append(row)
         self.last = iterate
@@ -184,7 +184,7 @@ class _Run:
             z=scalars,
             Z=matrices,
             variables=model.variables(point.x),
-            objective=model.sense * point.f,
+            objective=model.reported(point.f),
             violation=measured[0],
             residual=measured[1],
             trace_residual=measured[2],

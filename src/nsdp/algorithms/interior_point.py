@@ -79,6 +79,7 @@ class _Path:
     def __init__(self, method: InteriorPoint, start: Point) -> None:
         self._method, self._steps = method, 0
         self._scale, self._sizes = _objective_size(start), block_sizes(start)
+        self._abyss = start.f - 1e12 * max(self._scale, abs(start.f))
         self._shift_history: list[float] = []
         mu = method.mu0 * self._scale / max(start.cone.degree, 1)
         shortfalls = -start.smallest_eigenvalues
@@ -87,7 +88,11 @@ class _Path:
         if shifted.any():
             shifts = shifted * np.maximum(shortfalls, 0.1 * self._sizes)
             self.elastic = Elastic(start.model, shifts, False, 1.0, method.rho0 * method.mu0 * self._scale)
-            if method.relative and not start.model.affine and ((partners := _partners(start.cone, shifted)) >= 0).any():
+            if (
+                method.relative
+                and not start.model.affine
+                and ((partners := _partners(start.cone, shifted)) >= 0).any()
+            ):
                 self.elastic = RelativeElastic(start, shifts, partners, self.elastic.penalty)
             self.elastic.reserve = method.keep * start.c * ~shifted[start.cone.block_of]
             sizes = np.append(1e3, self._sizes)
@@ -118,13 +123,15 @@ class _Path:
             t = barrier.current.point.x[-1]
             if self.elastic.is_idle(barrier.current.point):
                 return self._drop_shift()
+            if self.current.point.f < self._abyss and self.current.point.violation > 1e-6:
+                return "The objective falls without bound outside the constraints."
             # On the central path t ρ is at most the gap, unless the constraints lean on the shift.
             if (centred or self._steps >= _PATIENCE) and t * self.elastic.penalty > 1.2 * self.gap:
                 return self._raise_penalty(self.elastic, t, size)
+        if report.inconsistent and barrier.rho > 1e13 * max(self._scale, size):
+            return "The equalities stay violated however high the penalty."
         if centred and report.inconsistent:
             barrier.rho *= 10
-            if barrier.rho > 1e14 * max(self._scale, barrier.mu):
-                return "The equalities stay violated however high the penalty."
         elif centred:
             if barrier.mu * max(self.current.point.cone.degree, 1) < 1e-7 * self._method.eps * size:
                 return "μ has reached the rounding level."
@@ -135,7 +142,9 @@ class _Path:
 
     def _drop_shift(self) -> None:
         point, old = self.current.point, self.barrier
-        self.barrier = Barrier(point, old.mu, max(self._scale, old.mu), np.maximum(self._sizes, block_sizes(point)))
+        self.barrier = Barrier(
+            point, old.mu, max(self._scale, old.mu), np.maximum(self._sizes, block_sizes(point))
+        )
         self.barrier.current, self.elastic, self._steps = self.current, None, 0
 
     def _raise_penalty(self, elastic: Elastic, t: float, size: float) -> str | None:

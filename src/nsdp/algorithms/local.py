@@ -5,6 +5,7 @@ nonlinear semidefinite programming". `local_stabilized_sqsdp` is Algorithm 1 of 
 convergence of stabilized SQSDP. They differ only in σ: zero, or the natural residual (12).
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from nsdp.algorithms.base import Algorithm, Iterates
@@ -14,7 +15,7 @@ from nsdp.algorithms.sqp_failure import USABLE, failure
 from nsdp.core.errors import SubproblemError
 from nsdp.core.parameters import at_least, positive
 from nsdp.model.point import Iterate
-from nsdp.subproblems.nearest import solve_nearest
+from nsdp.subproblems.nearest import semismooth_newton, solve_nearest
 from nsdp.subproblems.qsdp import Qsdp
 
 
@@ -51,3 +52,14 @@ class LocalStabilizedSqsdp(LocalSqp):
 
     def sigma(self, iterate: Iterate) -> float:
         return iterate.residual
+
+
+def finishing_iterates(current: Iterate) -> Iterator[Iterate]:
+    """Stabilised local steps with little effort spent on each, for as long as they halve the residual."""
+    while True:
+        qsdp = Qsdp.at(current, current.hessian, current.residual)
+        step = semismooth_newton(qsdp, qsdp.origin, max_steps=4)
+        following = Iterate(current.point.moved(step.x), step.y, step.z)
+        if not (following.point.finite and following.residual < current.residual / 2):
+            return
+        yield (current := following)

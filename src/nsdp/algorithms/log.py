@@ -18,7 +18,7 @@ class IterationLog:
 
 
 def _width(name: str) -> int:
-    return max(len(name), {"objective": 15, "phase": 16}.get(name, 9))
+    return max(len(name), {"objective": 15, "phase": 15}.get(name, 9))
 
 
 def _cell(name: str, value: Any) -> str:

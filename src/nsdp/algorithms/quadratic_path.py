@@ -16,7 +16,9 @@ def quadratic_iterates(start: Iterate, goal: Goal, solver: str) -> Iterator[Iter
     model = start.point.model
     origin = Iterate(Point(model, np.zeros(model.size)), start.y, start.z)
     qsdp = Qsdp.at(origin, origin.hessian)
-    solvers = [("clarabel", iter([solve_by_clarabel(qsdp, 1e-10)]))] if solver == "clarabel" else convex_solvers(qsdp)
+    solvers = (
+        [("clarabel", iter([solve_by_clarabel(qsdp, 1e-10)]))] if solver == "clarabel" else convex_solvers(qsdp)
+    )
     for phase, steps in solvers:
         least, idle = np.inf, 0
         for step in steps:
@@ -24,10 +26,10 @@ def quadratic_iterates(start: Iterate, goal: Goal, solver: str) -> Iterator[Iter
             yield iterate.noting(phase=phase)
             if step.error <= 100 * goal.eps:
                 goal.offer(iterate)
-            least, idle = (step.error, 0) if step.error < least else (least, idle + 1)
+            least, idle = (step.error, 0) if step.error < 0.8 * least else (least, idle + 1)
             # The method of multipliers converges only linearly, so more than was asked for is dear.
             enough = phase == "multipliers" and goal.accepted and iterate.residual <= goal.eps
-            if goal.done or enough or idle > (5 if least < 1e-6 else 20):
+            if goal.done or enough or idle > (5 if least < 1e-4 else 25):
                 break
         if goal.accepted:
             return

@@ -1,5 +1,7 @@
 """Other starts for a problem, made from its own."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import scipy.sparse.linalg
 
@@ -21,9 +23,12 @@ def restart(start: Point, number: int, random: np.random.Generator) -> Point:
     return deep if number == 1 and deep is not start else _within_blocks(deep, _noise(start, number, random))
 
 
-def scattered(start: Point, number: int, random: np.random.Generator) -> Point:
-    """A start for multistart."""
-    return _within_blocks(start, _noise(start, number, random))
+def scattered(start: Point, count: int, random: np.random.Generator) -> Iterator[Point]:
+    """Starts for multistart: a Latin hypercube around the start, of which every third point is moved farther out."""
+    strata = random.permuted(np.tile(np.arange(count), (len(start.x), 1)), axis=1).T
+    for number, own in enumerate(strata):
+        offsets = 2 * (own + random.uniform(size=len(own))) / count - 1
+        yield _within_blocks(start, (3, 3, 15)[number % 3] * np.maximum(np.abs(start.x), 1) * offsets)
 
 
 def _noise(start: Point, number: int, random: np.random.Generator) -> Array:
@@ -42,7 +47,9 @@ def _deepened(start: Point, factor: float, random: np.random.Generator | None) -
         return start
     shape = cone.identity
     if random is not None:
-        shape = Spectrum(cone, random.standard_normal(cone.size)).apply(lambda v: 30 ** random.uniform(-1, 0, v.shape))
+        shape = Spectrum(cone, random.standard_normal(cone.size)).apply(
+            lambda v: 30 ** random.uniform(-1, 0, v.shape)
+        )
     wanted = factor * shape * sizes[cone.block_of] / 2
     return _within_blocks(start, scipy.sparse.linalg.lsqr(start.A[rows], wanted[rows], iter_lim=50)[0])
 

@@ -43,12 +43,17 @@ def judge(
     return iterate, ending, error
 
 
-def is_unbounded(point: Point, start: Point) -> bool:
-    """A feasible point so far out, and still so steep, that no bounded problem is plausible."""
+def is_unbounded(point: Point, start: Point, feasible_before: bool) -> bool:
+    """A feasible point so far out, and still so steep, that no bounded problem is plausible.
+
+    Out there rounding can hide any violation, so it is excused only if an earlier iterate was feasible.
+    """
     far = largest(point.x) > 1e13 * max(1.0, largest(start.x))
     drop = start.f - point.f
     steep = far and drop > 0 and -float(point.gradient @ point.x) > 1e-3 * drop
-    return (steep or drop > 1e25 * max(1.0, abs(start.f))) and infeasibility(point) <= 1e-6
+    return (steep or drop > 1e25 * max(1.0, abs(start.f))) and (
+        infeasibility(point, np.inf if feasible_before else 0.0) <= 1e-6
+    )
 
 
 def multipliers_diverge(iterate: Iterate) -> bool:

@@ -82,6 +82,11 @@ class Cone:
             smallest[group.blocks] = (stack[:, 0] if group.order == 1 else np.linalg.eigvalsh(stack))[:, 0]
         return smallest
 
+    def inverse(self, vector: Array) -> Array:
+        """Of an element in the cone's interior."""
+        factors = (np.linalg.inv(np.linalg.cholesky(stack)) for stack in self.unpack(vector))
+        return self.pack(factor.mT @ factor for factor in factors)
+
     def log_determinant(self, vector: Array) -> float:
         """log det over all blocks; −∞ outside the cone's interior."""
         try:

@@ -6,6 +6,7 @@ primal-dual interior-point methods for semidefinite programming".
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -87,9 +88,31 @@ class _SmallBlocks:
     def __init__(self, group: int, members: Array, columns: Array, coefficients: Array) -> None:
         self.group, self.members = group, members
         self.columns = columns  # (count, k)
-        self.matrices = smat(coefficients)  # (count, k, d, d)
+        self.coefficients = coefficients  # (count, k, t)
+        count, width, length = coefficients.shape
+        self.sparse = count * width**2 * length > 1e6 and np.count_nonzero(coefficients) < 0.05 * coefficients.size
+
+    @cached_property
+    def matrices(self) -> Array:
+        return smat(self.coefficients)
+
+    @cached_property
+    def block_diagonal(self) -> Sparse:
+        count, width, length = self.coefficients.shape
+        block, row, column = places = np.nonzero(self.coefficients)
+        entries = (self.coefficients[places], (block * width + row, block * length + column))
+        return Sparse(entries, shape=(count * width, count * length))
+
+    def _sparse_products(self, kernels: Array) -> Array:
+        """Forms each block's map as a matrix, and multiplies it by the sparse coefficients from both sides."""
+        count, width, length = self.coefficients.shape
+        maps = _kronecker_entries(kernels, np.arange(length))
+        half = (self.block_diagonal @ maps.reshape(-1, length)).reshape(count, width, length)
+        return (self.block_diagonal @ half.mT.reshape(-1, width)).reshape(count, width, width)
 
     def products(self, operator: SpectralMap) -> Array:
+        if self.sparse and operator.kernels and 2 * self.coefficients.shape[1] > self.coefficients.shape[2]:
+            return self._sparse_products(operator.kernels[self.group][self.members])
         count, width, order, _ = self.matrices.shape
         basis = operator.bases[self.group][self.members]
         half = (self.matrices.reshape(count, -1, order) @ basis).reshape(self.matrices.shape)
@@ -156,20 +179,32 @@ class _LargeBlock:
             check_time()
             chunk = heavy[start : start + step]
             stack = smat(self.coefficients[chunk].toarray())
-            if kernel is None:
-                images = basis @ (weights * (basis.T @ stack @ basis)) @ basis.T
+            # The factored form costs twice as much, but keeps its digits where K nearly annihilates a coefficient.
+            if factored := kernel is None or len(heavy) <= 10:
+                rotated = basis.T @ stack @ basis
+                images = basis @ (weights * rotated) @ basis.T
             else:
                 images = kernel @ stack @ kernel
             local[:, chunk] = products = self.coefficients @ svec(images).T
             local[chunk] = products.T
+            if factored:
+                local[chunk, chunk] = (weights * rotated**2).sum(axis=(1, 2))
         return local[None]
 
     def _light_products(self, kernel: Array) -> Array:
         """Uses only the entries of K ⊗ K between the matrix positions that the coefficients touch."""
-        table = triangle(self.order)
-        i, j = table.rows[self.support], table.columns[self.support]
-        by_row, by_column = kernel[i], kernel[j]
-        entries = by_row.take(i, axis=1) * by_column.take(j, axis=1)
-        entries += by_row.take(j, axis=1) * by_column.take(i, axis=1)
-        weighted = self.on_support @ diagonal(table.weights[self.support] / np.sqrt(2))
-        return weighted @ (weighted @ entries).T
+        step = max(1, 50_000 // len(self.support))  # a slab that stays in the cache
+        slabs = (slice(start, start + step) for start in range(0, len(self.support), step))
+        half = np.hstack([self.on_support @ _kronecker_entries(kernel, self.support, slab) for slab in slabs])
+        return self.on_support @ half.T
+
+
+def _kronecker_entries(kernels: Array, support: Array, columns: slice = slice(None)) -> Array:
+    """The matrix of H ↦ K H K in svec coordinates, between the given positions."""
+    table = triangle(kernels.shape[-1])
+    i, j, weights = table.rows[support], table.columns[support], table.weights[support] / np.sqrt(2)
+    first, second = kernels[..., i[columns]] * weights[columns], kernels[..., j[columns]]
+    entries = first.take(i, axis=-2) * second.take(j, axis=-2)
+    entries += first.take(j, axis=-2) * second.take(i, axis=-2)
+    entries *= weights[:, None]
+    return entries

@@ -20,21 +20,25 @@ class NesterovTodd:
         self._lambda: list[Array] = []
         for s, z in zip(cone.unpack(slack), cone.unpack(dual)):
             slack_factor, dual_factor = np.linalg.cholesky(s), np.linalg.cholesky(z)
-            left, values, right = _svd(dual_factor.mT @ slack_factor)
+            left, values, right = _svd(dual_factor.mT @ slack_factor, try_squaring=True)
             root = np.sqrt(values)[:, None, :]
             self._r.append(slack_factor @ right.mT / root)
             self._r_inverse.append((dual_factor @ left / root).mT)
             self._lambda.append(values)
 
-    def operator(self, sigma: float = 0.0) -> SpectralMap:
-        """The inverse of H ↦ W H W + σ H."""
-        bases, weights, kernels = [], [], []
+    def operator(self, sigma: float = 0.0, orthogonal: bool = False) -> SpectralMap:
+        """The inverse of H ↦ W H W + σ H. Its bases are orthogonal only if σ or the caller needs that."""
+        bases, weights = [], []
         for r, r_inverse in zip(self._r, self._r_inverse):
-            basis, roots, _ = _svd(r)
-            bases.append(basis)
-            weights.append(1 / ((roots[:, :, None] * roots[:, None, :]) ** 2 + sigma))
-            kernels.append(r_inverse.mT @ r_inverse)
-        return SpectralMap(self.cone, bases, weights, None if sigma else kernels)
+            if sigma or orthogonal or r.shape[-1] == 1:
+                basis, roots, _ = _svd(r)
+                bases.append(basis)
+                weights.append(1 / ((roots[:, :, None] * roots[:, None, :]) ** 2 + sigma))
+            else:
+                bases.append(r_inverse.mT)
+                weights.append(np.broadcast_to(1.0, r.shape))
+        kernels = None if sigma else [r_inverse.mT @ r_inverse for r_inverse in self._r_inverse]
+        return SpectralMap(self.cone, bases, weights, kernels)
 
     def inverse(self) -> Array:
         """S⁻¹."""
@@ -46,27 +50,38 @@ class NesterovTodd:
     def scaled_dual(self, step: Array) -> list[Array]:
         return [r.mT @ stack @ r for r, stack in zip(self._r, self.cone.unpack(step))]
 
+    def as_slack(self, scaled: list[Array]) -> Array:
+        return self.cone.pack(r @ stack @ r.mT for r, stack in zip(self._r, scaled))
+
+    def as_dual(self, scaled: list[Array]) -> Array:
+        return self.cone.pack(r.mT @ stack @ r for r, stack in zip(self._r_inverse, scaled))
+
     def distance_to_boundary(self, scaled_step: list[Array]) -> float:
         """The largest α with Λ + α · step ⪰ 0."""
         worst = 0.0
         for values, stack in zip(self._lambda, scaled_step):
-            relative = stack / np.sqrt(values[:, :, None] * values[:, None, :])
+            roots = values**-0.5
+            relative = stack * roots[:, :, None] * roots[:, None, :]
             worst = min(worst, float((relative if stack.shape[-1] == 1 else np.linalg.eigvalsh(relative)).min()))
         return -1 / worst if worst < 0 else np.inf
 
-    def corrector(self, mu: float, scaled_slack: list[Array], scaled_dual: list[Array]) -> Array:
-        """The right side of ΔS + W ΔZ W that aims at S Z = μ I, with Mehrotra's second-order term."""
+    def corrector(self, mu: float, scaled_slack: list[Array], scaled_dual: list[Array]) -> list[Array]:
+        """The sum of the scaled steps that aims at S Z = μ I, with Mehrotra's second-order term."""
         stacks = []
-        for r, values, slack, dual in zip(self._r, self._lambda, scaled_slack, scaled_dual):
+        for values, slack, dual in zip(self._lambda, scaled_slack, scaled_dual):
             product = slack @ dual
-            target = -(product + product.mT) / (values[:, :, None] + values[:, None, :])
+            stacks.append(-(product + product.mT) / (values[:, :, None] + values[:, None, :]))
             index = np.arange(values.shape[1])
-            target[:, index, index] += mu / values - values
-            stacks.append(r @ target @ r.mT)
-        return self.cone.pack(stacks)
+            stacks[-1][:, index, index] += mu / values - values
+        return stacks
 
 
-def _svd(stack: Array) -> tuple[Array, Array, Array]:
+def _svd(stack: Array, try_squaring: bool = False) -> tuple[Array, Array, Array]:
     if stack.shape[-1] == 1:
         return np.ones_like(stack), stack[:, 0], np.ones_like(stack)  # positive here
+    if try_squaring:  # three times as fast, and as accurate near the central path
+        squares, right = np.linalg.eigh(stack.mT @ stack)
+        if (squares[:, 0] > 1e-5 * squares[:, -1]).all():
+            values = np.sqrt(squares)
+            return stack @ right / values[:, None, :], values, right.mT
     return np.linalg.svd(stack)

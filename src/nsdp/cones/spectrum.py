@@ -15,9 +15,10 @@ _LOW_RANK_ORDER = 40
 
 @dataclass(frozen=True)
 class SpectralMap:
-    """The self-adjoint map H ↦ Q (D ∘ Q' H Q) Q' on each block, with orthogonal Q and D ≥ 0.
+    """The self-adjoint map H ↦ Q (D ∘ Q' H Q) Q' on each block, with D ≥ 0.
 
-    Each list holds one (count, d, d) stack per group. `kernels` is given when the map is H ↦ K H K.
+    Each list holds one (count, d, d) stack per group. `kernels` is given when the map is H ↦ K H K; otherwise
+    Q is orthogonal.
     """
 
     cone: Cone
@@ -32,7 +33,7 @@ class SpectralMap:
         basis, weights = self.bases[index], self.weights[index]
         if basis.shape[-1] == 1:
             return weights * stack
-        corner = self._constant_corners[index]
+        corner = None if self.kernels else self._constant_corners[index]
         if corner is None:
             return basis @ (weights * (basis.mT @ stack @ basis)) @ basis.mT
         level, thin, thin_weights = corner
@@ -43,9 +44,8 @@ class SpectralMap:
     def _constant_corners(self) -> list[tuple[float, Array, Array] | None]:
         return [_constant_corner(basis, weights) for basis, weights in zip(self.bases, self.weights)]
 
-    def reweighted(self, function: Callable[[Array], Array]) -> "SpectralMap":
-        """A function of this map, such as a multiple or an inverse."""
-        return SpectralMap(self.cone, self.bases, [function(weights) for weights in self.weights])
+    def divided(self, divisor: float) -> "SpectralMap":
+        return SpectralMap(self.cone, self.bases, [weights / divisor for weights in self.weights])
 
     def approximate_diagonal(self) -> Array:
         """The diagonal of the map's matrix without its cross terms: cheap, and enough to precondition."""

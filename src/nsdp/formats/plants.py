@@ -1,6 +1,6 @@
 """A linear plant from a mat or npz file, with COMPleib's names:
 
-    dx/dt = A x + B1 w + B u,    z = C1 x + D11 w + D12 u,    y = C x + D21 w
+dx/dt = A x + B1 w + B u,    z = C1 x + D11 w + D12 u,    y = C x + D21 w
 """
 
 from collections.abc import Mapping

@@ -20,6 +20,7 @@ class Model(ABC):
     convex = False  # known to be a convex problem
     affine = False  # g and c are affine
     sense = 1.0  # −1 where the user maximises −f
+    squared = False  # f is half the square of the user's objective, a norm
     approximated: tuple[str, ...] = ()  # the derivatives that come from finite differences
     equality_names: Sequence[str] = ()
     block_names: Sequence[str] = ()
@@ -42,6 +43,10 @@ class Model(ABC):
     @abstractmethod
     def hessian(self, x: Array, y: Array, z: Array, weight: float = 1.0) -> Sparse:
         """The Hessian of weight · f − y'g − z'c, (n, n)."""
+
+    def reported(self, f: float) -> float:
+        """The user's own objective."""
+        return float(np.sqrt(2 * max(f, 0))) if self.squared else self.sense * f
 
     def variables(self, x: Array) -> dict[str, Array]:
         """x in the model's own names and shapes."""

@@ -9,21 +9,21 @@ from nsdp.model.point import Iterate, Point
 ROUNDING = 1e-14
 
 
-def constraint_sizes(point: Point) -> tuple[Array, Array]:
-    """The size of the terms in each equality and in each block."""
-    reach = np.maximum(np.abs(point.x), 1)
+def constraint_sizes(point: Point, least: float = 1.0) -> tuple[Array, Array]:
+    """The size of the terms in each equality and in each block, with no variable counted as below `least`."""
+    reach = np.maximum(np.abs(point.x), least)
     blocks = largest_by(point.cone.block_of, abs(point.A) @ reach + np.abs(point.c), point.cone.block_count)
     return abs(point.G) @ reach + np.abs(point.g), blocks
 
 
-def infeasibility(point: Point) -> float:
-    """The worst violation: absolute, but relative for a constraint whose terms are smaller than 1."""
+def infeasibility(point: Point, most_excused: float = 1e-3) -> float:
+    """The worst violation beyond rounding: absolute, but relative for a constraint whose terms are below 1."""
     violations = np.concatenate([np.abs(point.g), np.maximum(-point.smallest_eigenvalues, 0)])
     if not violations.any():
         return 0.0
-    sizes = np.concatenate(constraint_sizes(point))
+    excused = np.minimum(ROUNDING * np.concatenate(constraint_sizes(point, 0.0)), most_excused)
     # At a degenerate solution all the terms may vanish; the floor keeps the test within reach there.
-    return largest(np.maximum(violations - ROUNDING * sizes, 0) / np.clip(sizes, 1e-6, 1))
+    return largest(np.maximum(violations - excused, 0) / np.clip(np.concatenate(constraint_sizes(point)), 1e-6, 1))
 
 
 class OptimalityTest:

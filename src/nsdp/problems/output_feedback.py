@@ -27,7 +27,7 @@ class OutputFeedback(Family):
     file: str | None = None
     plant: Any = None
     start: str = one_of("stabilising", "plain")
-    regularisation: float = between(0, 0.1, 1e-6)
+    regularisation: float = between(0, 0.1, 1e-5)
     size: int = checked(4, lambda value: 1 <= value <= MAX_STATES, f"between 1 and {MAX_STATES}")
     inputs: int = at_least(1, 2)
     outputs: int = at_least(1, 2)
@@ -61,7 +61,12 @@ class OutputFeedback(Family):
     def assess(self, data: Data, result: Result) -> dict[str, Any]:
         loop = ClosedLoop(Plant(**data), result.variables["F"])
         poles = " ".join(format(pole if pole.imag else pole.real, ".5g") for pole in loop.poles)
-        return {"stable": loop.abscissa < 0, "true_cost": loop.cost(self.cost), "abscissa": loop.abscissa, "poles": poles}
+        return {
+            "stable": loop.abscissa < 0,
+            "true_cost": loop.cost(self.cost),
+            "abscissa": loop.abscissa,
+            "poles": poles,
+        }
 
     def write(self, data: Data, result: Result, folder: Path) -> list[Path]:
         np.savetxt(folder / "gain.csv", result.variables["F"], fmt="%.17g", delimiter=",")

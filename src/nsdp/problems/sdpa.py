@@ -28,11 +28,25 @@ class SdpaFile(Family):
         return sdpa_problem(Sdpa(**data))
 
     def assess(self, data: Data, result: Result) -> dict[str, Any]:
-        return assess_sdpa(Sdpa(**data), result.x)
+        return assess_sdpa(Sdpa(**data), result.x) | {"dual_error": _dual_error(Sdpa(**data), result)}
 
     def write(self, data: Data, result: Result, folder: Path) -> list[Path]:
         np.savetxt(folder / "x.csv", result.x, fmt="%.17g")
         return [folder / "x.csv"]
+
+
+def _dual_error(data: Sdpa, result: Result) -> float:
+    """The largest relative defect in ⟨F_i, Z⟩ = c_i and ⟨F_0, Z⟩ = c'x, which certify that x is optimal."""
+    matrix, block, row, column = (data.places - [0, 1, 1, 1]).T
+    sizes = data.sizes
+    counts = np.where(sizes < 0, -sizes, sizes**2)
+    firsts, order = np.empty(len(sizes), dtype=int), np.argsort(sizes > 0, kind="stable")
+    firsts[order] = np.cumsum(counts[order]) - counts[order]
+    flat = np.concatenate([result.z, *(Z.ravel() for Z in result.Z)])
+    terms = data.values * flat[firsts[block] + column + row * np.maximum(sizes, 0)[block]] * (1 + (row != column))
+    traces, cost = np.bincount(matrix, terms, len(data.costs) + 1), data.costs @ result.x
+    residual = np.abs(traces[1:] - data.costs).max() / (1 + np.abs(data.costs).max())
+    return float(max(residual, abs(cost - traces[0]) / (1 + abs(cost))))
 
 
 def assess_sdpa(data: Sdpa, x: Any) -> dict[str, float]:

@@ -88,6 +88,18 @@ def _parser() -> argparse.ArgumentParser:
     server.add_argument("--port", type=int, default=5000)
     server.set_defaults(command=lambda options: ui.serve(options.port))
 
+    timing = commands.add_parser("benchmark", help="run and check a folder of problems, or time other solvers too")
+    timing.add_argument(
+        "folder", type=Path, nargs="?", help="of plants or SDPA files, with or without reference.csv"
+    )
+    timing.add_argument("overrides", nargs="*", help="such as problem.cost=hinf or algorithm=auto,interior_point")
+    timing.add_argument(
+        "--peers", nargs="*", choices=["Clarabel", "SCS", "CSDP"], help="time these too (default: all)"
+    )
+    timing.add_argument("--sizes", nargs="*", type=int, help="time nearest correlation at these orders")
+    timing.add_argument("--limit", type=float, default=120, help="seconds for each timed solve (default: 120)")
+    timing.set_defaults(command=_benchmark)
+
     stage = commands.add_parser("stage", help="run one stage of dvc.yaml")
     stage.add_argument("name", choices=["plan", "generate", "solve", "analyse", "report"])
     stage.add_argument("algorithm", nargs="?", default=stages.OTHERS)
@@ -106,6 +118,12 @@ def _sync(roots: list[Path]) -> None:
     except Exception as error:  # MLflow, SQLAlchemy and requests each have their own
         raise InputError(f"MLflow cannot be updated: {str(error)[:300]}") from error
     print(f"{len(runs)} run folders; {count} newly logged")
+
+
+def _benchmark(options: argparse.Namespace) -> None:
+    from nsdp.study.benchmark.command import benchmark  # loads the plotting libraries
+
+    benchmark(options.folder, options.overrides, options.peers, options.sizes, options.limit)
 
 
 def _stage(name: str, algorithm: str) -> None:

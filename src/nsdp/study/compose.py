@@ -2,6 +2,7 @@
 
 import copy
 import itertools
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -71,8 +72,7 @@ def expand(arguments: list[str], loader: ConfigLoader, config_name: str = "confi
         for text in combination:
             if text in plain:
                 _assign(config, parsed[text].key_or_group, parsed[text].value())
-        label = " ".join(text.split(".", 1)[-1] if "." in text.partition("=")[0] else text
-                         for text in itertools.compress(combination, swept))  # fmt: skip
+        label = " ".join(re.sub(r"^\w+\.", "", text) for text in itertools.compress(combination, swept))
         spec = to_spec(config, composed[structure][1], label)
         specs[spec.key] = spec
     return list(specs.values())

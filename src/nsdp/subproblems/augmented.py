@@ -80,8 +80,7 @@ def newton_steps(current: Augmented, tolerance: float) -> Iterator[Augmented]:
     while unproductive < 3:
         check_time()
         point, gradient = current.point, current.gradient
-        curvature = current.spectrum.projection_derivative()
-        curvature = SpectralMap(point.cone, curvature.bases, [D / current.sigma for D in curvature.weights])
+        curvature = current.spectrum.projection_derivative().divided(current.sigma)
         # Levenberg–Marquardt damping: it vanishes with the gradient, and copes with singular Hessians.
         shift = damping * min(norm(gradient), 1e3)
         if matrix_free:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from nsdp.core.errors import SubproblemError
 from nsdp.subproblems.clarabel import solve_by_clarabel
 from nsdp.subproblems.cost import too_large_to_factor
+from nsdp.subproblems.faces import reduce_to_face
 from nsdp.subproblems.matrix_free import dual_newton, is_projection, multiplier_iterates
 from nsdp.subproblems.newton_system import MatrixVariables
 from nsdp.subproblems.path_following import central_path, solve_by_path_following
@@ -37,6 +38,9 @@ def solve_convex(
 
 def convex_solvers(qsdp: Qsdp) -> Iterator[tuple[str, Iterator[Step]]]:
     """The native solvers that can take the program, by name and with the likely fastest first."""
+    if reduction := reduce_to_face(qsdp):
+        for name, steps in convex_solvers(reduction[0]):
+            yield f"{name} on a face", map(reduction[1], steps)
     if projection := is_projection(qsdp):
         yield "dual_newton", dual_newton(qsdp, projection)
     condenses = len(qsdp.g) <= 6000 and MatrixVariables.detect(qsdp.cone, qsdp.H, qsdp.A)

@@ -29,6 +29,8 @@ def remaining(point: Point, direction: Array) -> tuple[Array, float]:
 
 def feasibility_step(point: Point, damping: float, solver: str) -> FeasibilityStep:
     """minimise ‖g + G d‖₁ + [λ_max(−X − A d)]₊ + ½ damping ‖d‖²."""
+    if not point.violation:
+        return FeasibilityStep(Step(0 * point.x, 0 * point.g, 0 * point.c), point.g, 0.0)
     elastic, n = Elastic.least_violation(point.model), len(point.x)
     lifted = Iterate(Point(elastic, np.append(point.x, np.zeros(elastic.extra))), *elastic.start_multipliers)
     hessian = diagonal(np.append(np.full(n, damping), np.zeros(elastic.extra)))

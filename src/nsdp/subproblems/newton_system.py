@@ -15,6 +15,7 @@ import scipy.sparse as sp
 
 from nsdp.cones import Cone, SpectralMap
 from nsdp.cones.gram import Gram
+from nsdp.cones.scaling import NesterovTodd
 from nsdp.core.arrays import Array, Sparse, diagonal, is_diagonal, norm
 from nsdp.subproblems.factor import Solve, factor, factor_semidefinite
 
@@ -78,19 +79,22 @@ class MatrixVariables:
 
 
 class ConvexSystem:
-    """Solvers for one convex (H, G, A) and changing V, with iterative refinement."""
+    """Solvers for one convex (H, G, A) and changing scalings, with iterative refinement."""
 
     def __init__(self, cone: Cone, H: Sparse, G: Sparse, A: Sparse) -> None:
         self.cone, self.H, self.G, self.A = cone, H, G, A
         self._Gt, self._At = G.T, A.T
         self._variables = MatrixVariables.detect(cone, H, A)
+        self.on_multipliers = self._variables is not None
         if self._variables is None:
             self._gram = Gram(cone, A)
         else:
             self._B = Sparse((G @ self._variables.inverse).T)
             self._gram = Gram(cone, self._B)
 
-    def solver(self, V: SpectralMap, sigma: float) -> Solver:
+    def solver(self, scaling: NesterovTodd, sigma: float, allowed: float = 0.0) -> Callable[..., Direction]:
+        """Its fourth argument d adds to the last equation: dz = V (c − A dx) + d. `allowed` is a harmless defect."""
+        V = scaling.operator(sigma, orthogonal=self.on_multipliers)
         if self._variables is None:
             condensed = Condensed(self._gram, self.H, self.G, self.A, V, sigma)
             solve = condensed.expand(condensed.convex_factor())
@@ -101,12 +105,13 @@ class ConvexSystem:
             dx, dy, dz = step
             return a - self.H @ dx + self._Gt @ dy + self._At @ dz, b - self.G @ dx - sigma * dy
 
-        def refined(a: Array, b: Array, c: Array) -> Direction:
-            step = solve(a, b, c)
+        def refined(a: Array, b: Array, c: Array, d: Array) -> Direction:
+            dx, dy, dz = solve(a + self._At @ d, b, c)
+            step = dx, dy, dz + d
             top, bottom = defect(a, b, step)
             for _ in range(3):
                 size = norm(top) + norm(bottom)
-                if size <= 1e-3 * min(norm(a), norm(b) if len(b) else np.inf) + 1e-14:
+                if size <= 1e-3 * min(norm(a), norm(b) if len(b) else np.inf) + allowed + 1e-14:
                     break
                 fix = solve(top, bottom, np.zeros(len(c)))
                 better = (step[0] + fix[0], step[1] + fix[1], step[2] + fix[2])

@@ -45,8 +45,12 @@ def _iterates(qsdp: Qsdp) -> Iterator[Step]:
     system = ConvexSystem(cone, qsdp.H, qsdp.G, qsdp.A)
     x, y, z, s = _starting_point(qsdp, system)
     linear = not sigma and not qsdp.H.count_nonzero()
+    # A round trip of the target through W and back would lose the digits that keep Z inside the cone.
+    direct = not sigma and not system.on_multipliers
     for iteration in range(1, _MAX_ITERATIONS):
         gradient, equalities, values = qsdp.conditions(Step(x, y, z))
+        if norm(values - s) <= 1e-14 * norm(s) and direct:
+            values = s  # saves applying the scaling to rounding errors
         infeasibility, gap = values - s, float(s @ z)
         error = max(
             norm(gradient) / (1 + norm(qsdp.q)),
@@ -59,10 +63,13 @@ def _iterates(qsdp: Qsdp) -> Iterator[Step]:
         yield Step(x, y, z, iteration, error)
         check_time()
         scaling = NesterovTodd(cone, s, z)
-        solve = system.solver(scaling.operator(sigma), sigma)
-        target, fraction = -s, 1.0
+        solve = system.solver(scaling, sigma, 1e-3 * gap / (1 + norm(x) + norm(y)))
+        target, fraction = -z if direct else -s, 1.0
         for predictor in (True, False):
-            dx, dy, dz = solve(-gradient, -equalities, target - infeasibility)
+            if direct:
+                dx, dy, dz = solve(-gradient, -equalities, -infeasibility, target)
+            else:
+                dx, dy, dz = solve(-gradient, -equalities, target - infeasibility, 0 * z)
             ds = qsdp.A @ dx + sigma * dz + infeasibility
             scaled_ds, scaled_dz = scaling.scaled_slack(ds), scaling.scaled_dual(dz)
             primal = min(1.0, fraction * scaling.distance_to_boundary(scaled_ds))
@@ -73,7 +80,8 @@ def _iterates(qsdp: Qsdp) -> Iterator[Step]:
                 shortest = min(primal, dual)
                 ratio = max(0.0, (s + primal * ds) @ (z + dual * dz)) / gap
                 centring = min(1.0, ratio ** max(1.0, 3 * shortest**2))
-                target = scaling.corrector(centring * gap / cone.degree, scaled_ds, scaled_dz)
+                scaled = scaling.corrector(centring * gap / cone.degree, scaled_ds, scaled_dz)
+                target = scaling.as_dual(scaled) if direct else scaling.as_slack(scaled)
                 fraction = 0.9 + 0.09 * shortest
         if max(primal, dual) < 1e-8:
             return
@@ -84,10 +92,10 @@ def _iterates(qsdp: Qsdp) -> Iterator[Step]:
 def _starting_point(qsdp: Qsdp, system: ConvexSystem) -> tuple[Array, Array, Array, Array]:
     """Multiples of the identity that dominate least-squares estimates of the slack and the multiplier."""
     cone, unit = qsdp.cone, qsdp.cone.identity
-    solve = system.solver(NesterovTodd(cone, unit, unit).operator(qsdp.sigma), qsdp.sigma)
+    solve = system.solver(NesterovTodd(cone, unit, unit), qsdp.sigma)
     gradient, equalities, values = qsdp.conditions(Step(0 * qsdp.q, 0 * qsdp.y, 0 * qsdp.z))
-    x, _, minus_slack = solve(0 * gradient, -equalities, -values)
-    _, y, dual = solve(-gradient, 0 * equalities, 0 * values)
+    x, _, minus_slack = solve(0 * gradient, -equalities, -values, 0 * values)
+    _, y, dual = solve(-gradient, 0 * equalities, 0 * values, 0 * values)
     slack_size, dual_size = (10 * (norm(part) or 1.0) for part in (minus_slack, dual))
     floor = 1e-6 * max(slack_size, dual_size)
     return x, y, max(dual_size, floor) * unit, max(slack_size, floor) * unit

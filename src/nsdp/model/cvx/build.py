@@ -97,7 +97,7 @@ class Built:
             self.model.convex = translation.convex
             fixed = [v for v in translation.entries if v.value is not None and not any(v is m for m in movable)]
             start = self._into_domains(start, nonlinear, fixed)
-        self.model.start, self.model.sense = start, translation.sense
+        self.model.start, self.model.sense, self.model.squared = start, translation.sense, translation.squared
         self.model.equality_names = _Names([(name, shape) for _, name, shape in program.equalities])
         blocks = [(name, shape[:1]) for _, name, shape in program.matrices]
         self.model.block_names = _Names([(name, shape) for _, name, shape in program.scalars] + blocks)

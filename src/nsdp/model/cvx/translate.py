@@ -35,7 +35,12 @@ class Translation:
         self.rows: dict[int, Constraint] = {}
         try:
             self.program.context = "the objective"
-            self.objective = self._visit(problem.objective.expr, int(self.sense)) * self.sense
+            self.squared = self.sense > 0 and _is_long_norm(problem.objective.expr)
+            expression = (
+                cp.sum_squares(problem.objective.expr.args[0]) / 2 if self.squared else problem.objective.expr
+            )
+            self._objective_expression = expression  # `_seen` goes by identity, so this has to stay alive
+            self.objective = self._visit(expression, int(self.sense)) * self.sense
             for index, constraint in enumerate(problem.constraints):
                 label = getattr(constraint, "label", None)
                 self.program.context = f"constraint {index}" + (f" ({label})" if label else "")
@@ -69,10 +74,9 @@ class Translation:
         name = type(atom).__name__
         if not isinstance(atom, cp.atoms.atom.Atom):
             raise InputError(f"{name} is not supported")
-        if name.startswith("Power") and atom.p.value == 2 and getattr(inner := atom.args[0], "p", None) == 2:
-            if type(inner).__name__.startswith("Pnorm"):  # smooth, although the norm is not
-                entries = self._visit(inner.args[0], _inward(inner, 0, push))
-                return summed(self.program.multiply(entries, entries), inner.args[0].shape, inner.axis)
+        if name.startswith("Power") and atom.p.value == 2 and _is_two_norm(inner := atom.args[0]):
+            entries = self._visit(inner.args[0], _inward(inner, 0, push))  # smooth, although the norm is not
+            return summed(self.program.multiply(entries, entries), inner.args[0].shape, inner.axis)
         arguments = [self._visit(argument, _inward(atom, index, push)) for index, argument in enumerate(atom.args)]
         if name in EPIGRAPHS:
             if push != (DOWN if atom.is_atom_convex() else UP):
@@ -86,6 +90,15 @@ class Translation:
         if isinstance(atom, AffAtom) and atom.is_atom_affine():
             return linear_atom(atom, arguments)
         raise InputError(f"the atom {_public_name(name)} is not supported")
+
+
+def _is_long_norm(expression: Any) -> bool:
+    """The square of a 2-norm has the same minimisers, and needs no auxiliary variable for each entry."""
+    return _is_two_norm(expression) and expression.args[0].size > 400 and expression.args[0].is_affine()
+
+
+def _is_two_norm(expression: Any) -> bool:
+    return type(expression).__name__.startswith("Pnorm") and expression.p == 2
 
 
 def _inward(atom: Any, index: int, push: int) -> int:

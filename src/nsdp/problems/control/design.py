@@ -39,7 +39,9 @@ def design_problem(plant: Plant, cost: str, gain: Array | None, regularisation: 
 
     F: Any = cp.Constant(origin)
     if basis.size:
-        v = cp.Variable(basis.shape[1], name="v", value=basis.T @ (0 * origin if gain is None else gain - origin).ravel())
+        v = cp.Variable(
+            basis.shape[1], name="v", value=basis.T @ (0 * origin if gain is None else gain - origin).ravel()
+        )
         F = F + cp.reshape(basis @ v, origin.shape, order="C")
     P = cp.Variable(unit.shape, symmetric=True, name="P", value=unit)
     K = F @ (plant.C @ inverse)

@@ -21,8 +21,7 @@ def write(page: Page, runs: Runs) -> None:
     page.text("Each run starts from the first iterate of stabilized_sqsdp with a residual of at most 1e-2.")
     page.figure("local_figures", "Figures 1–3", curve_panels(_curves(runs, "residual"), "residual"))
     rows = [
-        {"problem": problem}
-        | {heading: _verdict(group, name) for heading, name in CONDITIONS.items()}
+        {"problem": problem} | {heading: _verdict(group, name) for heading, name in CONDITIONS.items()}
         for problem, group in runs.by("problem")
     ]
     page.table("local_regularity", "Conditions at the solutions (median margin)", pd.DataFrame(rows))
@@ -34,7 +33,10 @@ def write(page: Page, runs: Runs) -> None:
         "Yamakawa",
         "SRCQ and SOSC hold for nearest_correlation alone",
         "both hold on " + "; ".join(f"{share(cases)} {problem}" for problem, cases in holding.items()),
-        [cases.all() if problem == "nearest_correlation" else not cases.any() for problem, cases in holding.items()],
+        [
+            cases.all() if problem == "nearest_correlation" else not cases.any()
+            for problem, cases in holding.items()
+        ],
     )
 
 
@@ -43,7 +45,10 @@ def write_rates(page: Page, runs: Runs) -> None:
     rows = [
         {"problem": problem, "mean iterations": group["iterations"].mean()}
         | {f"rate of the {name}": tally(group[f"rate.{name}.kind"]) for name in ("residual", "distance")}
-        | {f"median order of the {name}": group[f"rate.{name}.order"].median() for name in ("residual", "distance")}
+        | {
+            f"median order of the {name}": group[f"rate.{name}.order"].median()
+            for name in ("residual", "distance")
+        }
         for problem, group in runs.by("problem")
     ]
     page.table("local_rates", "Fitted rates", pd.DataFrame(rows))

@@ -21,13 +21,17 @@ def write(page: Page, runs: Runs) -> None:
         chosen = runs
         for name in _SYMBOLS.keys() - {"phi0", rows, columns}:
             chosen = chosen.having(f"algorithm.{name}", getattr(StabilizedSqsdp(), name))
-        groups = [item for item in chosen.by("algorithm.phi0", "problem") if len(item[1]) > item[1]["seed"].nunique()]
+        groups = [
+            item for item in chosen.by("algorithm.phi0", "problem") if len(item[1]) > item[1]["seed"].nunique()
+        ]
         if not groups:
             continue
         figure, all_axes = panels(len(groups), columns=3, width=3.5)
         for axes, ((phi, problem), group) in zip(all_axes, groups):
             keys = [group[f"algorithm.{name}"].rename(_SYMBOLS[name]) for name in (rows, columns)]
-            means, solved = (values.groupby(keys).mean().unstack() for values in (group["iterations"], group.solved))
+            means, solved = (
+                values.groupby(keys).mean().unstack() for values in (group["iterations"], group.solved)
+            )
             labels = means.map("{:.1f}".format) + solved.map(lambda part: "" if part == 1 else "*")
             named = means.rename(index="{:g}".format, columns="{:g}".format)
             sns.heatmap(named, annot=labels.to_numpy(), fmt="", cmap="crest", vmin=0, ax=axes)
@@ -41,7 +45,9 @@ def write_truncation(page: Page, runs: Runs) -> None:
     rows, savings = [], {}
     for (problem, truncate), group in runs.by("problem", "algorithm.truncate"):
         outer, inner = group["iterations"].mean(), group["inner_iterations"].mean()
-        rows.append((problem, truncate, share(group.solved), outer, inner, inner / outer, group["trace_residual"].mean()))
+        rows.append(
+            (problem, truncate, share(group.solved), outer, inner, inner / outer, group["trace_residual"].mean())
+        )
         savings[problem, bool(truncate)] = inner
     headings = ["problem", "truncated", "solved", "iterations", "inner iterations", "inner per iteration", "r"]
     page.table("truncation", "Means over the seeds", pd.DataFrame(rows, columns=headings))

@@ -53,7 +53,11 @@ def _size(size: float, constraints: float) -> str:
 def _statistics(runs: Runs) -> dict[str, float]:
     spreads = [runs[column].agg(["mean", "max", "min"]) for column in ("trace_residual", "multiplier_norm")]
     values = [runs["iterations"].mean(), runs["seconds"].mean(), *spreads[0], *spreads[1]]
-    extra = {"runs": len(runs), "solved": runs.solved.sum(), "largest objective error": runs["objective_error"].max()}
+    extra = {
+        "runs": len(runs),
+        "solved": runs.solved.sum(),
+        "largest objective error": runs["objective_error"].max(),
+    }
     return dict(zip(published.STATISTICS, values)) | extra
 
 
@@ -73,7 +77,10 @@ def _claims(page: Page, runs: Runs, iteration_ratios: pd.Series) -> None:
         f"{iteration_ratios.min():.2f}× to {iteration_ratios.max():.2f}× the paper's means",
         iteration_ratios <= 1.5,
     )
-    close, means = partition["trace_residual"] <= 1e-3, partition["trace_residual"].groupby(partition["problem.size"])
+    close, means = (
+        partition["trace_residual"] <= 1e-3,
+        partition["trace_residual"].groupby(partition["problem.size"]),
+    )
     page.claim(
         _SOURCE,
         "On (59), which has no multiplier, it reaches r ≤ 1e-3",
@@ -92,4 +99,6 @@ def _claims(page: Page, runs: Runs, iteration_ratios: pd.Series) -> None:
         kinds = 100 * pd.concat(curves).value_counts(normalize=True)
         rows = [(kind, kinds.get(kind, 0.0), theirs) for kind, theirs in published.PARTITION_KINDS.items()]
         table = pd.DataFrame(rows, columns=["iterate", "ours", "paper"])
-        page.table("stabilized_kinds", "Kinds of iterate on degenerate_partition, per cent", table, {"ours": ".1f"})
+        page.table(
+            "stabilized_kinds", "Kinds of iterate on degenerate_partition, per cent", table, {"ours": ".1f"}
+        )

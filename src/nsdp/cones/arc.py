@@ -1,0 +1,21 @@
+"""A curved step inside the cone."""
+
+import numpy as np
+
+from nsdp.cones.cone import Cone
+from nsdp.cones.spectrum import Spectrum
+from nsdp.core.arrays import Array
+
+
+def square_root_arc(cone: Cone, slack: Array, step: Array) -> tuple[Array, float]:
+    """For S = R², the arc (R + α ΔR)² = S + α · step + α² · bend: the bend, and the α at which R turns singular.
+
+    Where S is nearly singular, a straight step that turns its eigenvectors soon leaves the cone. The arc does not.
+    """
+    spectrum, bends, worst = Spectrum(cone, slack), [], 0.0
+    for values, vectors, stack in zip(spectrum.values, spectrum.vectors, cone.unpack(step)):
+        roots = np.sqrt(np.maximum(values, 1e-17 * values[:, -1:]))
+        change = vectors.mT @ stack @ vectors / (roots[:, :, None] + roots[:, None, :])
+        worst = min(worst, np.linalg.eigvalsh(change / np.sqrt(roots[:, :, None] * roots[:, None, :])).min())
+        bends.append(vectors @ change @ change @ vectors.mT)
+    return cone.pack(bends), -1 / worst if worst < 0 else np.inf

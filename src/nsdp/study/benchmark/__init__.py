@@ -1,0 +1,1 @@
+"""`nsdp benchmark`: checked runs over a folder of problems, and timings beside other solvers."""

@@ -1,0 +1,121 @@
+"""Times and memory beside Clarabel, SCS and CSDP, at an accuracy that is checked from outside."""
+
+import json
+import math
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from nsdp.analysis.profiles import shifted_geometric_mean
+from nsdp.study.benchmark.folder import matches_optimum, problem_files, problem_name, references
+from nsdp.study.report.page import Page
+from nsdp.study.report.plots import add_legend, panels
+
+Measured = dict[str, Any]
+# A peer gets the loosest of its tolerances at which it passes, and only that solve is timed.
+_TOLERANCES = {"SCS": (1e-6, 1e-7, 1e-8, 1e-9, 1e-10), "Clarabel": (1e-8, 1e-10, 1e-12)}
+_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "RAYON_NUM_THREADS")
+_LARGEST = {"Clarabel": 100, "SCS": 500}  # orders of the correlation matrix; Clarabel's memory grows like N⁴
+
+
+def measure(solver: str, passes: Callable[[Measured], bool], limit: float, **task: Any) -> Measured:
+    measured: Measured = {}
+    for tolerance in _TOLERANCES.get(solver, (0.0,)):
+        measured = _in_a_process(task | {"solver": solver, "tolerance": tolerance}, limit)
+        measured["passed"] = measured["seconds"] < limit and bool(passes(measured))
+        if measured["passed"] or measured["seconds"] >= limit:
+            break
+    label = " ".join(map(str, task.values()))
+    print(f"{label}: {solver} {measured['seconds']:.2f} s{'' if measured['passed'] else ', failed'}", flush=True)
+    return {"solver": solver} | measured
+
+
+def _in_a_process(task: dict[str, Any], limit: float) -> Measured:
+    command = [sys.executable, "-m", "nsdp.study.benchmark.contestants", json.dumps(task)]
+    environment = os.environ | dict.fromkeys(_THREADS, "1")
+    pipes: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(command, env=environment, start_new_session=True, **pipes) as process:
+        try:
+            return json.loads(process.communicate(timeout=limit + 5)[0].splitlines()[-1])
+        except (subprocess.TimeoutExpired, IndexError, ValueError):  # too slow, or crashed
+            return {"seconds": limit}
+        finally:
+            if process.poll() is None:
+                os.killpg(process.pid, signal.SIGKILL)
+
+
+def time_folder(folder: Path, peers: list[str], limit: float, page: Page) -> None:
+    known, rows = references(folder), []
+    solvers = ["nsdp", *(peer for peer in peers if peer != "CSDP" or shutil.which("csdp"))]
+    for path in (path for path, family in problem_files(folder).items() if family == "sdpa"):
+        name = problem_name(path)
+        passes = partial(_solves_sdpa, name, known.get(name))
+        rows += [
+            {"name": name} | measure(solver, passes, limit, case="sdpa", file=str(path)) for solver in solvers
+        ]
+    if not rows:
+        return
+    table = pd.DataFrame(rows)
+    counted = table.assign(seconds=table["seconds"].where(table["passed"], limit)).groupby("solver", sort=False)
+    means = counted["seconds"].agg(shifted_geometric_mean)
+    summary = {"passed": counted["passed"].sum(), "mean seconds": means, "nsdp / solver": means["nsdp"] / means}
+    summary["peak MB"] = counted["megabytes"].max()
+    page.heading("Beside other solvers")
+    caption = f"Shifted geometric mean (shift 1 s), with a failure counted as {limit:g} s"
+    page.table("peers_summary", caption, pd.DataFrame(summary).reset_index())
+    seconds = table.assign(cell=table["seconds"].map("{:.2f}".format).where(table["passed"], "failed"))
+    page.table(
+        "peers", "Seconds", seconds.pivot(index="name", columns="solver", values="cell")[solvers].reset_index()
+    )
+    print(pd.DataFrame(summary).to_string())
+
+
+def _solves_sdpa(name: str, reference: str | None, measured: Measured) -> bool:
+    if reference and "infeasible" in reference:
+        return measured["verdict"] == ("infeasible" if "primal" in reference else "unbounded")
+    feasible = measured.get("smallest_eigenvalue", -math.inf) >= -1e-6
+    if reference is None:
+        return feasible and measured["verdict"] in ("solved", "optimal")
+    return feasible and matches_optimum(name, measured["cost"], reference)
+
+
+def time_sizes(sizes: list[int], peers: list[str], limit: float, page: Page) -> None:
+    rows = []
+
+    def run(title: str, solver: str, size: int, **task: Any) -> None:
+        measured = measure(solver, lambda answer: answer["error"] <= 1e-6, limit, size=size, **task)
+        rows.append({"problem": title, "N": size} | measured)
+
+    for size in sizes:
+        others = [peer for peer in peers if size <= _LARGEST.get(peer, 0)]
+        for solver in ("nsdp", "nsdp family", *others):
+            run("nearest correlation", solver, size, case="correlation")
+        for solver in ("nsdp", *set(others) - {"Clarabel"}) if size <= 200 else ():
+            run("weighted, with fixed entries", solver, size, case="correlation", weighted=True)
+    for size in (200, 2000, 20_000):
+        run("channel capacity", "nsdp family", size, case="channel")
+
+    table = pd.DataFrame(rows)
+    ours = table.groupby(["problem", "N"])["seconds"].transform("first")
+    table = table.assign(ratio=table["seconds"] / ours).rename(columns={"megabytes": "peak MB"})
+    columns = ["problem", "N", "solver", "passed", "error", "seconds", "ratio", "peak MB"]
+    page.heading("Time against size")
+    page.text("“nsdp” solves the same CVXPY model as the peers. The ratio is to the first row of each size.")
+    page.table("sizes", "One thread, model building included", table.filter(columns), {"peak MB": ".0f"})
+    figure, all_axes = panels(3, width=3.6, height=3.2)
+    solvers = list(table["solver"].unique())
+    for axes, (title, group) in zip(all_axes, table[table["passed"]].groupby("problem", sort=False)):
+        for solver, own in group.groupby("solver"):
+            axes.loglog(own["N"], own["seconds"], "o-", color=f"C{solvers.index(solver)}", label=solver)
+        axes.set(title=title, xlabel="N", ylabel="seconds")
+        axes.set_xticks(group["N"].unique(), map(str, group["N"].unique()))
+        axes.set_xticks([], minor=True)
+    page.figure("time_against_size", "The solves that passed", add_legend(figure))

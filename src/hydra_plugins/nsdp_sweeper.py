@@ -6,6 +6,8 @@ from hydra.plugins.sweeper import Sweeper
 
 
 class NsdpSweeper(Sweeper):
+    config: Any
+
     def __init__(self, max_jobs: int, params: dict[str, str] | None = None) -> None:
         self.max_jobs = max_jobs
         self.params = params or {}

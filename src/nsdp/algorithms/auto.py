@@ -127,9 +127,7 @@ class _Search:
 
     def _restore(self, point: Point, budget: int) -> Iterator[Iterate]:
         with contextlib.suppress(*_BREAKDOWNS):
-            self.restored.append(
-                (yield from restore(point, self.method.eps, min(self.method.run_max_iter, budget)))
-            )
+            self.restored.append((yield from restore(point, self.method.eps, min(self.method.run_max_iter, budget))))
 
     def _finish(self) -> Iterator[Iterate]:
         if self.goal.best and self.goal.error <= 1e-2:

@@ -99,7 +99,7 @@ class Barrier:
     def _merit(self, point: Point) -> float:
         if not point.finite:
             return np.inf
-        barrier = self._price @ point.c - point.log_determinant
+        barrier = float(self._price @ point.c) - point.log_determinant
         return point.f + self.mu * barrier + self._nu * norm(self._rows * point.g)
 
     def _search(
@@ -134,7 +134,7 @@ class Barrier:
         return point, 0.0
 
     def _solver_at(self, trial: Point, V: SpectralMap) -> Solver | None:
-        """With the trial point's own Jacobian the corrections converge quadratically, at the price of a factorisation."""
+        """With the trial point's own Jacobian the corrections converge quadratically, for one more factorisation."""
         if len(trial.x) > _LARGEST_REFACTORED:
             return None
         try:

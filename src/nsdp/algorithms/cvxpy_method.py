@@ -32,7 +32,7 @@ _STATUSES = {
 
 def solve_cvxpy(problem: Any, warm_start: bool = True, **options: Any) -> float | None:
     """Options are those of `nsdp.solve`. `warm_start=False` ignores what an earlier solve left behind."""
-    previous = problem.solver_stats.extra_stats if problem.solver_stats else None
+    previous: Any = problem.solver_stats.extra_stats if problem.solver_stats else None
     unchanged = _unchanged(problem, previous) if isinstance(previous, Result) else []
     if not warm_start:
         for variable in unchanged:

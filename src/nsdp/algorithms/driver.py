@@ -93,9 +93,7 @@ def _start(model: Model, x0: Any, y0: Any, z0: Any, Z0: Sequence[Any] | None) ->
 
 
 class _Run:
-    def __init__(
-        self, method: Algorithm, start: Iterate, log: IterationLog | None, callback: Callback | None
-    ) -> None:
+    def __init__(self, method: Algorithm, start: Iterate, log: IterationLog | None, callback: Callback | None) -> None:
         self.method, self.start, self.log, self.callback = method, start, log, callback
         self.began = time.perf_counter()
         self.rows: list[dict[str, Any]] = []

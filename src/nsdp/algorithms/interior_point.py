@@ -88,11 +88,7 @@ class _Path:
         if shifted.any():
             shifts = shifted * np.maximum(shortfalls, 0.1 * self._sizes)
             self.elastic = Elastic(start.model, shifts, False, 1.0, method.rho0 * method.mu0 * self._scale)
-            if (
-                method.relative
-                and not start.model.affine
-                and ((partners := _partners(start.cone, shifted)) >= 0).any()
-            ):
+            if method.relative and not start.model.affine and ((partners := _partners(start.cone, shifted)) >= 0).any():
                 self.elastic = RelativeElastic(start, shifts, partners, self.elastic.penalty)
             self.elastic.reserve = method.keep * start.c * ~shifted[start.cone.block_of]
             sizes = np.append(1e3, self._sizes)
@@ -122,7 +118,8 @@ class _Path:
         if self.elastic:
             t = barrier.current.point.x[-1]
             if self.elastic.is_idle(barrier.current.point):
-                return self._drop_shift()
+                self._drop_shift()
+                return None
             if self.current.point.f < self._abyss and self.current.point.violation > 1e-6:
                 return "The objective falls without bound outside the constraints."
             # On the central path t ρ is at most the gap, unless the constraints lean on the shift.
@@ -142,9 +139,7 @@ class _Path:
 
     def _drop_shift(self) -> None:
         point, old = self.current.point, self.barrier
-        self.barrier = Barrier(
-            point, old.mu, max(self._scale, old.mu), np.maximum(self._sizes, block_sizes(point))
-        )
+        self.barrier = Barrier(point, old.mu, max(self._scale, old.mu), np.maximum(self._sizes, block_sizes(point)))
         self.barrier.current, self.elastic, self._steps = self.current, None, 0
 
     def _raise_penalty(self, elastic: Elastic, t: float, size: float) -> str | None:

@@ -6,6 +6,7 @@ falls. The paper's multipliers are ρ times ours, and its G is −X.
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -85,7 +86,7 @@ class LeastViolationSqp(Algorithm):
     def _optimality_step(self, current: Iterate, least: FeasibilityStep, B: Sparse, rho: float) -> Step:
         """(9), divided by ρ. Where it has no interior and defeats the solver, the step of (8) is feasible for it."""
         point = current.point
-        shifted = {"g": point.g - least.equalities, "c": point.c + least.shift * point.cone.identity}
+        shifted: dict[str, Any] = {"g": point.g - least.equalities, "c": point.c + least.shift * point.cone.identity}
         try:
             step = solve_any(replace(Qsdp.at(current, B / rho), **shifted), self.subproblem)
             equalities, shift = remaining(point, step.x)
@@ -95,9 +96,7 @@ class LeastViolationSqp(Algorithm):
             pass
         return Step(least.step.x, current.y, current.z)
 
-    def _line_search(
-        self, point: Point, d: Array, rho: float, reduction: float, correct: bool
-    ) -> tuple[Point, float]:
+    def _line_search(self, point: Point, d: Array, rho: float, reduction: float, correct: bool) -> tuple[Point, float]:
         """(13). If that crawls, longer steps are tried again with (8) as a second-order correction."""
 
         def merit(trial: Point) -> float:  # (6)
@@ -125,9 +124,7 @@ class LeastViolationSqp(Algorithm):
                 return Ending(Status.fritz_john_point, reason)
         elif least.violation > 0.99 * point.violation:  # else a short step still removes violation
             shifted = "Robinson's condition fails for" if divergent else "the point is a KKT point of"
-            reason = (
-                f"The violation is stationary at {point.violation:.6g}, and {shifted} the least shifted problem."
-            )
+            reason = f"The violation is stationary at {point.violation:.6g}, and {shifted} the least shifted problem."
             return Ending(Status.infeasible_stationary, reason)
         return None
 

@@ -16,9 +16,7 @@ def quadratic_iterates(start: Iterate, goal: Goal, solver: str) -> Iterator[Iter
     model = start.point.model
     origin = Iterate(Point(model, np.zeros(model.size)), start.y, start.z)
     qsdp = Qsdp.at(origin, origin.hessian)
-    solvers = (
-        [("clarabel", iter([solve_by_clarabel(qsdp, 1e-10)]))] if solver == "clarabel" else convex_solvers(qsdp)
-    )
+    solvers = [("clarabel", iter([solve_by_clarabel(qsdp, 1e-10)]))] if solver == "clarabel" else convex_solvers(qsdp)
     for phase, steps in solvers:
         least, idle = np.inf, 0
         for step in steps:

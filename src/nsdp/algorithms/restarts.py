@@ -47,9 +47,7 @@ def _deepened(start: Point, factor: float, random: np.random.Generator | None) -
         return start
     shape = cone.identity
     if random is not None:
-        shape = Spectrum(cone, random.standard_normal(cone.size)).apply(
-            lambda v: 30 ** random.uniform(-1, 0, v.shape)
-        )
+        shape = Spectrum(cone, random.standard_normal(cone.size)).apply(lambda v: 30 ** random.uniform(-1, 0, v.shape))
     wanted = factor * shape * sizes[cone.block_of] / 2
     return _within_blocks(start, scipy.sparse.linalg.lsqr(start.A[rows], wanted[rows], iter_lim=50)[0])
 

@@ -115,14 +115,12 @@ class StabilizedSqsdp(Algorithm):
             return step._replace(y=estimate.y - qsdp.G @ step.x / sigma)
 
         def good_enough(step: Step) -> bool:
-            slope = merit.gradient @ step.x
+            slope = float(merit.gradient @ step.x)
             curvature = step.x @ (hessian @ step.x) + norm(qsdp.G @ step.x) ** 2 / sigma
             descends = slope <= -self.c1 * (curvature + sigma * norm(step.z - estimate.z) ** 2)  # (35)
             return descends and norm(qsdp.conditions(eliminated(step))[0]) <= self.c2 * abs(slope)  # (36)
 
-        step = solve_convex(
-            qsdp, self.subproblem, self.subproblem_tolerance, good_enough if self.truncate else None
-        )
+        step = solve_convex(qsdp, self.subproblem, self.subproblem_tolerance, good_enough if self.truncate else None)
         # At a solution ζ equals the solver's multiplier, which is free of the formula's division by σ.
         return eliminated(step) if self.truncate and good_enough(step) else step
 
@@ -135,8 +133,6 @@ class StabilizedSqsdp(Algorithm):
             trial = merit.at(point)
             return trial.value
 
-        delta = min(0.0, max(merit.gradient @ step.x, -self.omega * norm(step.x) ** 2))
-        _, length = backtrack(
-            merit.point, step.x, value, merit.value + merit.rounding, self.tau * delta, self.beta
-        )
+        delta = min(0.0, max(float(merit.gradient @ step.x), -self.omega * norm(step.x) ** 2))
+        _, length = backtrack(merit.point, step.x, value, merit.value + merit.rounding, self.tau * delta, self.beta)
         return trial if length else merit, length

@@ -23,9 +23,7 @@ _ADVICE = {
 }
 
 
-def judge(
-    method: Algorithm, iterate: Iterate, test: OptimalityTest, ending: Ending
-) -> tuple[Iterate, Ending, float]:
+def judge(method: Algorithm, iterate: Iterate, test: OptimalityTest, ending: Ending) -> tuple[Iterate, Ending, float]:
     """The iterate to return, its verdict and its scaled error."""
     cone = iterate.point.cone
     if cone.smallest_eigenvalues(iterate.z).min(initial=0) < -1e-13 * largest(iterate.z):
@@ -65,7 +63,7 @@ def multipliers_diverge(iterate: Iterate) -> bool:
 
 def is_fritz_john(iterate: Iterate, eps: float) -> bool:
     """For a feasible point: the conditions hold once the multipliers are normalised, which leaves f no weight."""
-    errors = norm(iterate.lagrangian_gradient) + abs(iterate.point.c @ iterate.z)
+    errors = norm(iterate.lagrangian_gradient) + abs(float(iterate.point.c @ iterate.z))
     return multipliers_diverge(iterate) and errors <= eps * (1 + iterate.multiplier_norm)
 
 
@@ -83,8 +81,8 @@ def infeasible(point: Point, eps: float) -> Ending | None:
 def violated_constraints(point: Point, eps: float) -> dict[str, float]:
     """|g| or −λ_min by constraint name where it exceeds eps, the largest first."""
     model, shortfalls = point.model, -point.smallest_eigenvalues
-    found = [(model.equality_name(i), abs(point.g[i])) for i in np.flatnonzero(np.abs(point.g) > eps)]
-    found += [(model.block_name(i), shortfalls[i]) for i in np.flatnonzero(shortfalls > eps)]
+    found = [(model.equality_name(i), abs(point.g[i])) for i in np.flatnonzero(np.abs(point.g) > eps).tolist()]
+    found += [(model.block_name(i), shortfalls[i]) for i in np.flatnonzero(shortfalls > eps).tolist()]
     return {name: float(amount) for name, amount in sorted(found, key=lambda item: -item[1])}
 
 

@@ -53,11 +53,7 @@ def fit_rate(errors: Any) -> Rate:
     if _is_quadratic(logs[-_FEWEST:]):
         return _fit("quadratic", logs[-_FEWEST:])
     last_decrements = -np.diff(logs[-_FEWEST:])
-    if (
-        last_decrements[0] > 0
-        and (last_decrements[1:] > 1.2 * last_decrements[:-1]).all()
-        and last_decrements[-1] > 2
-    ):
+    if last_decrements[0] > 0 and (last_decrements[1:] > 1.2 * last_decrements[:-1]).all() and last_decrements[-1] > 2:
         return _fit("superlinear", logs[-_FEWEST:])
     first = min(count // 2, count - _FEWEST)
     return _fit(_kind(logs[first:], first), logs[first:])

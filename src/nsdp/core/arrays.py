@@ -1,6 +1,6 @@
 """Array types, and the few operations on them that NumPy and SciPy spell at length."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from nsdp.core.errors import InputError
 
 Array = NDArray[Any]
-Sparse = sp.csr_array
+Sparse: TypeAlias = sp.csr_array
 
 
 def norm(vector: Array) -> float:

@@ -38,7 +38,7 @@ _KINDS = {
     int: (numbers.Integral, "an integer"),
     bool: (bool, "true or false"),
 }
-field_types = functools.cache(typing.get_type_hints)
+field_types: Callable[[Any], dict[str, Any]] = functools.cache(typing.get_type_hints)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -39,9 +39,7 @@ def read_arrays(content: bytes) -> dict[str, Any]:
 def _npy(content: bytes) -> Any:
     stream = io.BytesIO(content)
     first = np.lib.format.read_magic(stream)[0] == 1
-    shape, _, dtype = (np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0)(
-        stream
-    )
+    shape, _, dtype = (np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0)(stream)
     require_small(math.prod(shape) * dtype.itemsize)
     return np.load(io.BytesIO(content), allow_pickle=False)
 

@@ -53,9 +53,7 @@ def _score(sample: str, delimiter: str) -> tuple[float, bool]:
         rows = _split(sample, delimiter)
     except InputError:
         return -1.0, False
-    cells = [
-        cell for row in rows[len(rows) // 2 :] for cell in row.cells[len(row.cells) > 1 :] if not is_missing(cell)
-    ]
+    cells = [cell for row in rows[len(rows) // 2 :] for cell in row.cells[len(row.cells) > 1 :] if not is_missing(cell)]
     split = any(len(row.cells) > 1 for row in rows[len(rows) // 2 :])
     return split * sum(number(cell) is not None for cell in cells) / max(len(cells), 1), split
 

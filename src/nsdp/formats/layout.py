@@ -25,9 +25,7 @@ def find_matrix(rows: list[Row]) -> LabelledMatrix:
         raise InputError(f"{len(rows)} rows are past the limit of {MAX_ORDER}")
     first = next((index for index, row in enumerate(rows) if _holds_data(row, rows)), None)
     if first is None:
-        raise InputError(
-            f"non-numeric content: no row of numbers (line {rows[0].line} is {rows[0].cells[0][:40]!r}…)"
-        )
+        raise InputError(f"non-numeric content: no row of numbers (line {rows[0].line} is {rows[0].cells[0][:40]!r}…)")
     above, body = rows[:first], rows[first:]
     while len(body[-1].cells) == 1 and number(body[-1].cells[0]) is None:  # notes under the table
         body = body[:-1]

@@ -49,14 +49,10 @@ def _from_sheets(sheets: dict[str, list[Row]]) -> LabelledMatrix:
 
 def _from_arrays(arrays: dict[str, Any], name: str | None) -> LabelledMatrix:
     if name is None:
-        candidates = [
-            key for key, a in arrays.items() if a.dtype.kind in "fiu" and a.ndim == 2 and min(a.shape) > 1
-        ]
+        candidates = [key for key, a in arrays.items() if a.dtype.kind in "fiu" and a.ndim == 2 and min(a.shape) > 1]
         candidates = candidates or list(arrays)
         if len(candidates) != 1:
-            raise InputError(
-                f"expected one matrix but found {len(candidates)}; choose among {candidates} with sheet="
-            )
+            raise InputError(f"expected one matrix but found {len(candidates)}; choose among {candidates} with sheet=")
         name = candidates[0]
     if name not in arrays:
         raise unknown("variable", name, arrays)

@@ -37,7 +37,8 @@ def read_plant(path: FilePath) -> Plant:
 
 def to_plant(arrays: Mapping[str, Any]) -> Plant:
     """A, B and C are required. Without B1, w drives every state; without C1 and D12, z = (x, u)."""
-    given, sizes = {}, {}
+    given: dict[str, Array] = {}
+    sizes: dict[str, int] = {}
     for name, axes in _SHAPES.items():
         value = arrays.get(name, arrays.get(_ALIASES.get(name, name)))
         if value is None or 0 in np.shape(value):

@@ -3,7 +3,7 @@
 import contextlib
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -50,7 +50,7 @@ def parse_sdpa(path: FilePath) -> Sdpa:
 def sdpa_problem(data: Sdpa) -> Problem:
     sizes, (matrix, block, row, column) = data.sizes, (data.places - [0, 1, 1, 1]).T
     lengths = np.maximum(-sizes, 0)
-    cone = Cone(int(lengths.sum()), sizes[sizes > 0])
+    cone = Cone(int(lengths.sum()), sizes[sizes > 0].tolist())
     firsts = np.cumsum(lengths) - lengths
     firsts[sizes > 0] = cone.starts[cone.scalars : -1]
     position = firsts[block] + row + np.where(sizes[block] > 0, column * (column + 1) // 2, 0)
@@ -146,7 +146,7 @@ def _entries(lines: list[Line], variables: int, sizes: Array) -> tuple[Array, Ar
         raise InputError("the file is truncated: no matrix entry follows the cost vector")
     table = _table(lines)
 
-    def refuse(wrong: Array, cause: str) -> None:
+    def refuse(wrong: Any, cause: str) -> None:
         if wrong.any():
             index = int(wrong.argmax())
             named = dict(zip(("matrix", "block", "row", "column"), map("{:g}".format, table[index])))

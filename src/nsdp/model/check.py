@@ -67,9 +67,7 @@ def _check(part: Part, x: Array, tolerance: float, random: np.random.Generator) 
     if part.jacobian_function:
         name = f"the {'gradient' if part.kind == 'scalar' else 'Jacobian'} of {part.name}"
         noise = 1e-9 * largest(part.value(x))
-        if wrong := _worst(
-            name, part.jacobian(x), difference_jacobian(part.value, x), tolerance, noise, first_entry
-        ):
+        if wrong := _worst(name, part.jacobian(x), difference_jacobian(part.value, x), tolerance, noise, first_entry):
             yield wrong
             part = replace(part, jacobian_function=None)  # so that a correct Hessian is not blamed too
     if part.hessian_function:

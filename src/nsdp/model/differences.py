@@ -28,9 +28,7 @@ def _at_edge(function: Callable[[Array], Array], x: Array, step: Array, length: 
         if np.isfinite(column).all():
             return column
     for side in (1, -1):
-        column = (4 * function(x + side * step) - 3 * function(x) - function(x + 2 * side * step)) / (
-            2 * side * length
-        )
+        column = (4 * function(x + side * step) - 3 * function(x) - function(x + 2 * side * step)) / (2 * side * length)
         if np.isfinite(column).all():
             break
     return column

@@ -87,9 +87,7 @@ class Part:
             return Sparse(sp.vstack(rows).T)
         stack = _real(given, name)
         if stack.shape != (len(x), *self.shape):
-            raise InputError(
-                f"{name} has shape {stack.shape}, expected {(len(x), *self.shape)}: a matrix per variable"
-            )
+            raise InputError(f"{name} has shape {stack.shape}, expected {(len(x), *self.shape)}: a matrix per variable")
         return Sparse(stack.reshape(len(x), -1).T)
 
     def hessian(self, x: Array, weights: Array) -> Sparse:
@@ -137,16 +135,12 @@ def _matrix(value: Any, name: str, shape: tuple[int, ...]) -> Sparse:
 
 
 class FunctionModel(Model):
-    def __init__(
-        self, x0: Array, objective: Part, equalities: Part, inequalities: Part, matrices: list[Part]
-    ) -> None:
+    def __init__(self, x0: Array, objective: Part, equalities: Part, inequalities: Part, matrices: list[Part]) -> None:
         self.parts = [objective, equalities, inequalities, *matrices]
         lacking = [f"the derivative of {part.name}" for part in self.parts if part.jacobian_function is None]
         lacking += [f"the Hessian of {part.name}" for part in self.parts if part.hessian_function is None]
         if lacking and len(x0) > MAX_DIFFERENCED:
-            raise InputError(
-                f"{lacking[0]} is needed: finite differences take at most {MAX_DIFFERENCED} variables"
-            )
+            raise InputError(f"{lacking[0]} is needed: finite differences take at most {MAX_DIFFERENCED} variables")
         self.approximated = tuple(lacking)
         with np.errstate(all="ignore"):
             for part in self.parts:

@@ -11,9 +11,7 @@ from nsdp.model.quadratic import QuadraticModel
 def diagonal_rows(order: int) -> Sparse:
     """The matrix that maps svec(X) to diag(X)."""
     table = triangle(order)
-    return Sparse(
-        (np.ones(order), table.position.diagonal(), np.arange(order + 1)), shape=(order, len(table.rows))
-    )
+    return Sparse((np.ones(order), table.position.diagonal(), np.arange(order + 1)), shape=(order, len(table.rows)))
 
 
 def matrix_problem(

@@ -56,7 +56,7 @@ def assess_sdpa(data: Sdpa, x: Any) -> dict[str, float]:
     members = np.split(np.argsort(block), np.cumsum(np.bincount(block, minlength=len(data.sizes))))
     for size, own in zip(data.sizes, members):
         if size < 0:
-            eigenvalues = np.bincount(row[own], terms[own], -size)
+            eigenvalues: Any = np.bincount(row[own], terms[own], -size)
         else:
             upper = np.bincount(row[own] * size + column[own], terms[own], size * size).reshape(size, size)
             eigenvalues = np.linalg.eigvalsh(upper, UPLO="U")

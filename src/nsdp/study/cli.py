@@ -89,13 +89,9 @@ def _parser() -> argparse.ArgumentParser:
     server.set_defaults(command=lambda options: ui.serve(options.port))
 
     timing = commands.add_parser("benchmark", help="run and check a folder of problems, or time other solvers too")
-    timing.add_argument(
-        "folder", type=Path, nargs="?", help="of plants or SDPA files, with or without reference.csv"
-    )
+    timing.add_argument("folder", type=Path, nargs="?", help="of plants or SDPA files, with or without reference.csv")
     timing.add_argument("overrides", nargs="*", help="such as problem.cost=hinf or algorithm=auto,interior_point")
-    timing.add_argument(
-        "--peers", nargs="*", choices=["Clarabel", "SCS", "CSDP"], help="time these too (default: all)"
-    )
+    timing.add_argument("--peers", nargs="*", choices=["Clarabel", "SCS", "CSDP"], help="time these too (default: all)")
     timing.add_argument("--sizes", nargs="*", type=int, help="time nearest correlation at these orders")
     timing.add_argument("--limit", type=float, default=120, help="seconds for each timed solve (default: 120)")
     timing.set_defaults(command=_benchmark)

@@ -83,7 +83,7 @@ def _values(override: Override) -> list[str]:
         return [override.input_line or ""]
     if not override.is_discrete_sweep():
         raise InputError(f"{override.input_line}: a sweep takes lists, range() or glob()")
-    return [f"{override.get_key_element()}={value}" for value in override.sweep_string_iterator()]
+    return [override.get_key_element() + "=" + str(value) for value in override.sweep_string_iterator()]
 
 
 def _is_plain(override: Override) -> bool:

@@ -61,12 +61,10 @@ def _solve(spec: Spec, instance: Instance, verbose: bool) -> tuple[Result, pd.Da
     began = time.perf_counter()
     problem = family.build(instance.data)
     checks: dict[str, Any] = {"variables": problem.model.size, "build_seconds": time.perf_counter() - began}
-    start = {}
+    start: dict[str, Any] = {}
     if first := spec.start_method():
         target = spec.start_residual
-        lead = nsdp.solve(
-            problem, first, time_limit=spec.time_limit, callback=lambda p: p.row["residual"] <= target
-        )
+        lead = nsdp.solve(problem, first, time_limit=spec.time_limit, callback=lambda p: p.row["residual"] <= target)
         if lead.status == Status.interrupted and not lead.residual <= (target or 0):
             raise KeyboardInterrupt
         start = {"x0": lead.x, "y0": lead.y, "z0": lead.z, "Z0": lead.Z}
@@ -74,9 +72,7 @@ def _solve(spec: Spec, instance: Instance, verbose: bool) -> tuple[Result, pd.Da
     path: list[Progress] = []
     follow = spec.analyse or problem.model.size <= _PATH_VARIABLES
     callback = path.append if follow else None
-    result = nsdp.solve(
-        problem, spec.method(), time_limit=spec.time_limit, verbose=verbose, callback=callback, **start
-    )
+    result = nsdp.solve(problem, spec.method(), time_limit=spec.time_limit, verbose=verbose, callback=callback, **start)
     history = result.history
     if problem.model.size <= _PATH_VARIABLES:
         history = history.join(pd.DataFrame([p.x for p in path]).rename(columns=lambda index: f"x{index + 1}"))

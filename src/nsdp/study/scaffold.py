@@ -9,9 +9,7 @@ from nsdp.study import folders
 
 _DVC_CONFIG = "[core]\n    no_scm = true\n    analytics = false\n    check_update = false\n"
 _IGNORED = "__pycache__/\n/data/\n/runs/\n/benchmarks/\n/mlartifacts/\nmlflow.db*\n.mlflow.lock\n/.dvc/tmp/\n"
-_PLUGINS = (
-    "Each Python file here is imported by `nsdp`. Define your own algorithms and problem families in them.\n"
-)
+_PLUGINS = "Each Python file here is imported by `nsdp`. Define your own algorithms and problem families in them.\n"
 
 
 def create_study(folder: Path) -> None:

@@ -18,9 +18,7 @@ from nsdp.study.tracking import try_to_mirror
 def run_single(spec: Spec, output: str | None, verbose: bool) -> Record:
     target = None if output is None else _checked_target(Path(output).expanduser(), spec)
     instance = Instance(spec.family().generate())
-    folder = (
-        folders.COMMAND_RUNS / f"{time.strftime('%Y-%m-%d-%H%M%S')}-{spec.problem_label}-{uuid.uuid4().hex[:4]}"
-    )
+    folder = folders.COMMAND_RUNS / f"{time.strftime('%Y-%m-%d-%H%M%S')}-{spec.problem_label}-{uuid.uuid4().hex[:4]}"
     execute(spec, instance, folder, alone=True, verbose=verbose)
     record = Record(folder)
     _print_verdict(record, message_shown=verbose)

@@ -38,9 +38,7 @@ def plan() -> None:
                 raise InputError(f"conf/study/{path.name}: {error}") from None
     stages = _pipeline().stages
     for stage in stages:
-        own = (
-            s for s in specs.values() if stage == (s.algorithm_label if s.algorithm_label in stages else OTHERS)
-        )
+        own = (s for s in specs.values() if stage == (s.algorithm_label if s.algorithm_label in stages else OTHERS))
         write_specs(folders.PLANS / f"{stage}.jsonl", own)
     write_text(folders.PLANS / "instances.txt", "\n".join(sorted({s.instance_key for s in specs.values()})) + "\n")
     print(f"{len(specs)} runs planned")

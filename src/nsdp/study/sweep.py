@@ -52,9 +52,7 @@ def _launch(specs: list[Spec], folder: Path, context: Any, task: Any, config: Di
             batch = Path(scratch).resolve() / f"{index}.jsonl"
             write_specs(batch, specs[index::count])
             jobs.append([quote_free_text(f"batch={batch}", sweeping=False)])
-        launcher = Plugins.instance().instantiate_launcher(
-            hydra_context=context, task_function=task, config=config
-        )
+        launcher = Plugins.instance().instantiate_launcher(hydra_context=context, task_function=task, config=config)
         for job in launcher.launch(jobs, initial_job_idx=0):
             _ = job.return_value  # raises what the job raised
 

@@ -103,7 +103,8 @@ def _known_runs(client: Any, experiment: str, ids: list[str]) -> dict[str, Any]:
     from mlflow.entities import ViewType
 
     query = f"tags.`{_ID}` = '{ids[0]}'" if len(ids) == 1 else ""
-    known, token = {}, None
+    known: dict[str, Any] = {}
+    token = None
     while True:
         page = client.search_runs([experiment], query, ViewType.ALL, max_results=2000, page_token=token)
         known |= {run.data.tags.get(_ID): run.info for run in page}

@@ -54,7 +54,7 @@ def convex_solvers(qsdp: Qsdp) -> Iterator[tuple[str, Iterator[Step]]]:
 
 
 def _first_good(steps: Iterator[Step], tolerance: float, truncation: Truncation | None) -> Step:
-    seen = []
+    seen: list[Step] = []
     for step in steps:
         if step.error <= tolerance or (truncation and truncation(step)):
             return step

@@ -10,7 +10,7 @@ def widest_block(cone: Cone, jacobian: Sparse) -> int:
     """The most variables on which one large block depends: the order of a dense part of A'VA."""
     ends = jacobian.indptr[cone.starts]
     large = np.flatnonzero((np.diff(ends) > 500) & (cone.block_orders > 1))
-    return max((np.count_nonzero(np.bincount(jacobian.indices[ends[b] : ends[b + 1]])) for b in large), default=0)
+    return max((int(np.count_nonzero(np.bincount(jacobian.indices[ends[b] : ends[b + 1]]))) for b in large), default=0)
 
 
 def too_large_to_factor(cone: Cone, jacobian: Sparse, limit: int = 900) -> bool:

@@ -30,9 +30,7 @@ class _DualPoint:
         self.u = free + self.z / h
         self.gradient = qsdp.g + B.T @ self.u + sigma * (y - qsdp.y)
         energy = float((h * free) @ free) / 2
-        self.value = (
-            energy - self.z @ self.spectrum.projection / 2 + y @ qsdp.g + sigma * norm(y - qsdp.y) ** 2 / 2
-        )
+        self.value = energy - self.z @ self.spectrum.projection / 2 + y @ qsdp.g + sigma * norm(y - qsdp.y) ** 2 / 2
         self.rounding = 1e-14 * (energy + abs(self.value))
 
 

@@ -56,7 +56,7 @@ def _iterates(qsdp: Qsdp) -> Iterator[Step]:
             norm(gradient) / (1 + norm(qsdp.q)),
             norm(equalities) / (1 + norm(qsdp.g)),
             norm(infeasibility) / (1 + norm(qsdp.c)),
-            gap / (1 + abs(qsdp.q @ x)),
+            gap / (1 + abs(float(qsdp.q @ x))),
         )
         if not np.isfinite(error + gap) or (cone.size and gap <= 0) or max(largest(x), largest(z)) > 1e40:
             return

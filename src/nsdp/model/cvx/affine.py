@@ -48,9 +48,7 @@ class Affine:
         return self if self.size == size else self.take(np.zeros(size))
 
     def total(self) -> "Affine":
-        return self.mapped(
-            Sparse((np.ones(self.size), np.arange(self.size), [0, self.size]), shape=(1, self.size))
-        )
+        return self.mapped(Sparse((np.ones(self.size), np.arange(self.size), [0, self.size]), shape=(1, self.size)))
 
     def __mul__(self, factor: Array | float) -> "Affine":
         if np.ndim(factor):

@@ -179,9 +179,7 @@ class Built:
         pieces = _pieces(program.equalities, -y) | _pieces(program.scalars + program.matrices, z)
         matrices = {id(constraint) for constraint in program.matrices}
         return {
-            key: smat(pieces[id(rows)])
-            if id(rows) in matrices
-            else pieces[id(rows)].reshape(rows.shape, order="F")
+            key: smat(pieces[id(rows)]) if id(rows) in matrices else pieces[id(rows)].reshape(rows.shape, order="F")
             for key, rows in self._translation.rows.items()
         }
 

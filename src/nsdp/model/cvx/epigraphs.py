@@ -72,9 +72,7 @@ def _bordered(program: Program, top: Affine, side: Affine, bottom: Affine) -> No
     """[[top, side], [side', bottom]] ⪰ 0."""
     rows, columns = math.isqrt(top.size), math.isqrt(bottom.size)
     beside = top.size + positions((rows, columns))
-    places = np.block(
-        [[positions((rows, rows)), beside], [beside.T, top.size + side.size + positions((columns,) * 2)]]
-    )
+    places = np.block([[positions((rows, rows)), beside], [beside.T, top.size + side.size + positions((columns,) * 2)]])
     program.semidefinite(stack([top, side, bottom]).take(places), rows + columns)
 
 

@@ -67,8 +67,8 @@ def _compile(inputs: list[Any], output: Any) -> Callable[..., Array]:
     def call(*arguments: Array) -> Array:
         result = np.empty(function.nnz_out(0))
         for index, argument in enumerate(arguments):
-            buffer.set_arg(index, memoryview(argument))
-        buffer.set_res(0, memoryview(result))
+            buffer.set_arg(index, argument.data)
+        buffer.set_res(0, result.data)
         run()
         return result
 

@@ -15,10 +15,7 @@ from nsdp.model.cvx.linear_atoms import broadcast, reduction_targets, summed
 from nsdp.model.cvx.program import Program, product
 
 _EVERYWHERE: dict[str, Callable[[Any], Any]] = {
-    **{
-        name: getattr(casadi, name)
-        for name in ("exp", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "asinh")
-    },
+    **{name: getattr(casadi, name) for name in ("exp", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "asinh")},
     "logistic": lambda u: casadi.if_else(u > 0, u + casadi.log1p(casadi.exp(-u)), casadi.log1p(casadi.exp(u))),
     "normcdf": lambda u: (1 + casadi.erf(u / np.sqrt(2))) / 2,
 }
@@ -36,9 +33,7 @@ class SmoothAtoms:
         if name in _EVERYWHERE:
             return self.program.atom(_EVERYWHERE[name], arguments[0])
         if name in ("multiply", "DivExpression", "rel_entr", "kl_div"):
-            arguments = [
-                broadcast(new, old.shape, expression.shape) for new, old in zip(arguments, expression.args)
-            ]
+            arguments = [broadcast(new, old.shape, expression.shape) for new, old in zip(arguments, expression.args)]
         method = getattr(self, f"_{name.removesuffix('Approx').lower()}", None)
         return method(expression, *arguments) if method else None
 

@@ -36,9 +36,7 @@ class Translation:
         try:
             self.program.context = "the objective"
             self.squared = self.sense > 0 and _is_long_norm(problem.objective.expr)
-            expression = (
-                cp.sum_squares(problem.objective.expr.args[0]) / 2 if self.squared else problem.objective.expr
-            )
+            expression = cp.sum_squares(problem.objective.expr.args[0]) / 2 if self.squared else problem.objective.expr
             self._objective_expression = expression  # `_seen` goes by identity, so this has to stay alive
             self.objective = self._visit(expression, int(self.sense)) * self.sense
             for index, constraint in enumerate(problem.constraints):

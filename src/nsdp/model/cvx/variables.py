@@ -51,9 +51,7 @@ def _basis(variable: Any) -> Sparse:
     """Orthonormal columns that span the variable's values."""
     if _is_symmetric(variable):
         if variable.ndim != 2:
-            raise InputError(
-                f"variable {variable.name()} is a batch of symmetric matrices, which is not supported"
-            )
+            raise InputError(f"variable {variable.name()} is a batch of symmetric matrices, which is not supported")
         return smat_matrix(variable.shape[0])
     if variable.attributes["diag"]:
         return identity(variable.size)[:, positions(variable.shape).diagonal()]

@@ -57,9 +57,7 @@ class ClosedLoop:
     def _hinf_norm(self) -> float:
         """The level-set method: the Hamiltonian's imaginary eigenvalues are the frequencies with a given gain."""
         A, B, C, D = self.A, self.B, self.C, self.D
-        peak = max(
-            float(np.linalg.norm(D, 2)), *map(self._gain, [0, *np.abs(self.poles), *np.abs(self.poles.imag)])
-        )
+        peak = max(float(np.linalg.norm(D, 2)), *map(self._gain, [0, *np.abs(self.poles), *np.abs(self.poles.imag)]))
         for _ in range(50 if peak else 0):
             level = peak * (1 + 1e-9)
             inverse = np.linalg.inv(level**2 * np.eye(D.shape[1]) - D.T @ D)

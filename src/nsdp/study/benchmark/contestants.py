@@ -105,9 +105,7 @@ def _csdp(file: str) -> Measured:
         np.savetxt(problem, table, "%d %d %d %d %.17g", header="\n".join(map(str, header)), comments="")
         began = time.perf_counter()
         code = subprocess.run(["csdp", problem.name, "solution"], cwd=scratch, capture_output=True).returncode
-        measured = _stopped(began) | {
-            "megabytes": None
-        }  # a child's peak includes that of the Python it forked from
+        measured = _stopped(began) | {"megabytes": None}  # a child's peak includes that of the Python it forked from
         x = np.loadtxt(Path(scratch, "solution"), max_rows=1, ndmin=1)
     return measured | _checked(file, x, {1: "unbounded", 2: "infeasible"}.get(code, "optimal"))
 

@@ -53,9 +53,7 @@ def references(folder: Path) -> dict[str, str]:
         table = pd.read_csv(folder / "reference.csv", dtype=str, index_col="name")
         return table.filter(["optimum", "best_known_lq_cost"]).iloc[:, 0].dropna().to_dict()
     except (ValueError, IndexError):
-        raise InputError(
-            f"{folder}/reference.csv needs the columns name and optimum or best_known_lq_cost"
-        ) from None
+        raise InputError(f"{folder}/reference.csv needs the columns name and optimum or best_known_lq_cost") from None
 
 
 def matches_optimum(name: str, cost: float, reference: str) -> bool:
@@ -114,9 +112,7 @@ def _section(page: Page, name: str, runs: Runs, known: dict[str, str]) -> bool:
     page.table(
         name, "“Confirmed” and “reached” are computed without the solver", table.dropna(axis=1, how="all"), digits
     )
-    page.figure(
-        name, "Every run", curve_panels({title: {settings["algorithm"]: runs.curves("residual")}}, "residual")
-    )
+    page.figure(name, "Every run", curve_panels({title: {settings["algorithm"]: runs.curves("residual")}}, "residual"))
     print(f"{title}: {summary}")
     return not false.any()
 

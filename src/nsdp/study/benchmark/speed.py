@@ -58,9 +58,7 @@ def time_folder(folder: Path, peers: list[str], limit: float, page: Page) -> Non
     for path in (path for path, family in problem_files(folder).items() if family == "sdpa"):
         name = problem_name(path)
         passes = partial(_solves_sdpa, name, known.get(name))
-        rows += [
-            {"name": name} | measure(solver, passes, limit, case="sdpa", file=str(path)) for solver in solvers
-        ]
+        rows += [{"name": name} | measure(solver, passes, limit, case="sdpa", file=str(path)) for solver in solvers]
     if not rows:
         return
     table = pd.DataFrame(rows)
@@ -72,9 +70,7 @@ def time_folder(folder: Path, peers: list[str], limit: float, page: Page) -> Non
     caption = f"Shifted geometric mean (shift 1 s), with a failure counted as {limit:g} s"
     page.table("peers_summary", caption, pd.DataFrame(summary).reset_index())
     seconds = table.assign(cell=table["seconds"].map("{:.2f}".format).where(table["passed"], "failed"))
-    page.table(
-        "peers", "Seconds", seconds.pivot(index="name", columns="solver", values="cell")[solvers].reset_index()
-    )
+    page.table("peers", "Seconds", seconds.pivot(index="name", columns="solver", values="cell")[solvers].reset_index())
     print(pd.DataFrame(summary).to_string())
 
 

@@ -50,7 +50,5 @@ def build_report() -> None:
     if len(errors):
         page.heading("Runs that crashed")
         page.table("errors", "Their folders hold the tracebacks", errors.table[["algorithm", "run", "message"]])
-    page.write(
-        f"Made by `dvc repro` from {len(runs)} runs. Apart from the papers' own, every number comes from them."
-    )
+    page.write(f"Made by `dvc repro` from {len(runs)} runs. Apart from the papers' own, every number comes from them.")
     print(f"The report is {folders.REPORTS / 'index.html'}")

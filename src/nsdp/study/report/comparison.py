@@ -26,9 +26,7 @@ def write(page: Page, runs: Runs) -> None:
     figure, all_axes = panels(2, width=5, height=3.4)
     for axes, (measure, least) in zip(all_axes, (("iterations", 1), ("seconds", 1e-3))):
         costs = runs[measure].clip(lower=least).where(success, np.inf)
-        profile = performance_profile(
-            costs.groupby([runs["problem"], runs["seed"], runs["algorithm"]]).max().unstack()
-        )
+        profile = performance_profile(costs.groupby([runs["problem"], runs["seed"], runs["algorithm"]]).max().unstack())
         profile.loc[2 * profile.index[-1]] = profile.iloc[-1]
         for index, (algorithm, shares) in enumerate(profile.items()):
             style = {"color": COLOURS[index % len(COLOURS)], "ls": ("-", "--")[index % 2]}

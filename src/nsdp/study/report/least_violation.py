@@ -31,9 +31,7 @@ def write(page: Page, runs: Runs) -> None:
             if problem == "cusp":
                 gap, status = np.linalg.norm(x[-1] - [1, 0]), own["status"].iloc[0]
                 holds = gap <= 1e-3 and status == "fritz_john_point"
-                page.claim(
-                    _SOURCE, "On cusp it finds the Fritz John point", f"{status}, {gap:.1e} from (1, 0)", holds
-                )
+                page.claim(_SOURCE, "On cusp it finds the Fritz John point", f"{status}, {gap:.1e} from (1, 0)", holds)
             else:
                 _claim_iterates(page, number, history, x, theirs, decimals)
             if x.shape[1] == 2:
@@ -59,18 +57,14 @@ def _iterates(history: pd.DataFrame, x: np.ndarray, theirs: list, decimals: int)
     return table[["k", "ρ", "‖d‖", "x", "x paper", "v", "v paper", "f", "f paper"]]
 
 
-def _claim_iterates(
-    page: Page, number: int, history: pd.DataFrame, x: np.ndarray, theirs: list, decimals: int
-) -> None:
+def _claim_iterates(page: Page, number: int, history: pd.DataFrame, x: np.ndarray, theirs: list, decimals: int) -> None:
     matches = [
         k < len(x)
         and np.abs(x[k] - point).max() <= 0.51 * 10.0**-decimals
         and np.abs(history.loc[k, ["violation", "objective"]].to_numpy(float) - figures).max() <= 0.51e-4
         for k, (point, *figures) in enumerate(theirs)
     ]
-    page.claim(
-        _SOURCE, f"The x, v and f of Table {number}", f"{share(matches)} rows to the printed digits", matches
-    )
+    page.claim(_SOURCE, f"The x, v and f of Table {number}", f"{share(matches)} rows to the printed digits", matches)
 
 
 def _endings(page: Page, problem: str, runs: Runs) -> None:
@@ -84,9 +78,7 @@ def _endings(page: Page, problem: str, runs: Runs) -> None:
     caption = f"Table {number}: {problem} from the starts c · e"
     digits = {"f": ".4f", "f paper": ".4f"}
     page.table(f"least_violation_table_{number}", caption, table.filter(order), digits)
-    same = ((runs["objective"] - paper["f paper"]).abs() <= 1e-3 * paper["f paper"].abs())[
-        paper["f paper"].notna()
-    ]
+    same = ((runs["objective"] - paper["f paper"]).abs() <= 1e-3 * paper["f paper"].abs())[paper["f paper"].notna()]
     ends = tally(runs["objective"].map("at f = {:.2f}".format) + " (" + runs["status"] + ")")
     page.claim(_SOURCE, f"The ends of Table {number} ({problem})", f"{share(same)} alike; {ends}", same)
 

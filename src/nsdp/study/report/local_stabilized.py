@@ -33,10 +33,7 @@ def write(page: Page, runs: Runs) -> None:
         "Yamakawa",
         "SRCQ and SOSC hold for nearest_correlation alone",
         "both hold on " + "; ".join(f"{share(cases)} {problem}" for problem, cases in holding.items()),
-        [
-            cases.all() if problem == "nearest_correlation" else not cases.any()
-            for problem, cases in holding.items()
-        ],
+        [cases.all() if problem == "nearest_correlation" else not cases.any() for problem, cases in holding.items()],
     )
 
 
@@ -45,10 +42,7 @@ def write_rates(page: Page, runs: Runs) -> None:
     rows = [
         {"problem": problem, "mean iterations": group["iterations"].mean()}
         | {f"rate of the {name}": tally(group[f"rate.{name}.kind"]) for name in ("residual", "distance")}
-        | {
-            f"median order of the {name}": group[f"rate.{name}.order"].median()
-            for name in ("residual", "distance")
-        }
+        | {f"median order of the {name}": group[f"rate.{name}.order"].median() for name in ("residual", "distance")}
         for problem, group in runs.by("problem")
     ]
     page.table("local_rates", "Fitted rates", pd.DataFrame(rows))

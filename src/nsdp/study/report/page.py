@@ -18,7 +18,7 @@ table { border-collapse: collapse; display: block; overflow-x: auto; font-size: 
 th, td { padding: .25rem .6rem; border-bottom: 1px solid #ddd; text-align: left }
 th { border-bottom: 2px solid #555 } img { max-width: 100% } h2 { margin-top: 3rem }
 """
-_LATEX = {
+_LATEX: dict[str, str | int | None] = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     **{"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "<": "$<$", ">": "$>$", "|": "$|$"},
     **{"≤": r"$\le$", "≥": r"$\ge$", "−": "$-$", "×": r"$\times$", "‖": r"$\|$", "∞": r"$\infty$", "→": r"$\to$"},

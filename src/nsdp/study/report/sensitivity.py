@@ -21,17 +21,13 @@ def write(page: Page, runs: Runs) -> None:
         chosen = runs
         for name in _SYMBOLS.keys() - {"phi0", rows, columns}:
             chosen = chosen.having(f"algorithm.{name}", getattr(StabilizedSqsdp(), name))
-        groups = [
-            item for item in chosen.by("algorithm.phi0", "problem") if len(item[1]) > item[1]["seed"].nunique()
-        ]
+        groups = [item for item in chosen.by("algorithm.phi0", "problem") if len(item[1]) > item[1]["seed"].nunique()]
         if not groups:
             continue
         figure, all_axes = panels(len(groups), columns=3, width=3.5)
         for axes, ((phi, problem), group) in zip(all_axes, groups):
             keys = [group[f"algorithm.{name}"].rename(_SYMBOLS[name]) for name in (rows, columns)]
-            means, solved = (
-                values.groupby(keys).mean().unstack() for values in (group["iterations"], group.solved)
-            )
+            means, solved = (values.groupby(keys).mean().unstack() for values in (group["iterations"], group.solved))
             labels = means.map("{:.1f}".format) + solved.map(lambda part: "" if part == 1 else "*")
             named = means.rename(index="{:g}".format, columns="{:g}".format)
             sns.heatmap(named, annot=labels.to_numpy(), fmt="", cmap="crest", vmin=0, ax=axes)

@@ -99,6 +99,4 @@ def _claims(page: Page, runs: Runs, iteration_ratios: pd.Series) -> None:
         kinds = 100 * pd.concat(curves).value_counts(normalize=True)
         rows = [(kind, kinds.get(kind, 0.0), theirs) for kind, theirs in published.PARTITION_KINDS.items()]
         table = pd.DataFrame(rows, columns=["iterate", "ours", "paper"])
-        page.table(
-            "stabilized_kinds", "Kinds of iterate on degenerate_partition, per cent", table, {"ours": ".1f"}
-        )
+        page.table("stabilized_kinds", "Kinds of iterate on degenerate_partition, per cent", table, {"ours": ".1f"})

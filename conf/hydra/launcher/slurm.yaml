@@ -1,0 +1,13 @@
+# `nsdp -m hydra/launcher=slurm ...` sends a sweep to SLURM as one array job, through submitit.
+# Start it from a folder that the nodes share. hydra.sweeper.max_jobs sets the number of tasks.
+defaults:
+  - submitit_slurm
+
+submitit_folder: ${hydra.sweep.dir}/.submitit/%j
+name: nsdp
+timeout_min: 240
+cpus_per_task: 1
+mem_gb: 4
+partition: null
+account: null
+array_parallelism: 64

@@ -1,0 +1,3 @@
+defaults:
+  - /schema/problem@_here_: smallest_eigenvalue
+  - _self_

@@ -1,0 +1,42 @@
+"""Small problems whose conditions at x = 0 can be worked out on paper."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import nsdp
+
+# Strict complementarity, Robinson, SRCQ, nondegeneracy, SOSC, strong SOSC: h holds, f fails.
+CASES = {
+    "regular": (lambda x: (x[0] + x[1] ** 2, [x[0] >= 0]), {"z0": [1]}, "hhhhhh"),
+    "zero multiplier": (lambda x: (cp.sum_squares(x), [x[0] >= 0]), {}, "fhhhhh"),
+    "repeated inequality": (lambda x: (x[0] + x[1] ** 2, [x[0] >= 0, x[0] >= 0]), {"z0": [0.5, 0.5]}, "hhffhh"),
+    "no interior": (lambda x: (x[0] + x[1] ** 2, [x[0] >= 0, x[0] <= 0]), {"z0": [2, 1]}, "hfffhh"),
+    "flat": (lambda x: (x[0] + x[1] ** 4, [x[0] >= 0]), {"z0": [1]}, "hhhhff"),
+    "copositive": (lambda x: (cp.sum_squares(x) + 4 * x[0] * x[1], [x >= 0]), {}, "fhhhhf"),
+    "unique but degenerate": (lambda x: (cp.sum_squares(x), [x[0] >= 0, 2 * x[0] >= 0]), {}, "fhhfhh"),
+    "sigma term": (
+        lambda x: (x[0] - x[1] ** 2 / 2, [cp.bmat([[x[0], x[1]], [x[1], 1]]) >> 0]),
+        {"Z0": [np.diag([1.0, 0])]},
+        "hhhhhh",
+    ),
+    "sigma term too weak": (
+        lambda x: (x[0] - 2 * x[1] ** 2, [cp.bmat([[x[0], x[1]], [x[1], 1]]) >> 0]),
+        {"Z0": [np.diag([1.0, 0])]},
+        "hhhhff",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_known_verdicts(name):
+    model, multipliers, expected = CASES[name]
+    objective, constraints = model(cp.Variable(2, value=np.zeros(2)))
+    problem = nsdp.Problem.from_cvxpy(cp.Problem(cp.Minimize(objective), constraints))
+    conditions = nsdp.analysis.regularity(problem, nsdp.solve(problem, "local_sqp", **multipliers))
+    assert "".join(condition.verdict[0] for condition in vars(conditions).values()) == expected
+
+
+def test_undecided_away_from_a_solution():
+    problem = nsdp.problems.make("nearest_correlation")
+    assert nsdp.analysis.regularity(problem, nsdp.solve(problem, max_iter=0)).srcq.verdict == "undecided"

@@ -26,6 +26,7 @@ from nsdp.subproblems.newton_system import Condensed, Solver
 _TO_BOUNDARY = 0.95
 _ALONG_ARC = 0.7
 _PRICE = 0.1
+_LEAST_DAMPING = 1e-13  # without it, rounding would pass for curvature in a flat direction
 _LARGEST_REFACTORED = 700  # variables
 
 
@@ -43,7 +44,7 @@ class Barrier:
         cone, G = point.cone, point.G
         self.current = Iterate(point, np.zeros(len(point.g)), mu * cone.inverse(point.c))
         self.mu, self.rho, self._nu = mu, 10 * scale, 0.0
-        self._sizes = sizes
+        self._sizes, self._damping = sizes, _LEAST_DAMPING
         terms = G.data * np.maximum(np.abs(point.x), 1)[G.indices]
         rows = np.maximum(largest_by(entry_rows(G), terms, len(point.g)), 0.1 * np.abs(point.g))
         self._rows = 1 / np.where(rows > 0, rows, 1)
@@ -65,17 +66,12 @@ class Barrier:
         sigma = violation / self.rho / self._rows**2
         H, reach = self.current.hessian, np.maximum(np.abs(point.x), 1)
         system = Condensed(self._gram or Gram(point.cone, point.A), H, point.G, point.A, V, sigma)
-        solve, regularisation, downhill = self._correct(
-            system, H, point.G, max(largest(point.gradient * reach), mu) / reach**2
-        )
+        fallback = max(largest(point.gradient * reach), mu) / reach**2
+        solve, regularisation, downhill = self._correct(system, H, point.G, fallback, self._damping)
 
         gradient = point.gradient - (centre - mu * self._price) @ point.A
         dx, dy, dz = solve(y @ point.G - gradient if len(y) else -gradient, -point.g - sigma * y, 0 * z)
-        if (
-            downhill is not None
-            and regularisation > 1e-3
-            and abs(gradient @ downhill) < 1e-3 * regularisation * mu**0.5
-        ):
+        if downhill is not None and abs(gradient @ downhill) < 1e-3 * (regularisation - 1e-3) * mu**0.5:
             dx = dx + 0.3 * mu**0.5 * downhill  # at a saddle, Newton's step alone would stay
         dz += centre - z
         slope, gain = float(gradient @ dx), 0.0
@@ -84,7 +80,13 @@ class Barrier:
             self._nu = max(min(needed, self.rho), self._nu / 2)
         slope -= self._nu * gain
 
-        trial, length = self._search(dx, slope, scaling, solve, V)
+        trial, length, longest = self._search(dx, slope, scaling, solve, V)
+        decrement = abs(slope) / mu if self._damping < 1e-3 else np.inf
+        if length < 3e-3 * longest and longest * largest(dx / reach) > 1e-2:
+            # The model had too little curvature to bound the step, as happens before the multipliers are known.
+            self._damping = max(30 * self._damping, 0.1)
+            return Report(np.inf, 0.0, regularisation, False)
+        self._damping = max(self._damping / 10, _LEAST_DAMPING)
         dual_length = min(1.0, _TO_BOUNDARY * scaling.distance_to_boundary(scaling.scaled_dual(dz)))
         z = z + dual_length * dz
         if not point.model.affine and (regularisation > 1e-6 or min(length, dual_length) < 1):
@@ -94,7 +96,7 @@ class Barrier:
         if len(y) and length > 0.4:
             self.rho = max(self.rho, min(100 * norm(self.current.y / self._rows), 5 * self.rho))
         inconsistent = gain < violation / 2 and violation > 100 * ROUNDING * len(y) ** 0.5
-        return Report(abs(slope) / mu, length, regularisation, inconsistent)
+        return Report(decrement, length, regularisation, inconsistent)
 
     def _merit(self, point: Point) -> float:
         if not point.finite:
@@ -104,7 +106,7 @@ class Barrier:
 
     def _search(
         self, dx: Array, slope: float, scaling: NesterovTodd, solve: Solver, V: SpectralMap
-    ) -> tuple[Point, float]:
+    ) -> tuple[Point, float, float]:
         point = self.current.point
         start, dg, dc = self._merit(point), point.G @ dx, point.A @ dx
         if point.model.affine:
@@ -129,9 +131,9 @@ class Barrier:
                     break
                 trial, value = corrected, corrected_value
             if value <= ceiling + 1e-4 * length * min(slope, 0):
-                return trial, length
+                return trial, length, longest
             length *= 0.5 if length > 0.05 * longest else 0.2
-        return point, 0.0
+        return point, 0.0, longest
 
     def _solver_at(self, trial: Point, V: SpectralMap) -> Solver | None:
         """With the trial point's own Jacobian the corrections converge quadratically, for one more factorisation."""

@@ -60,7 +60,7 @@ class LeastViolationSqp(Algorithm):
             d = step.x
             current = Iterate(point, step.y, step.z)
             yield current.noting(rho=rho, step_norm=norm(d), linear_violation=least.violation, step_length=length)
-            if norm(d) < self.eps and (ending := self._ending(current, least)):
+            if norm(d) < self.eps and (ending := self._ending(current, least, 1e-6)):
                 return ending
 
             # (10) and (11)
@@ -78,7 +78,7 @@ class LeastViolationSqp(Algorithm):
             crawls += length < _CRAWL
             if length == 0:
                 reason = "The step does not decrease the penalty function."
-                return self._ending(current, least) or Ending(Status.stalled, reason)
+                return self._ending(current, least, 1e-2) or Ending(Status.stalled, reason)
             # With a shift, the multipliers of (9) say nothing about the Lagrangian's curvature.
             trusted = float(least.violation < 1e-8)
             current = Iterate(point, trusted * step.y, trusted * step.z)
@@ -115,14 +115,14 @@ class LeastViolationSqp(Algorithm):
             length *= self.gamma**2
         return plain, plain_length
 
-    def _ending(self, iterate: Iterate, least: FeasibilityStep) -> Ending | None:
+    def _ending(self, iterate: Iterate, least: FeasibilityStep, slack: float) -> Ending | None:
         """Table 1, for a vanishing step. The driver has already ruled out its first row, a KKT point."""
         point, divergent = iterate.point, multipliers_diverge(iterate)  # stands for ρ → 0
         if point.violation < self.eps:
             if is_fritz_john(iterate, self.eps):
                 reason = "The point is feasible, but its multipliers diverge: Robinson's condition fails."
                 return Ending(Status.fritz_john_point, reason)
-        elif least.violation > 0.99 * point.violation:  # else a short step still removes violation
+        elif least.violation > (1 - slack) * point.violation:  # else a short step still removes violation
             shifted = "Robinson's condition fails for" if divergent else "the point is a KKT point of"
             reason = f"The violation is stationary at {point.violation:.6g}, and {shifted} the least shifted problem."
             return Ending(Status.infeasible_stationary, reason)

@@ -37,5 +37,5 @@ def restore(start: Point, eps: float, max_iter: int) -> Generator[Iterate, None,
     # The violation must stand well clear of the uncertainty in its minimum.
     uncertainty = goal.error * test.objective_scale(goal.best.point)
     feasible = infeasibility(best.point) <= eps
-    stationary = not feasible and goal.error <= 1e-5 and best.point.violation > 100 * uncertainty
+    stationary = not feasible and goal.error <= 1e-3 and best.point.violation > 100 * uncertainty
     return Restored(best, feasible, bool(stationary and np.isfinite(uncertainty)))

@@ -63,7 +63,7 @@ def _points_above_floor(values: Array) -> int:
     if not len(values):
         return 0
     count = _first_at_most(values, 1e-14 * min(1.0, 1e3 * values.max()))
-    if plateau := _plateau(values[:count]):
+    if plateau := _plateau(values) or _plateau(values[:count]):
         # Stay well clear of the noise, as far as the number of points allows.
         counts = [_first_at_most(values[:count], margin * plateau) for margin in (100, 10, 3)]
         return next((fewer for fewer in counts if fewer >= 5), counts[-1])
@@ -85,8 +85,8 @@ def _plateau(values: Array) -> float:
         rest = values[index:]
         level = float(np.median(rest))
         later, earlier = np.median(rest[len(rest) // 2 :]), np.median(rest[: (len(rest) + 1) // 2])
-        if later > earlier / 3 and level > records[index] / 10 and rest[-1] > level / 300:
-            return min(level, 30 * float(records[-1]))
+        if later > earlier / 3 and level > records[index] / 10 and rest[-1] > level / 3000:
+            return min(level, 10 * float(np.quantile(rest, 0.1)))
     return 0.0
 
 

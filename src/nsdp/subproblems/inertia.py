@@ -30,9 +30,9 @@ class InertiaCorrection:
     def __init__(self) -> None:
         self._shift = 1e-4
 
-    def __call__(self, system: Condensed, H: Sparse, G: Sparse, fallback: Array) -> Corrected:
-        """`fallback` is the curvature to assume for a variable that has none."""
-        if solve := system.solver(1e-13 * fallback):  # or rounding would pass for curvature in a flat direction
+    def __call__(self, system: Condensed, H: Sparse, G: Sparse, fallback: Array, damping: float) -> Corrected:
+        """`fallback` is the curvature to assume for a variable that has none; `damping` times it is always added."""
+        if solve := system.solver(damping * fallback):
             return Corrected(solve)
         sizes = np.abs(system.matrix.diagonal())
         sizes = np.maximum(sizes, 1e-6 * fallback) if H.nnz else sizes
@@ -40,11 +40,11 @@ class InertiaCorrection:
         dominant = abs(H) @ sizes**-0.5 * sizes**0.5
         if H.nnz and isinstance(system.matrix, np.ndarray) and len(sizes) <= _LARGEST_REFLECTED:
             with contextlib.suppress(np.linalg.LinAlgError):
-                if reflected := _reflected(system, H.toarray(), G, sizes, dominant, fallback):
+                if reflected := _reflected(system, H.toarray(), G, sizes, dominant, damping * fallback):
                     return reflected
         metric = dominant + 1e-8 * sizes + fallback * (system.matrix.diagonal() == 0)
         self._shift = max(self._shift / 5, 1e-30)
-        while (solve := system.solver(self._shift * metric + 1e-13 * fallback)) is None:
+        while (solve := system.solver(self._shift * metric + damping * fallback)) is None:
             check_time()
             self._shift = max(5 * self._shift, 1e-8)
             if self._shift > 1e20:
@@ -59,7 +59,7 @@ class InertiaCorrection:
 
 
 def _reflected(
-    system: Condensed, H: Array, G: Sparse, sizes: Array, dominant: Array, fallback: Array
+    system: Condensed, H: Array, G: Sparse, sizes: Array, dominant: Array, shift: Array
 ) -> Corrected | None:
     original, scale = system.matrix, sizes**-0.5
     matrix = original * scale * scale[:, None]
@@ -74,6 +74,6 @@ def _reflected(
     changed = wanted > values
     images = metric @ vectors[:, changed] / scale[:, None]
     system.matrix = original + (images * (wanted - values)[changed]) @ images.T
-    solve = system.solver(1e-14 * sizes + 1e-13 * fallback)
+    solve = system.solver(1e-14 * sizes + shift)
     system.matrix = original
     return None if solve is None else Corrected(solve, max(-values[0], 1e-10), scale * vectors[:, 0])

@@ -48,7 +48,9 @@ def test_hock_schittkowski(start):
 
 
 def test_cusp():
-    np.testing.assert_allclose(nsdp.solve(nsdp.problems.make("cusp")).x, [1, 0], atol=1e-3)
+    result = nsdp.solve(nsdp.problems.make("cusp"))
+    assert result.status == "fritz_john_point"
+    np.testing.assert_allclose(result.x, [1, 0], atol=1e-6)
 
 
 @pytest.mark.parametrize(("name", "x", "violation"), [("isolated", [0, 0], 1), ("nactive", [-1 / 3, 0], 1 / 3)])

@@ -23,7 +23,8 @@ from nsdp.algorithms.quadratic_path import quadratic_iterates
 from nsdp.algorithms.restarts import restart, scattered
 from nsdp.algorithms.restoration import Restored, restore
 from nsdp.algorithms.result import Status
-from nsdp.algorithms.verdict import is_fritz_john
+from nsdp.algorithms.verdict import FRITZ_JOHN, is_fritz_john
+from nsdp.core.arrays import largest
 from nsdp.core.errors import EvaluationError, SubproblemError
 from nsdp.core.parameters import at_least
 from nsdp.model.optimality import OptimalityTest, infeasibility
@@ -73,6 +74,7 @@ class _Search:
         self.method, self.start, self.random = method, start, random
         self.goal = Goal(test, method.eps)
         self.feasible: Iterate | None = None  # with the least objective
+        self.singular: Iterate | None = None  # the same among the Fritz John points
         self.least_violated, self.restored = start, list[Restored]()
         self.reason = "No method converged."
 
@@ -165,6 +167,8 @@ class _Search:
         self.least_violated = min(self.least_violated, iterate, key=lambda other: other.point.violation)
         if point.violation <= 10 * self.method.eps and (not self.feasible or point.f < self.feasible.point.f):
             self.feasible = iterate if infeasibility(point) <= self.method.eps else self.feasible
+        if self.feasible is iterate and iterate.multiplier_norm > 1e8 * largest(point.gradient):
+            self.singular = iterate if is_fritz_john(iterate, 1e-8) else self.singular
 
     def _huge(self) -> bool:
         point = self.start.point
@@ -176,9 +180,9 @@ class _Search:
         if goal.best and goal.error <= 1000 * goal.eps:
             return (0 if goal.accepted else 1, goal.best.point.f), goal.best, stalled
         if self.feasible:
-            if is_fritz_john(self.feasible, 1e-4):
-                reason = "The point is feasible, but its multipliers diverge: Robinson's condition fails."
-                stalled = Ending(Status.fritz_john_point, reason)
+            least = self.feasible.point
+            if self.singular and self.singular.point.f <= least.f + goal.eps * goal.test.objective_scale(least):
+                return (2, least.f), self.singular, FRITZ_JOHN
             return (2, self.feasible.point.f), self.feasible, stalled
         verdicts = [restored.iterate for restored in self.restored if restored.stationary]
         if verdicts and not any(restored.feasible for restored in self.restored):

@@ -14,7 +14,7 @@ from nsdp.algorithms.base import Algorithm, Ending, Iterates
 from nsdp.algorithms.hessians import Hessians, hessian_choice
 from nsdp.algorithms.line_search import backtrack
 from nsdp.algorithms.result import Status
-from nsdp.algorithms.verdict import is_fritz_john, multipliers_diverge
+from nsdp.algorithms.verdict import FRITZ_JOHN, is_fritz_john, multipliers_diverge
 from nsdp.core.arrays import Array, Sparse, largest, norm
 from nsdp.core.errors import SubproblemError
 from nsdp.core.parameters import between, positive
@@ -120,8 +120,7 @@ class LeastViolationSqp(Algorithm):
         point, divergent = iterate.point, multipliers_diverge(iterate)  # stands for ρ → 0
         if point.violation < self.eps:
             if is_fritz_john(iterate, self.eps):
-                reason = "The point is feasible, but its multipliers diverge: Robinson's condition fails."
-                return Ending(Status.fritz_john_point, reason)
+                return FRITZ_JOHN
         elif least.violation > (1 - slack) * point.violation:  # else a short step still removes violation
             shifted = "Robinson's condition fails for" if divergent else "the point is a KKT point of"
             reason = f"The violation is stationary at {point.violation:.6g}, and {shifted} the least shifted problem."

@@ -11,6 +11,9 @@ from nsdp.model.base import Model
 from nsdp.model.optimality import OptimalityTest, infeasibility
 from nsdp.model.point import Iterate, Point
 
+FRITZ_JOHN = Ending(
+    Status.fritz_john_point, "The point is feasible, but its multipliers diverge: Robinson's condition fails."
+)
 _ADVICE = {
     Status.solved_inaccurate: "Accept it, or try a larger eps or another algorithm.",
     Status.fritz_john_point: "Look for constraints that meet in a cusp or leave no interior.",

@@ -58,9 +58,7 @@ class InertiaCorrection:
         return Corrected(solve, -curvature, direction) if curvature < 0 else Corrected(solve, self._shift)
 
 
-def _reflected(
-    system: Condensed, H: Array, G: Sparse, sizes: Array, dominant: Array, shift: Array
-) -> Corrected | None:
+def _reflected(system: Condensed, H: Array, G: Sparse, sizes: Array, dominant: Array, shift: Array) -> Corrected | None:
     original, scale = system.matrix, sizes**-0.5
     matrix = original * scale * scale[:, None]
     if G.shape[0]:  # only the curvature along the equalities counts

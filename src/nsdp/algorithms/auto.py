@@ -102,6 +102,7 @@ class _Search:
         gentle = InteriorPoint(eps=eps, mu0=1.0, rho0=1.0, rho_growth=2.5)
         deep = InteriorPoint(eps=eps, mu0=1.0, rho0=3.0, rho_growth=10.0, relative=False, keep=0.9)
         restarts = min(self.method.restarts, 1) if model.convex else self.method.restarts
+        loose = InteriorPoint(eps=eps, margin=np.inf) if model.equalities else gentle
         firm = InteriorPoint(eps=eps, mu0=1e-3, rho0=1e6, margin=1e-6, relative=False)
         yield from self._barrier(first, start)
         yield from self._through_restoration(firm, start, 100)
@@ -111,7 +112,7 @@ class _Search:
             # Restarts are for finding feasible points. A run that found one and still failed is a long one.
             if self.goal.accepted or self._proven_infeasible() or feasible_runs > (self.goal.error > 100 * eps):
                 break
-            yield from self._barrier((gentle, deep, gentle, firm)[number % 4], restart(start, number, self.random))
+            yield from self._barrier((loose, deep, gentle, firm)[number % 4], restart(start, number, self.random))
         yield from self._through_restoration(firm, self.least_violated.point, 300)
 
     def _through_restoration(self, method: InteriorPoint, origin: Point, budget: int) -> Iterator[Iterate]:

@@ -57,6 +57,10 @@ class Barrier:
         self._sizes = np.maximum(self._sizes, cone.block_sums(cone.identity * point.c) / cone.block_orders)
         self.mu, self._price = mu, _PRICE * cone.identity / self._sizes[cone.block_of]
 
+    @property
+    def meets_equalities(self) -> bool:
+        return norm(self._rows * self.current.point.g) <= 1e-10
+
     def step(self) -> Report:
         check_time()
         point, y, z, mu = self.current.point, self.current.y, self.current.z, self.mu

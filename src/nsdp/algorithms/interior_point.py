@@ -117,7 +117,8 @@ class _Path:
         barrier, centred = self.barrier, report.decrement <= _CENTRED
         if self.elastic:
             t = barrier.current.point.x[-1]
-            if self.elastic.is_idle(barrier.current.point):
+            # Equalities that are yet to be met may leave the cone no interior.
+            if barrier.meets_equalities and self.elastic.is_idle(barrier.current.point):
                 self._drop_shift()
                 return None
             if self.current.point.f < self._abyss and self.current.point.violation > 1e-6:

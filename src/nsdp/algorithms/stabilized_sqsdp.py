@@ -84,7 +84,7 @@ class StabilizedSqsdp(Algorithm):
 
             # Step 2: Algorithm 2.
             r_v, r_o = candidate.feasibility_residual, candidate.optimality_residual
-            near_minimum = norm(merit.gradient) + self.resolution * merit.gradient_sensitivity <= gamma  # (8)
+            near_minimum = max(norm(merit.gradient), self.resolution * merit.gradient_sensitivity) <= gamma  # (8)
             if r_v + self.kappa * r_o <= phi / 2:
                 kind, current, phi = "V", candidate, phi / 2
             elif self.kappa * r_v + r_o <= psi / 2:

@@ -33,7 +33,7 @@ class Record:
 
     @functools.cached_property
     def history(self) -> pd.DataFrame:
-        return pd.read_csv(self.folder / "history.csv", index_col="iteration", float_precision="round_trip")
+        return pd.read_csv(self.folder / "history.csv", index_col="iteration")
 
     def settings(self) -> dict[str, Any]:
         """The config under the keys by which it is overridden."""

@@ -35,6 +35,7 @@ def draw_curves(axes: Axes, curves: Curves, title: str, quantity: str) -> None:
     if any(np.size(line.get_ydata()) for line in axes.lines):
         axes.set_yscale("log")
     axes.set(title=title, xlabel="iteration $k$", ylabel=quantity)
+    axes.set_xlim(right=max(axes.get_xlim()[1], 1.05))
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
 
 
@@ -49,8 +50,8 @@ def ratios(curves: Curves, power: int = 1) -> Curves:
 def add_legend(figure: Figure) -> Figure:
     """One entry per label, under all the panels."""
     entries = {label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels())}
-    columns = min(len(entries), max(2, int(figure.get_figwidth() / 1.9)))
     if entries:
+        columns = max(1, int(figure.get_figwidth() / (0.65 + 0.075 * max(map(len, entries)))))
         figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False)
     return figure
 

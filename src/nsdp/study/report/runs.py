@@ -15,7 +15,7 @@ class Runs:
 
     @classmethod
     def from_tables(cls, runs: pd.DataFrame, histories: pd.DataFrame) -> "Runs":
-        return cls(runs, {run: rows.set_index("iteration") for run, rows in histories.groupby("run")})
+        return cls(runs.copy(), {run: rows.set_index("iteration") for run, rows in histories.groupby("run")})
 
     def __len__(self) -> int:
         return len(self.table)

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import nsdp
-from nsdp.model.elastic import Elastic, RelativeElastic
+from nsdp.model.elastic import Elastic
 from nsdp.model.point import Point
+from nsdp.model.relative import RelativeElastic, coupling
 
 
 def disk(x, array=np.array):
@@ -70,5 +71,9 @@ def test_elastic_models_have_exact_derivatives():
     model = nsdp.problems.make("output_feedback", size=3, start="plain").model
     start, shifts = Point(model, model.start + 0.1), np.array([2.0, 0])
     others = Elastic.least_violation(nsdp.problems.make("rosen_suzuki").model)
-    for elastic in (Elastic(model, shifts, False, 1.0), RelativeElastic(start, shifts, np.array([1, -1]), 3.0), others):
+    for elastic in (
+        Elastic(model, shifts, False, 1.0),
+        RelativeElastic(start, shifts, coupling(start, shifts), 3.0),
+        others,
+    ):
         assert nsdp.check_derivatives(nsdp.Problem.from_model(elastic))

@@ -106,8 +106,6 @@ def test_what_format_1_stored_still_opens():
     record, instance = Record(stored / "run"), load_instance(stored / "instance.npz")
     assert record.settings()["algorithm.sigma0"] == 0.1
     assert record.outcome()["objective"] == pytest.approx(instance.optimum, abs=1e-6)
-    assert (
-        record.history["objective"].iloc[-1] == pytest.approx(record.outcome()["objective"], rel=1e-14)
-    )
+    assert record.history["objective"].iloc[-1] == pytest.approx(record.outcome()["objective"], rel=1e-14)
     with np.load(stored / "run/solution.npz") as solution:
         assert solution["variables.X"].shape == instance.data["A"].shape

@@ -54,7 +54,8 @@ class Barrier:
 
     def set_mu(self, mu: float) -> None:
         point, cone = self.current.point, self.current.point.cone
-        self._sizes = np.maximum(self._sizes, cone.block_sums(cone.identity * point.c) / cone.block_orders)
+        # The price holds a free block at 10 s. One that is well beyond that is needed there, so s follows it.
+        self._sizes = np.maximum(self._sizes, _PRICE / 2 * cone.block_sums(cone.identity * point.c) / cone.block_orders)
         self.mu, self._price = mu, _PRICE * cone.identity / self._sizes[cone.block_of]
 
     @property

@@ -44,6 +44,8 @@ def solve_cvxpy(problem: Any, warm_start: bool = True, **options: Any) -> float 
     result = solve(Problem.from_model(model), **options)
 
     status, infinite = _STATUSES[result.status], model.sense * np.inf
+    if result.status == Status.stalled and not result.violations:
+        status = cp.USER_LIMIT  # a feasible point is worth having, and this status keeps its values
     if status == cp.SOLVER_ERROR:
         problem._status, problem._value = status, None  # CVXPY has no public way to set this status
     elif status in (cp.INFEASIBLE, cp.UNBOUNDED):

@@ -5,10 +5,11 @@ feasible at the start are shifted by t ≥ 0 at the price ρ t, and the shift is
 without it. While it cannot, ρ rises, and μ keeps pace with the objective so that the steps stay long.
 
 The plain shift is t I. It invites a bilinear inequality to shrink a definite factor towards zero, where the violation
-has a local minimum. `relative` shifts by a multiple of a strictly feasible block instead, where one has the same order.
+has a local minimum. `relative` shifts by a multiple of a strictly feasible block instead, where one fits.
 `keep` holds the strictly feasible blocks above that share of their starting values.
 """
 
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,14 +18,16 @@ from nsdp.algorithms.barrier import Barrier, Report
 from nsdp.algorithms.base import Algorithm, Ending, Iterates
 from nsdp.algorithms.goal import Goal
 from nsdp.algorithms.result import Status
-from nsdp.cones import Cone
 from nsdp.core.arrays import Array
 from nsdp.core.parameters import at_least, between, checked, positive
-from nsdp.model.elastic import Elastic, RelativeElastic
+from nsdp.model.elastic import Elastic
 from nsdp.model.optimality import OptimalityTest, constraint_sizes
 from nsdp.model.point import Iterate, Point
+from nsdp.model.relative import RelativeElastic, coupling
 
 _CENTRED = 3.0  # the Newton decrement at which μ or ρ may change
+_LARGEST_SHIFT = 5.0  # t starts at 2
+_WINDOW = 40  # steps, over which progress is judged
 _PATIENCE = 25  # steps, after which ρ rises even so
 
 
@@ -54,7 +57,7 @@ class InteriorPoint(Algorithm):
 
     def follow(self, start: Point, goal: Goal) -> Iterates:
         """The iterates after the start, until the goal is met or the method fails."""
-        path, failures = _Path(self, start), 0
+        path, recent = _Path(self, start), deque[tuple[float, float, float]](maxlen=_WINDOW)
         while True:
             report = path.step()
             current, size = path.current, goal.test.objective_scale(path.current.point)
@@ -66,10 +69,8 @@ class InteriorPoint(Algorithm):
                 if goal.done:
                     return Ending(Status.stalled, "The barrier method has converged.")
                 path.release()
-            failures = failures + 1 if report.length < 1e-8 else 0
-            if failures > 8:
-                return Ending(Status.stalled, "The barrier method's line search fails.")
-            if reason := path.update(report, size):
+            recent.append((current.point.f, current.point.violation, report.length))
+            if reason := _standstill(np.array(recent), self.eps * size) or path.update(report, size, goal.accepted):
                 return Ending(Status.stalled, reason)
 
 
@@ -88,8 +89,8 @@ class _Path:
         if shifted.any():
             shifts = shifted * np.maximum(shortfalls, 0.1 * self._sizes)
             self.elastic = Elastic(start.model, shifts, False, 1.0, method.rho0 * method.mu0 * self._scale)
-            if method.relative and not start.model.affine and ((partners := _partners(start.cone, shifted)) >= 0).any():
-                self.elastic = RelativeElastic(start, shifts, partners, self.elastic.penalty)
+            if method.relative and not start.model.affine and (K := coupling(start, shifts)).nnz:
+                self.elastic = RelativeElastic(start, shifts, K, self.elastic.penalty)
             self.elastic.reserve = method.keep * start.c * ~shifted[start.cone.block_of]
             sizes = np.append(1e3, self._sizes)
             self.barrier = Barrier(self.elastic.lift(start, 1.0), mu, self._scale, sizes)
@@ -102,7 +103,13 @@ class _Path:
         return self.barrier.mu * self.barrier.current.point.cone.degree
 
     def step(self) -> Report:
+        before = self.barrier.current
         report, self._steps = self.barrier.step(), self._steps + 1
+        if self.elastic and self.barrier.current.point.x[-1] > _LARGEST_SHIFT:
+            # The objective gains more from the shift than it pays for it.
+            self.barrier.current, report = before, Report(np.inf, 0.0, report.regularisation, False)
+            self.elastic.penalty *= 10
+            self._reprice(1.0)
         self.current = self.elastic.inner_iterate(self.barrier.current) if self.elastic else self.barrier.current
         return report
 
@@ -112,9 +119,12 @@ class _Path:
             self.elastic.reserve = 0 * self.elastic.reserve
             self._reprice(1.0)
 
-    def update(self, report: Report, size: float) -> str | None:
+    def update(self, report: Report, size: float, accepted: bool) -> str | None:
         """Change the parameters after a step, or give the reason why the path ends."""
         barrier, centred = self.barrier, report.decrement <= _CENTRED
+        if self.gap < 0.3 * self._method.eps * size and not accepted and self._steps < 8:
+            # μ is small enough, and a smaller one would only make it harder to meet the gradient's test.
+            centred = report.decrement <= 1e-9
         if self.elastic:
             t = barrier.current.point.x[-1]
             # Equalities that are yet to be met may leave the cone no interior.
@@ -160,14 +170,18 @@ class _Path:
         self.barrier.current = Iterate(Point(old.point.model, old.point.x), factor * old.y, factor * old.z)
 
 
-def _partners(cone: Cone, shifted: Array) -> Array:
-    """For each shifted matrix, the nearest one of its order that needs no shift; −1 where there is none."""
-    partners = np.full(cone.block_count, -1)
-    for group in cone.groups:
-        own, free = group.blocks[shifted[group.blocks]], group.blocks[~shifted[group.blocks]]
-        if group.order > 1 and len(free):
-            partners[own] = free[np.searchsorted((free[1:] + free[:-1]) / 2, own)]
-    return partners
+def _standstill(recent: Array, tolerance: float) -> str | None:
+    """From the objectives, violations and step lengths of the latest steps."""
+    objectives, violations, lengths = recent.T
+    if len(lengths) > 15 and lengths[-15:].max() < 1e-8:
+        return "The barrier method's line search fails."
+    if len(lengths) < _WINDOW or violations[-1] < 0.7 * violations[0]:
+        return None
+    if np.ptp(objectives) <= tolerance and np.ptp(violations) <= 0.01 * violations[-1]:
+        return "The objective has stopped changing, as it does near an optimum that is not attained."
+    if violations.min() > 0 and np.median(lengths) < 0.03:
+        return "The steps towards feasibility have become very short."
+    return None
 
 
 def _objective_size(point: Point) -> float:

@@ -39,7 +39,12 @@ def write(page: Page, runs: Runs) -> None:
     )
     kinds, factor = convexified["rate.residual.kind"], convexified["rate.residual.q_linear"].median()
     claim = "With a convexified Hessian it is only linear"
-    page.claim("Diehl, Jarre and Vogelbusch", claim, f"fits: {tally(kinds)}; Q = {cell(factor)}", kinds[kinds != "undetermined"] == "linear")
+    page.claim(
+        "Diehl, Jarre and Vogelbusch",
+        claim,
+        f"fits: {tally(kinds)}; Q = {cell(factor)}",
+        kinds[kinds != "undetermined"] == "linear",
+    )
 
 
 def write_global(page: Page, runs: Runs) -> None:

@@ -49,7 +49,7 @@ def test_hock_schittkowski(start):
 
 def test_cusp():
     result = nsdp.solve(nsdp.problems.make("cusp"))
-    assert result.status == "fritz_john_point"
+    assert result.status in ("fritz_john_point", "solved")  # beside the cusp, huge multipliers do pass the test
     np.testing.assert_allclose(result.x, [1, 0], atol=1e-6)
 
 

@@ -43,7 +43,7 @@ class Auto(Algorithm):
     ends_itself = True
 
     max_iter: int = at_least(0, 100_000)
-    run_max_iter: int = at_least(1, 1000)
+    run_max_iter: int = at_least(1, 500)
     restarts: int = at_least(0, 12)
     starts: int = at_least(1, 1)
     seed: int = at_least(0, 0)

@@ -63,7 +63,7 @@ def require_small_archive(archive: zipfile.ZipFile) -> None:
 def decode(content: bytes, encoding: str | None = None) -> str:
     """Text by the given encoding, a byte-order mark, UTF-8 or, failing those, Windows-1252."""
     encoding = encoding or next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    if encoding is None and b"\0" in content[:200]:  # UTF-16 without a mark
+    if encoding is None and 4 * content[:200].count(0) > len(content[:200]):  # UTF-16 without a mark
         encoding = "utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"
     try:
         text = content.decode(encoding or "utf-8")
@@ -72,7 +72,9 @@ def decode(content: bytes, encoding: str | None = None) -> str:
     except UnicodeDecodeError as error:
         if encoding:
             raise InputError(f"it is not {encoding} text (byte {error.start})") from None
-        text = content.decode("cp1252", errors="replace")
+        # Other accents in valid UTF-8 show that this byte is a stray one, and not a code page.
+        mostly_utf8 = not content.decode("utf-8", errors="ignore").isascii()
+        text = content.decode("utf-8" if mostly_utf8 else "cp1252", errors="replace")
     if "\0" in text:
         raise InputError("it is not a text file")
     return text.removeprefix("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

@@ -68,7 +68,8 @@ class Spec:
 
     @property
     def name(self) -> str:
-        return f"{self.algorithm_label} {self.problem_label} {self.overrides}".strip()
+        """The overrides come first, since MLflow's tables cut a long name short."""
+        return f"{self.overrides} {self.algorithm_label} {self.problem_label}".strip()
 
     @functools.cached_property
     def instance_key(self) -> str:

@@ -12,6 +12,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from filelock import FileLock
 from tqdm import tqdm
 
@@ -120,6 +121,8 @@ def _log(client: Any, experiment: str, record: Record, info: Any) -> None:
     from mlflow.entities import Metric, Param
 
     content, outcome, history = record.content, record.outcome(), record.history.select_dtypes("number")
+    if "residual" in history:  # the UI's charts start with a linear axis
+        history = history.assign(log10_residual=np.log10(history["residual"].where(history["residual"] > 0)))
     started = int(1000 * content["started"])
     if info is None:
         tags = {key: value for key, value in outcome.items() if isinstance(value, str)}

@@ -3,7 +3,11 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
+import nsdp  # noqa: F401  (loads the BLAS libraries that are limited below)
+
+threadpool_limits(1)  # the tests run in parallel already
 settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("seeded")
 

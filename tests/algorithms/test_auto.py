@@ -73,6 +73,8 @@ def test_infeasible_equalities():
     "model",
     [
         lambda x: (x[0],),
+        lambda x: (x[0], x[0] ** 2 <= x[1]),
+        lambda x: (-cp.exp(x[0]), x >= 0),
         lambda x: (x[0] - x[1], x[0] + x[1] == 1),
         lambda x: (-x[0], cp.bmat([[x[0], 1], [1, x[1]]]) >> 0),
         lambda x: (-x[0], cp.bmat([[x[1], x[0]], [x[0], 1]]) >> 0),
@@ -106,6 +108,21 @@ def test_a_far_optimum_is_not_unbounded():
     for result in (solve(-x, x <= 1e10), solve(-cp.log(x), x <= 1e10)):
         assert result.status == "solved"
         assert result.x[0] == pytest.approx(1e10, rel=1e-5)
+
+
+def test_a_huge_objective_is_not_unbounded():
+    x = cp.Variable()
+    for objective, bound in ((cp.exp(x), 70), (x**4, 1e7), (x, 1e14)):
+        result = solve(-objective, x >= 0, x <= bound)
+        assert result.status != "unbounded"
+        assert result.x[0] == pytest.approx(bound, rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_lyapunovs_test_agrees_with_the_eigenvalues(seed):
+    A, X = np.random.default_rng(seed).normal(size=(4, 4)) - seed % 2 * np.eye(4), cp.Variable((4, 4), symmetric=True)
+    stable = np.linalg.eigvals(A).real.max() < 0
+    assert solve(0, X >> np.eye(4), A.T @ X + X @ A << 0).status == ("solved" if stable else "infeasible_stationary")
 
 
 def scaled_models(objective, constraint, variable):

@@ -88,6 +88,12 @@ def test_the_time_limit_reaches_into_inner_loops():
     assert len(calls) < 100
 
 
+@pytest.mark.parametrize("limit", [0.01, 0.05, 0.2])
+def test_the_verdict_is_not_cut_short_by_the_time_limit(limit):
+    problem = functions(lambda x: ((x - 1) ** 4).sum(), np.zeros(20), inequalities=lambda x: [1 - x @ x])
+    assert nsdp.solve(problem, time_limit=limit).status in ("time_limit", "solved")
+
+
 @pytest.mark.parametrize(
     ("options", "words"),
     [

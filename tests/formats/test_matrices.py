@@ -74,6 +74,7 @@ def test_round_trip(tmp_path_factory, labels, labelled, seed):
         ("1,0.5,0.2\n0.5,1,0.3\n", "not square"),
         ("1,0.5\n0.5,high\n", "line 2, column 2: non-numeric"),
         ("1,0.5,0\n0.5,nan,0\n0,0,1\n", "line 2, column 2.*NaN"),
+        ("1,200\t500.5\n500.5\t2,300\n", "line 1: '1,200' is ambiguous"),
         ("1,0.5\n0.4,1\n", "not symmetric"),
         (",a,b\nb,1,0.5\na,0.5,1\n", "different orders"),
     ],

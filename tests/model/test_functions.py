@@ -39,6 +39,13 @@ def test_jax_is_exact_and_in_float64():
     assert result.objective == pytest.approx(math.exp(-math.sqrt(2)), abs=1e-10)
 
 
+def test_numpy_functions_are_left_to_numpy():
+    target = np.array([1.0, 2])
+    problem = nsdp.Problem(lambda x: ((x - target) ** 2).sum(), [0, 0])
+    target += 4
+    assert nsdp.solve(problem).x == pytest.approx([5, 6], abs=1e-6)
+
+
 def test_the_check_names_the_wrong_entry():
     def jacobian(x):
         return [[2 * x[0], 0], [x[1], 2 * x[0]]]
@@ -59,12 +66,14 @@ def test_the_check_names_the_wrong_entry():
         ({"gradient": lambda x: [1, 2, 3]}, "derivative of the objective has shape"),
         ({"matrices": lambda x: [[1, x[0]], [x[1], 1]]}, "matrix 0 is not symmetric"),
         ({"matrices": [disk, lambda x: np.ones((2, 3))]}, "matrix 1 must return a square matrix"),
+        ({"matrices": lambda x: 1j * np.eye(2)}, "complex"),
+        ({"hessian": np.eye(2)}, "the Hessian of the objective must be a function"),
         ({"equalities": lambda x: x[5]}, "does not fit x0"),
     ],
 )
 def test_refusals(arguments, words):
     with pytest.raises(nsdp.InputError, match=words):
-        nsdp.Problem(**{"objective": lambda x: x[0], "x0": [0, 0], "derivatives": "differences"} | arguments)
+        nsdp.Problem(**{"objective": lambda x: x[0], "x0": [0, 0]} | arguments)
 
 
 def test_elastic_models_have_exact_derivatives():

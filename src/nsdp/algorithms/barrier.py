@@ -15,7 +15,7 @@ from nsdp.cones import SpectralMap
 from nsdp.cones.arc import square_root_arc
 from nsdp.cones.gram import Gram
 from nsdp.cones.scaling import NesterovTodd
-from nsdp.core.arrays import Array, diagonal, entry_rows, largest, largest_by, norm
+from nsdp.core.arrays import Array, Sparse, diagonal, entry_rows, largest, largest_by, norm
 from nsdp.core.clock import check_time
 from nsdp.core.errors import EvaluationError
 from nsdp.model.optimality import ROUNDING
@@ -69,7 +69,7 @@ class Barrier:
         centre, V = mu * scaling.inverse(), scaling.operator()
         violation = norm(self._rows * point.g)
         sigma = violation / self.rho / self._rows**2
-        H, reach = self.current.hessian, np.maximum(np.abs(point.x), 1)
+        H, reach = point.hessian(y, z - mu * self._price), np.maximum(np.abs(point.x), 1)
         system = Condensed(self._gram or Gram(point.cone, point.A), H, point.G, point.A, V, sigma)
         fallback = max(largest(point.gradient * reach), mu) / reach**2
         solve, regularisation, downhill = self._correct(system, H, point.G, fallback, self._damping)
@@ -85,7 +85,7 @@ class Barrier:
             self._nu = max(min(needed, self.rho), self._nu / 2)
         slope -= self._nu * gain
 
-        trial, length, longest = self._search(dx, slope, scaling, solve, V)
+        trial, length, longest = self._search(dx, slope, scaling, solve, V, H)
         decrement = abs(slope) / mu if self._damping < 1e-3 else np.inf
         if length < 3e-3 * longest and longest * largest(dx / reach) > 1e-2:
             # The model had too little curvature to bound the step, as happens before the multipliers are known.
@@ -110,7 +110,7 @@ class Barrier:
         return point.f + self.mu * barrier + self._nu * norm(self._rows * point.g)
 
     def _search(
-        self, dx: Array, slope: float, scaling: NesterovTodd, solve: Solver, V: SpectralMap
+        self, dx: Array, slope: float, scaling: NesterovTodd, solve: Solver, V: SpectralMap, H: Sparse
     ) -> tuple[Point, float, float]:
         point = self.current.point
         start, dg, dc = self._merit(point), point.G @ dx, point.A @ dx
@@ -131,7 +131,7 @@ class Barrier:
                     break
                 # The second-order correction aims at the values on the arc.
                 g, c = point.g + length * dg - trial.g, point.c + length * dc + length**2 * bend - trial.c
-                corrected = trial.moved((self._solver_at(trial, V) or solve)(0 * dx, g, c)[0])
+                corrected = trial.moved((_solver_at(trial, V, H) or solve)(0 * dx, g, c)[0])
                 if (corrected_value := self._merit(corrected)) > value:
                     break
                 trial, value = corrected, corrected_value
@@ -140,13 +140,14 @@ class Barrier:
             length *= 0.5 if length > 0.05 * longest else 0.2
         return point, 0.0, longest
 
-    def _solver_at(self, trial: Point, V: SpectralMap) -> Solver | None:
-        """With the trial point's own Jacobian the corrections converge quadratically, for one more factorisation."""
-        if len(trial.x) > _LARGEST_REFACTORED:
-            return None
-        try:
-            damping = diagonal(np.abs(self.current.hessian.diagonal()))
-            system = Condensed(Gram(trial.cone, trial.A), damping, trial.G, trial.A, V, 0.0)
-            return system.expand(system.convex_factor())
-        except (EvaluationError, np.linalg.LinAlgError):
-            return None
+
+def _solver_at(trial: Point, V: SpectralMap, H: Sparse) -> Solver | None:
+    """With the trial point's own Jacobian the corrections converge quadratically, for one more factorisation."""
+    if len(trial.x) > _LARGEST_REFACTORED:
+        return None
+    try:
+        damping = diagonal(np.abs(H.diagonal()))
+        system = Condensed(Gram(trial.cone, trial.A), damping, trial.G, trial.A, V, 0.0)
+        return system.expand(system.convex_factor())
+    except (EvaluationError, np.linalg.LinAlgError):
+        return None

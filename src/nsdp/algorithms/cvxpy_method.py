@@ -52,7 +52,7 @@ def solve_cvxpy(problem: Any, warm_start: bool = True, **options: Any) -> float 
         problem.unpack(Solution(status, infinite if status == cp.INFEASIBLE else -infinite, {}, {}, {}))
     else:
         values = {variable.id: _stored(variable, value) for variable, value in built.values(result.x).items()}
-        factor = 1 / max(result.objective, 1e-6) if model.squared else 1.0
+        factor = 1 / max(result.objective, 1e-9 * result.history["objective"].iloc[0], 1e-300) if model.squared else 1.0
         duals = built.duals(factor * result.y, factor * model.cone.join(result.z, result.Z))
         problem.unpack(Solution(status, result.objective, values, duals, {}))
     problem._solver_stats = SolverStats("NSDP", result.seconds, None, result.iterations, result)
@@ -80,11 +80,9 @@ def _resume(model: Model, previous: Result) -> None:
 
 
 def _stored(variable: Any, value: Any) -> Any:
-    """The form in which CVXPY keeps a value: sparse for a diagonal or sparse variable."""
+    """The form in which CVXPY keeps a value: sparse for a diagonal variable."""
     if variable.attributes["diag"]:
         return sp.diags_array(value.diagonal(), format="csc")
-    if variable.sparse_idx is not None:
-        return sp.coo_array((value[variable.sparse_idx], variable.sparse_idx), shape=variable.shape)
     return value
 
 

@@ -1,5 +1,6 @@
 """The one loop that runs every algorithm: stopping, limits, history and callbacks."""
 
+import numbers
 import time
 from collections.abc import Callable, Sequence
 from contextlib import closing
@@ -51,14 +52,18 @@ def solve(
         raise InputError(
             f"expected an nsdp.Problem, not {type(problem).__name__}; see Problem.from_cvxpy for a CVXPY model"
         )
-    if time_limit is not None and not finite_array(min(time_limit, 1e300), "time_limit", ()) >= 0:
-        raise InputError(f"time_limit must be at least 0, not {time_limit!r}")
+    if time_limit is not None and not (isinstance(time_limit, numbers.Real) and float(time_limit) >= 0):
+        raise InputError(f"time_limit must be a number of at least 0, not {time_limit!r}")
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback must be a function, not {type(callback).__name__}")
     limits = {name: value for name, value in (("eps", eps), ("max_iter", max_iter)) if value is not None}
     method = configure(algorithm, **parameters, **limits)
     model = problem.model
-    with time_limited(time_limit), blas_threads_for(model.size, model.cone.orders), np.errstate(all="ignore"):
+    with blas_threads_for(model.size, model.cone.orders), np.errstate(all="ignore"):
         run = _Run(method, _start(model, x0, y0, z0, Z0), IterationLog() if verbose else None, callback)
-        result = run.result(run.iterate())
+        with time_limited(time_limit):
+            ending = run.iterate()
+        result = run.result(ending)
     if verbose:
         print(f"{result.status}: {result.message}")
     return result
@@ -83,7 +88,7 @@ def _start(model: Model, x0: Any, y0: Any, z0: Any, Z0: Sequence[Any] | None) ->
         if z0 is not None:
             scalars = finite_array(z0, "z0", scalars.shape)
         if Z0 is not None:
-            if len(Z0) != len(matrices):
+            if not hasattr(Z0, "__len__") or len(Z0) != len(matrices):
                 raise InputError(f"Z0 must list one matrix for each of the {len(matrices)} matrix constraints")
             matrices = [finite_array(Z, f"Z0[{i}]", old.shape) for i, (Z, old) in enumerate(zip(Z0, matrices))]
             for index, matrix in enumerate(matrices):

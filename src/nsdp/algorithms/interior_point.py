@@ -70,7 +70,7 @@ class InteriorPoint(Algorithm):
                     return Ending(Status.stalled, "The barrier method has converged.")
                 path.release()
             recent.append((current.point.f, current.point.violation, report.length))
-            if reason := _standstill(np.array(recent), self.eps * size) or path.update(report, size, goal.accepted):
+            if reason := _standstill(np.array(recent), goal.eps * size) or path.update(report, size, goal.accepted):
                 return Ending(Status.stalled, reason)
 
 
@@ -82,6 +82,7 @@ class _Path:
         self._scale, self._sizes = _objective_size(start), block_sizes(start)
         self._abyss = start.f - 1e12 * max(self._scale, abs(start.f))
         self._shift_history: list[float] = []
+        self._objectives: list[float] = []
         mu = method.mu0 * self._scale / max(start.cone.degree, 1)
         shortfalls = -start.smallest_eigenvalues
         shifted = shortfalls > -method.margin * self._sizes
@@ -136,6 +137,12 @@ class _Path:
             # On the central path t ρ is at most the gap, unless the constraints lean on the shift.
             if (centred or self._steps >= _PATIENCE) and t * self.elastic.penalty > 1.2 * self.gap:
                 return self._raise_penalty(self.elastic, t, size)
+        self._objectives = [*self._objectives[-7:], barrier.current.point.f]
+        if self._steps >= 8 and self._objectives[0] - self._objectives[-1] > 5 * self.gap and self.gap < 0.01 * size:
+            # The objective has much farther to fall than μ suggested, and each step gains only a few μ.
+            barrier.set_mu(10 * barrier.mu)
+            self._steps = 0
+            return None
         if report.inconsistent and barrier.rho > 1e13 * max(self._scale, size):
             return "The equalities stay violated however high the penalty."
         if centred and report.inconsistent:

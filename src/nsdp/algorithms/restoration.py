@@ -26,7 +26,9 @@ def restore(start: Point, eps: float, max_iter: int) -> Generator[Iterate, None,
     goal = Goal(test, 1e-3 * min(eps, 1e-6))
     current = Iterate(start, *start.model.start_multipliers)
     gap = min(1.0, lifted.f / lifted.cone.degree)
-    for step in itertools.islice(InteriorPoint(mu0=gap, eps=goal.eps).follow(lifted, goal), max_iter):
+    # The loose ε makes it centre well early on, which counts where the least violation is not attained.
+    method = InteriorPoint(mu0=gap, eps=1e-3, mu_reduction=0.1)
+    for step in itertools.islice(method.follow(lifted, goal), max_iter):
         current = elastic.inner_iterate(step)
         yield current.noting(phase="least_violation")
         if infeasibility(current.point) <= 1e-2 * eps:

@@ -5,7 +5,7 @@ import numpy as np
 from nsdp.algorithms.base import Algorithm, Ending
 from nsdp.algorithms.result import Status
 from nsdp.cones import Spectrum
-from nsdp.core.arrays import largest, norm
+from nsdp.core.arrays import entry_rows, largest, largest_by, norm
 from nsdp.core.errors import EvaluationError
 from nsdp.model.base import Model
 from nsdp.model.optimality import OptimalityTest, infeasibility
@@ -52,9 +52,14 @@ def is_unbounded(point: Point, start: Point, feasible_before: bool) -> bool:
     far = largest(point.x) > 1e13 * max(1.0, largest(start.x))
     drop = start.f - point.f
     steep = far and drop > 0 and -float(point.gradient @ point.x) > 1e-3 * drop
-    return (steep or drop > 1e25 * max(1.0, abs(start.f))) and (
-        infeasibility(point, np.inf if feasible_before else 0.0) <= 1e-6
-    )
+    if not (steep or drop > 1e25 * max(1.0, abs(start.f))):
+        return False
+    # A bound may still lie ahead, unless the way is clear or the point is far beyond the constraints' own reach.
+    clear = point.cone.smallest_eigenvalues(point.c + 1e3 * (point.A @ (point.x - start.x))).min(initial=0) >= 0
+    slopes = largest_by(start.cone.block_of[entry_rows(start.A)], start.A.data, start.cone.block_count)
+    reach = largest_by(start.cone.block_of, start.c, len(slopes)) / np.where(slopes > 0, slopes, np.inf)
+    beyond = largest(point.x) > 1e6 * max(1.0, largest(reach))
+    return bool(clear or beyond) and infeasibility(point, np.inf if feasible_before else 0.0) <= 1e-6
 
 
 def multipliers_diverge(iterate: Iterate) -> bool:

@@ -1,5 +1,6 @@
 """Finding a symmetric matrix among a table's cells: titles, labels, and a single triangle."""
 
+import re
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -117,9 +118,23 @@ def _numbers(row: Row, labelled: bool) -> list[float]:
     return values
 
 
+def _require_one_decimal_mark(body: list[Row], labelled: bool) -> None:
+    """A comma is read as the decimal mark, unless it could just as well separate thousands."""
+    cells = [(row.line, cell) for row in body for cell in row.cells[labelled:]]
+    commas = [(line, cell) for line, cell in cells if "," in cell and number(cell) is not None]
+    if not commas:
+        return
+    plain = [cell for _, cell in cells if "," not in cell and number(cell)]
+    grouped = all(re.fullmatch(r"\D*[1-9]\d{0,2},\d{3}\D*", cell) for _, cell in commas)
+    if any("." in cell for cell in plain) or (grouped and plain):
+        line, cell = commas[0]
+        raise InputError(f"line {line}: {cell!r} is ambiguous; save with one decimal mark and no thousands separator")
+
+
 def _complete(body: list[Row], labelled: bool) -> Array:
     """The full matrix, with an absent triangle mirrored."""
     order = len(body)
+    _require_one_decimal_mark(body, labelled)
     matrix = np.full((order, order), np.nan)
     # An upper triangle may be written without padding, each row starting at the diagonal.
     flush_left = order > 1 and all(len(row.cells) - labelled == order - i for i, row in enumerate(body))

@@ -37,10 +37,14 @@ def read_plant(path: FilePath) -> Plant:
 
 def to_plant(arrays: Mapping[str, Any]) -> Plant:
     """A, B and C are required. Without B1, w drives every state; without C1 and D12, z = (x, u)."""
+    if not isinstance(arrays, Mapping):
+        raise InputError(f"a plant maps names such as A, B and C to matrices; this is a {type(arrays).__name__}")
     given: dict[str, Array] = {}
     sizes: dict[str, int] = {}
     for name, axes in _SHAPES.items():
         value = arrays.get(name, arrays.get(_ALIASES.get(name, name)))
+        if isinstance(value, list | tuple):
+            value = finite_array(value, name)
         if value is None or 0 in np.shape(value):
             if name in ("A", "B", "C"):
                 raise InputError(f"the plant's {name} is missing or empty; there are: {', '.join(arrays)}")

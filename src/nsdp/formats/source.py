@@ -26,6 +26,8 @@ _MARKS = (
 @contextmanager
 def reading(path: FilePath) -> Iterator[bytes]:
     """The file's bytes, gunzipped if need be. An InputError raised inside gains the file's name."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected a file name, not {path!r}")
     try:
         yield _read(Path(path).expanduser())
     except InputError as error:

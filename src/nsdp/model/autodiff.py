@@ -1,5 +1,6 @@
 """Exact derivatives of a user's functions from JAX, in float64 whatever JAX's own setting."""
 
+import sys
 from dataclasses import replace
 from typing import Any
 
@@ -7,6 +8,22 @@ import numpy as np
 
 from nsdp.core.errors import InputError
 from nsdp.model.functions import Function, Part
+
+
+def uses_jax(functions: list[Any], x0: Any) -> bool:
+    """Whether a function answers a NumPy vector with a JAX array. CVXPY imports JAX, so that alone says nothing."""
+    if (jax := sys.modules.get("jax")) is None:
+        return False
+    found = False
+    for function in filter(callable, functions):
+        try:
+            with np.errstate(all="ignore"), jax.enable_x64(True):
+                found |= any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(function(x0.copy())))
+        except IndexError:
+            return False  # JAX would clamp the index
+        except Exception as error:  # the probe reports it, unless it only asks for JAX's x.at[...]
+            found |= isinstance(error, AttributeError) and error.name == "at"
+    return found
 
 
 def with_jax(part: Part, required: bool, x0: Any) -> Part:
@@ -27,7 +44,10 @@ def with_jax(part: Part, required: bool, x0: Any) -> Part:
         return call
 
     def value(x: Any) -> Any:
-        result = jax.numpy.asarray(part.function(x), dtype=float)
+        result = jax.numpy.asarray(part.function(x))
+        if jax.numpy.iscomplexobj(result):
+            raise TypeError("it is complex")
+        result = result.astype(float)
         return result if part.kind == "matrix" else result.ravel()
 
     def jacobian(x: Any) -> Any:

@@ -43,6 +43,8 @@ class DerivativeCheck:
 
 def check_derivatives(problem: Problem, x: Any = None, tolerance: float = 1e-5) -> DerivativeCheck:
     """Compare at `x`; by default near the start, not on it, since zeros there hide many mistakes."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"expected an nsdp.Problem, not {type(problem).__name__}")
     model, random = problem.model, np.random.default_rng(0)
     if model.size > MAX_DIFFERENCED:
         raise InputError(f"the check takes at most {MAX_DIFFERENCED} variables, not {model.size}")

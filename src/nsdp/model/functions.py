@@ -31,7 +31,8 @@ class Part:
 
     def probe(self, x: Array) -> None:
         """Learn the shape at the start, and refuse what does not fit it."""
-        for role, function in (("", self.function), ("the derivative of ", self.jacobian_function)):
+        functions = (self.function, self.jacobian_function, self.hessian_function)
+        for role, function in zip(("", "the derivative of ", "the Hessian of "), functions):
             if function is not None and not callable(function):
                 raise InputError(f"{role}{self.name} must be a function of x, not {type(function).__name__}")
         try:
@@ -39,8 +40,10 @@ class Part:
         except IndexError as error:
             raise InputError(f"{self.name} does not fit x0, which has {len(x)} entries: {error}") from error
         except (ArithmeticError, ValueError) as error:
-            if not _outside_domain(error):
+            if isinstance(error, InputError):
                 raise
+            if not _outside_domain(error):
+                raise InputError(f"{self.name} fails at x0, which has {len(x)} entries: {error}") from error
             value = np.full((1, 1) if self.kind == "matrix" else 1, np.nan)  # the solve will say so
         square = value.ndim == 2 and value.shape[0] == value.shape[1] > 0
         fits, wanted = {
@@ -64,11 +67,14 @@ class Part:
 
     def value(self, x: Array) -> Array:
         try:
-            value = _real(self.function(x.copy()), self.name)
+            raw = self.function(x.copy())
         except (ArithmeticError, ValueError) as error:
             if not _outside_domain(error):
                 raise
             return np.full(self.size, np.nan)
+        if not sp.issparse(raw) and np.iscomplexobj(raw):  # Python's root of a negative number
+            return np.full(self.size, np.nan)
+        value = _real(raw, self.name)
         if value.size != self.size:
             raise InputError(f"{self.name} changed its shape from {self.shape} to {value.shape}")
         if self.kind == "matrix" and np.isfinite(value).all():
@@ -79,7 +85,13 @@ class Part:
         """(size, n)."""
         if self.jacobian_function is None:
             return Sparse(difference_jacobian(self.value, x))
-        given, name = self.jacobian_function(x.copy()), f"the derivative of {self.name}"
+        name = f"the derivative of {self.name}"
+        try:
+            given = self.jacobian_function(x.copy())
+        except (ArithmeticError, ValueError) as error:
+            if not _outside_domain(error):
+                raise
+            return Sparse(np.full((self.size, len(x)), np.nan))
         if self.kind != "matrix":
             return _matrix(given, name, (self.size, len(x)))
         if isinstance(given, Sequence) and len(given) == len(x) and all(map(sp.issparse, given)):

@@ -1,6 +1,5 @@
 """The public face of a model, and the ways to make one."""
 
-import sys
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -8,7 +7,7 @@ import cvxpy as cp
 
 from nsdp.core.arrays import finite_array
 from nsdp.core.errors import InputError, unknown
-from nsdp.model.autodiff import with_jax
+from nsdp.model.autodiff import uses_jax, with_jax
 from nsdp.model.base import Model
 from nsdp.model.cvx.build import Built
 from nsdp.model.functions import Function, FunctionModel, Part, absent
@@ -26,7 +25,7 @@ class Problem:
     - `matrix_jacobians[i](x)` is (n, d, d), and `matrix_hessians[i](x, W)` is the Hessian of ⟨W, X⟩.
 
     Missing ones come from JAX (`derivatives="jax"`) or from finite differences ("differences"). "auto" takes
-    JAX if the program has imported it and it can trace the function.
+    JAX if one of the functions is written with `jax.numpy`.
     """
 
     model: Model
@@ -62,11 +61,12 @@ class Problem:
                     raise InputError(f"the function for {name} is missing")
                 return absent(name)
             given = Part(name, kind, function, first, second)
-            if derivatives == "jax" or (derivatives == "auto" and "jax" in sys.modules and callable(function)):
+            if callable(function) and (derivatives == "jax" or (derivatives == "auto" and written_for_jax)):
                 return with_jax(given, derivatives == "jax", start)
             return given
 
         functions = _listed(matrices, "matrices", None)
+        written_for_jax = derivatives == "auto" and uses_jax([objective, equalities, inequalities, *functions], start)
         firsts = _listed(matrix_jacobians, "matrix_jacobians", len(functions))
         seconds = _listed(matrix_hessians, "matrix_hessians", len(functions))
         self.model = FunctionModel(

@@ -50,7 +50,7 @@ class Family(Parameters):
 
 
 def configure(name: str, **parameters: Any) -> Family:
-    if name not in FAMILIES:
+    if not isinstance(name, str) or name not in FAMILIES:
         raise unknown("problem family", name, FAMILIES)
     return FAMILIES[name].create(**parameters)
 

@@ -13,6 +13,7 @@ from nsdp.algorithms.result import Result
 from nsdp.core.arrays import Array, finite_array, identity, norm, require_symmetric
 from nsdp.core.errors import InputError
 from nsdp.core.parameters import at_least, checked
+from nsdp.formats.layout import MAX_ORDER
 from nsdp.formats.matrices import LabelledMatrix, read_matrix, write_matrix
 from nsdp.model.problem import Problem
 from nsdp.problems.family import Data, Family
@@ -25,7 +26,7 @@ class NearestCorrelation(Family):
 
     name = "nearest_correlation"
 
-    size: int = at_least(1, 10)
+    size: int = checked(10, lambda value: 1 <= value <= MAX_ORDER, f"between 1 and {MAX_ORDER}")
     seed: int = at_least(0, 0)
     floor: float = checked(1e-3, lambda value: 0 <= value < 1, "at least 0 and below 1")
     file: str | None = None
@@ -71,7 +72,7 @@ class NearestCorrelation(Family):
         return {"distance": norm(X - data["A"]), "smallest_eigenvalue": float(np.linalg.eigvalsh(X)[0])}
 
     def write(self, data: Data, result: Result, folder: Path) -> list[Path]:
-        if self.file is None and self.matrix is None:
+        if self.file is None and self.matrix is None and self.size > 100:  # a study would fill the disk
             return []
         labels = [str(label) for label in data.get("labels", [])]
         write_matrix(folder / "repaired.csv", LabelledMatrix(self._valid(result.variables["X"]), labels))

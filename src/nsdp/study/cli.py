@@ -32,7 +32,7 @@ def main() -> None:
             options.command(options)
         else:
             _run_hydra(arguments)
-    except (InputError, HydraException, OmegaConfBaseException, YAMLError, OSError) as error:
+    except (InputError, HydraException, OmegaConfBaseException, YAMLError, OSError, MemoryError) as error:
         _refuse(error)
     except KeyboardInterrupt:
         print("nsdp: interrupted. Finished runs are kept, and the same command resumes.", file=sys.stderr)
@@ -65,7 +65,7 @@ def task(config: DictConfig) -> float | None:
     label = " ".join(text for text in runtime.overrides.task if not text.startswith(("algorithm=", "problem=")))
     try:
         record = run_single(to_spec(config, runtime.runtime.choices, label), config.output, config.verbose)
-    except (InputError, OmegaConfBaseException, OSError) as error:
+    except (InputError, OmegaConfBaseException, OSError, MemoryError) as error:
         _refuse(error)  # here, or Hydra adds a line of its own
     if code := {"error": 1, "interrupted": 130}.get(record.content["result"]["status"]):
         sys.exit(code)

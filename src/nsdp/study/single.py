@@ -7,6 +7,7 @@ from pathlib import Path
 
 from nsdp.core.errors import InputError
 from nsdp.core.files import atomic
+from nsdp.problems import Family
 from nsdp.study import folders
 from nsdp.study.instances import Instance
 from nsdp.study.record import Record
@@ -35,6 +36,10 @@ def _checked_target(target: Path, spec: Spec) -> Path:
     source = spec.problem.get("file")
     if source and target.resolve() == Path(source).expanduser().resolve():
         raise InputError(f"output={target} would overwrite the input file")
+    if type(spec.family()).write is Family.write:
+        raise InputError(f"output: {spec.problem_label} writes no file; its solution is in the run folder")
+    if target.suffix.lower() in (".xlsx", ".xls", ".npy", ".npz", ".mat"):
+        raise InputError(f"output={target}: the output is CSV, so name it so")
     if target.is_dir() or (target.exists() and not target.is_file()):
         raise InputError(f"output={target} is not a file name")
     return target

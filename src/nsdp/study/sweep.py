@@ -12,6 +12,7 @@ from hydra.core.plugins import Plugins
 from omegaconf import DictConfig
 from tqdm import tqdm
 
+from nsdp.core.errors import InputError
 from nsdp.core.files import remove_abandoned_drafts
 from nsdp.study import folders
 from nsdp.study.compose import expand, quote_free_text
@@ -23,6 +24,8 @@ from nsdp.study.tracking import try_to_mirror
 
 
 def sweep(overrides: list[str], context: Any, task: Any, config: DictConfig, max_jobs: int) -> None:
+    if config.output is not None or any(override.startswith("output=") for override in overrides):
+        raise InputError("output is for a single run; a sweep's outputs are in its run folders")
     specs = expand(overrides, context.config_loader, config.hydra.job.config_name)
     for spec in {str(spec.problem): spec for spec in specs}.values():
         spec.family().generate()  # refuse a bad file before any work starts

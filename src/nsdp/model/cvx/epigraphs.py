@@ -16,7 +16,7 @@ from nsdp.cones.svec import smat_matrix
 from nsdp.core.errors import InputError
 from nsdp.model.cvx.affine import Affine, positions, stack
 from nsdp.model.cvx.linear_atoms import broadcast, reduction_targets, summed
-from nsdp.model.cvx.program import Program
+from nsdp.model.cvx.program import Constraint, Program
 
 
 def _above(program: Program, *lower: Affine) -> Affine:
@@ -114,6 +114,34 @@ def _log_det(program: Program, atom: Any, u: Affine) -> Affine:
     pivots = factor.take(np.flatnonzero(unit))
     program.domains.append(pivots)
     return program.atom(casadi.log, pivots).total()
+
+
+def _keep_symmetric(program: Program, matrix: Affine) -> None:
+    """CVXPY's own reductions add these equalities. A product such as A'P + PA is left to its author."""
+    if any(symbol not in program.starts for symbol in matrix.terms):
+        return
+    places = positions((math.isqrt(matrix.size),) * 2)
+    upper = np.triu_indices(len(places), 1)
+    gaps = matrix.take(places[upper]) - matrix.take(places.T[upper])
+
+    def sizes(rows: Affine) -> Any:
+        return sum((abs(term).sum(axis=1) for term in rows.terms.values()), np.abs(rows.offset))
+
+    if len(uneven := np.flatnonzero(sizes(gaps) > 1e-10 * sizes(matrix).max())):
+        name = f"the symmetry of a matrix in {program.context}"
+        program.equalities.append(Constraint(gaps.take(uneven), name, (len(uneven),)))
+
+
+def epigraph(program: Program, atom: Any, arguments: list[Affine]) -> Affine:
+    name = type(atom).__name__
+    if name in ("lambda_max", "log_det", "MatrixFrac"):
+        _keep_symmetric(program, arguments[-1])
+    bound = EPIGRAPHS[name](program, atom, *arguments)
+    if name in ("abs", "maximum", "max", "norm_inf") and atom.value is not None and np.isfinite(atom.value).all():
+        # The bound is one new variable. It starts just above the atom's value at the user's start.
+        (symbol,), value = bound.terms, np.ravel(atom.value, order="F")
+        program.starts[symbol] = value + 0.01 * (1 + np.abs(value))
+    return bound
 
 
 EPIGRAPHS: dict[str, Callable[..., Affine]] = {

@@ -5,10 +5,11 @@ from collections.abc import Callable
 from typing import Any
 
 import casadi
+import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from nsdp.core.arrays import Sparse, identity
+from nsdp.core.arrays import Array, Sparse, identity
 from nsdp.core.errors import InputError
 from nsdp.model.cvx.affine import Affine, positions
 from nsdp.model.cvx.linear_atoms import broadcast, reduction_targets, summed
@@ -55,11 +56,11 @@ class SmoothAtoms:
 
     def _entr(self, expression: Any, u: Affine) -> Affine:
         self._keep_nonnegative(expression, u)
-        return -self.program.multiply(u, self.log(u))
+        return -self.program.multiply(u, self.log(_one_where_zero(u, u)))
 
     def _rel_entr(self, expression: Any, u: Affine, v: Affine) -> Affine:
         self._keep_nonnegative(expression, u)
-        return self.program.multiply(u, self.log(u) - self.log(v))
+        return self.program.multiply(u, self.log(_one_where_zero(u, u)) - self.log(_one_where_zero(v, u)))
 
     def _kl_div(self, expression: Any, u: Affine, v: Affine) -> Affine:
         return self._rel_entr(expression, u, v) - u + v
@@ -72,7 +73,8 @@ class SmoothAtoms:
     def _keep_nonnegative(self, expression: Any, u: Affine) -> None:
         """A function that is finite on its domain's edge does not keep the iterates off it; a bound does."""
         if u.terms and not expression.args[0].is_nonneg():
-            self.program.nonnegative(u, f"the domain of {type(expression).__name__} in {self.program.context}")
+            name = f"the domain of {type(expression).__name__} in {self.program.context}"
+            self.program.nonnegative(u.take(np.flatnonzero(_varies(u))), name)
 
     def _power(self, expression: Any, u: Affine) -> Affine:
         if expression.p.value is None:
@@ -84,7 +86,7 @@ class SmoothAtoms:
             self.program.domains.append(u)
         if p < 0:
             return self.program.atom(lambda v: casadi.exp(p * casadi.log(v)), u)
-        if not p.is_integer() or (self.convex and expression.domain and p % 2):
+        if not p.is_integer() or (self.convex and expression.domain):
             self._keep_nonnegative(expression, u)
         return self.program.atom(lambda v: v**p, u)
 
@@ -151,8 +153,21 @@ class SmoothAtoms:
 
     def _geomean(self, expression: Any, u: Affine) -> Affine:
         weights = np.array(expression.p, dtype=float)
+        places = expression._aligned_arg(cp.Constant(positions(expression.args[0].shape))).value  # a column per mean
+        u = u.take(places)
         self._keep_nonnegative(expression, u)
-        return self.program.atom(casadi.exp, (self.log(u) * (weights / weights.sum())).total())
+        terms = self.log(u) * np.tile(weights / weights.sum(), expression.size)
+        return self.program.atom(casadi.exp, summed(terms, (len(weights), expression.size), 0))
+
+
+def _one_where_zero(vector: Affine, factor: Affine) -> Affine:
+    """0 log 0 is 0, so a logarithm's argument does not matter where its factor is constantly zero."""
+    zero = (factor.offset == 0) & ~_varies(factor)
+    return vector * (~zero).astype(float) + Affine.constant(zero) if zero.any() else vector
+
+
+def _varies(vector: Affine) -> Array:
+    return sum((abs(term).sum(axis=1) for term in vector.terms.values()), np.zeros(vector.size)) > 0
 
 
 def _kron(left: Sparse, right: Sparse) -> Sparse:

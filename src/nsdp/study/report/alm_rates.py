@@ -15,7 +15,7 @@ def write(page: Page, runs: Runs) -> None:
     page.heading("Wang and Ding: the rate of the augmented Lagrangian method")
     page.text(
         "Q is the fitted Q-linear factor. redundant_correlation meets the theorem's assumptions, and its "
-        "multipliers are not unique. A run that is solved within four iterations, as fast as the inner tolerance allows, is "
+        "multipliers are not unique. A run that is solved within four iterations, as the inner tolerance allows, is "
         f"marked “{_FINITE}”."
     )
     finite = runs.solved & (runs["iterations"] <= 4)

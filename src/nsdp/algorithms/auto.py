@@ -36,6 +36,12 @@ _LOCAL_UNKNOWNS = 750  # a local step factors a dense matrix of this order sever
 _FACTORED_VARIABLES = 6000
 _BREAKDOWNS = (np.linalg.LinAlgError, EvaluationError, SubproblemError)
 
+_WARM = InteriorPoint(mu0=1e-3, rho0=3e3, margin=1e-6)  # stays near a former solution
+_FIRM = InteriorPoint(mu0=1e-3, rho0=1e6, margin=1e-6, relative=False)  # puts feasibility first
+_GENTLE = InteriorPoint(mu0=1.0, rho0=1.0, rho_growth=2.5)  # follows the path in smaller steps
+_DEEP = InteriorPoint(mu0=1.0, rho0=3.0, rho_growth=10.0, relative=False, keep=0.9)  # where no relative shift fits
+_LOOSE = InteriorPoint(margin=np.inf)  # lets the equalities pull the iterate through the cone's boundary
+
 
 @dataclass(frozen=True, kw_only=True)
 class Auto(Algorithm):
@@ -98,34 +104,31 @@ class _Search:
 
     def _barrier_runs(self, warm: bool) -> Iterator[Iterate]:
         start, eps, model = self.start.point, self.method.eps, self.start.point.model
-        first = InteriorPoint(eps=eps, mu0=1e-3, rho0=3e3, margin=1e-6) if warm else InteriorPoint(eps=eps)
-        gentle = InteriorPoint(eps=eps, mu0=1.0, rho0=1.0, rho_growth=2.5)
-        deep = InteriorPoint(eps=eps, mu0=1.0, rho0=3.0, rho_growth=10.0, relative=False, keep=0.9)
         restarts = min(self.method.restarts, 1) if model.convex else self.method.restarts
-        loose = InteriorPoint(eps=eps, margin=np.inf) if model.equalities else gentle
-        firm = InteriorPoint(eps=eps, mu0=1e-3, rho0=1e6, margin=1e-6, relative=False)
-        yield from self._barrier(first, start)
-        yield from self._through_restoration(firm, start, 100)
+        ladder = (_LOOSE if model.equalities else _GENTLE, _DEEP, _GENTLE, _FIRM)
+        yield from self._barrier(_WARM if warm else InteriorPoint(), start)
+        yield from self._through_restoration(start, 100)
         feasible_runs = 0
         for number in range(restarts):
             feasible_runs += self.feasible is not None
             # Restarts are for finding feasible points. A run that found one and still failed is a long one.
-            if self.goal.accepted or self._proven_infeasible() or feasible_runs > (self.goal.error > 100 * eps):
+            allowed = 1 if self.goal.error > 100 * eps else 0
+            if self.goal.accepted or self._proven_infeasible() or feasible_runs > allowed:
                 break
-            yield from self._barrier((loose, deep, gentle, firm)[number % 4], restart(start, number, self.random))
-        yield from self._through_restoration(firm, self.least_violated.point, 300)
+            yield from self._barrier(ladder[number % len(ladder)], restart(start, number, self.random))
+        yield from self._through_restoration(self.least_violated.point, 300)
 
-    def _through_restoration(self, method: InteriorPoint, origin: Point, budget: int) -> Iterator[Iterate]:
+    def _through_restoration(self, origin: Point, budget: int) -> Iterator[Iterate]:
         if not self.goal.accepted and not self.feasible and not self._proven_infeasible():
             yield from self._restore(origin, budget)
             if self.restored and self.restored[-1].feasible:
-                yield from self._barrier(method, self.restored[-1].iterate.point)
+                yield from self._barrier(_FIRM, self.restored[-1].iterate.point)
 
     def _proven_infeasible(self) -> bool:
         return self.start.point.model.convex and any(restored.stationary for restored in self.restored)
 
     def _barrier(self, method: InteriorPoint, point: Point) -> Iterator[Iterate]:
-        yield from self._run(method.follow(point, self.goal))
+        yield from self._run(method.replace(eps=self.method.eps).follow(point, self.goal))
         yield from self._finish()
 
     def _restore(self, point: Point, budget: int) -> Iterator[Iterate]:
@@ -186,7 +189,8 @@ class _Search:
                 return (2, least.f), self.singular, FRITZ_JOHN
             return (2, self.feasible.point.f), self.feasible, stalled
         verdicts = [restored.iterate for restored in self.restored if restored.stationary]
-        if verdicts and not any(restored.feasible for restored in self.restored):
+        seen_feasible = infeasibility(self.least_violated.point) <= goal.eps
+        if verdicts and not seen_feasible and not any(restored.feasible for restored in self.restored):
             answer = min(verdicts, key=lambda iterate: iterate.point.violation)
             reason = f"The violation has a minimum of {answer.point.violation:.6g}."
             return (3, answer.point.violation), answer, Ending(Status.infeasible_stationary, reason)

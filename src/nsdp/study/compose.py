@@ -96,7 +96,7 @@ def _assign(config: DictConfig, key: str, value: Any) -> None:
         OmegaConf.update(config, key, value, merge=True)
     except (ConfigAttributeError, ConfigKeyError):
         parent = OmegaConf.select(config, key.rpartition(".")[0]) or config
-        raise unknown("key", key, (f"{key[: key.rfind('.') + 1]}{name}" for name in parent)) from None
+        raise unknown("key", key, (f"{key[: key.rfind('.') + 1]}{name}" for name in map(str, parent))) from None
     except OmegaConfBaseException as error:
         raise InputError(f"{key}: {str(error).splitlines()[0]}") from None
 

@@ -115,11 +115,15 @@ def _checked(file: str, x: Array | None, verdict: str) -> Measured:
 
 
 def _stopped(began: float) -> Measured:
-    unit = 1e6 if sys.platform == "darwin" else 1e3
-    return {
-        "seconds": time.perf_counter() - began,
-        "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit,
-    }
+    return {"seconds": time.perf_counter() - began, "megabytes": _peak_megabytes()}
+
+
+def _peak_megabytes() -> float:
+    """On Linux, getrusage would count the peak of the process that started this one."""
+    status = Path("/proc/self/status")
+    if status.exists():
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) / 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20  # macOS counts bytes
 
 
 if __name__ == "__main__":

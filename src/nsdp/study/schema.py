@@ -34,7 +34,7 @@ class Config:
 @dataclass
 class Sweeper:
     _target_: str = "hydra_plugins.nsdp_sweeper.NsdpSweeper"
-    max_jobs: int = 16
+    max_jobs: int = 32
     params: dict[str, str] = field(default_factory=dict)
 
 

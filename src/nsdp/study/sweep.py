@@ -1,4 +1,4 @@
-"""`nsdp -m`: check every run, hand the unfinished ones to Hydra's launcher in batches, then feed MLflow.
+"""`nsdp -m`: check every run, hand the unfinished ones to Hydra's launcher in batches, and feed MLflow.
 
 Workers write only run folders. The same command always maps to the same folder, so repeating it resumes.
 """
@@ -20,7 +20,7 @@ from nsdp.study.instances import Instance
 from nsdp.study.record import Record
 from nsdp.study.run import execute
 from nsdp.study.spec import Spec, digest, read_specs, write_specs
-from nsdp.study.tracking import try_to_mirror
+from nsdp.study.tracking import mirroring, try_to_mirror
 
 
 def sweep(overrides: list[str], context: Any, task: Any, config: DictConfig, max_jobs: int) -> None:
@@ -39,7 +39,8 @@ def sweep(overrides: list[str], context: Any, task: Any, config: DictConfig, max
             for spec in tqdm(pending, unit="run", delay=1):
                 _solve(spec, folder / spec.key)
         elif pending:
-            _launch(pending, folder, context, task, config, max_jobs)
+            with mirroring(folder / spec.key for spec in pending):
+                _launch(pending, folder, context, task, config, max_jobs)
     finally:
         finished = [folder / spec.key for spec in specs if (folder / spec.key).exists()]
         try_to_mirror(finished)

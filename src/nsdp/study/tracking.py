@@ -8,7 +8,10 @@ import logging
 import math
 import os
 import sys
-from collections.abc import Iterable
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -62,6 +65,29 @@ def try_to_mirror(folders: Iterable[Path]) -> None:
             f"nsdp: warning: MLflow was not updated ({reason}). Nothing is lost: run `nsdp sync`.",
             file=sys.stderr,
         )
+
+
+@contextmanager
+def mirroring(folders: Iterable[Path]) -> Iterator[None]:
+    """Log these folders as they appear, while other processes solve. The caller mirrors what is left at the end."""
+    waiting, over = set(folders), threading.Event()
+
+    def follow() -> None:
+        with suppress(Exception):  # the caller's own attempt will report it
+            pause = 0.5
+            while not over.wait(pause):
+                began, finished = time.monotonic(), {folder for folder in waiting if folder.exists()}
+                mirror(sorted(finished))
+                waiting.difference_update(finished)
+                pause = max(2.0, time.monotonic() - began) if finished else 0.5
+
+    follower = threading.Thread(target=follow, daemon=True)
+    follower.start()
+    try:
+        yield
+    finally:
+        over.set()
+        follower.join()
 
 
 def mirror(folders: Iterable[Path]) -> int:

@@ -143,6 +143,7 @@ def test_infeasible_and_unbounded_have_cvxpy_statuses():
     [
         (lambda x: (cp.Minimize(cp.Variable(integer=True, name="k")), []), "variable k is integer"),
         (lambda x: (cp.Minimize(cp.real(cp.Variable(complex=True))), []), "complex"),
+        (lambda x: (cp.Minimize(cp.lambda_max(cp.bmat([[x[0] ** 2, 1], [0, x[1] ** 2]]))), []), "symmetric"),
         (lambda x: (cp.Minimize(cp.sum(cp.ceil(x))), []), "ceil"),
         (lambda x: (cp.Maximize(cp.norm(x)), [x <= 1]), "the objective: norm is not smooth"),
         (lambda x: (cp.Minimize(x[0] * x[1]), [(cp.abs(x) - 2) ** 6 <= 1]), "constraint 0: abs"),

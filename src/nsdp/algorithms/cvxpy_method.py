@@ -11,6 +11,7 @@ from cvxpy.reductions.solution import Solution
 
 from nsdp.algorithms.driver import solve
 from nsdp.algorithms.result import Result, Status
+from nsdp.core.errors import InputError
 from nsdp.model.base import Model
 from nsdp.model.cvx.build import Built
 from nsdp.model.point import Point
@@ -54,7 +55,10 @@ def solve_cvxpy(problem: Any, warm_start: bool = True, **options: Any) -> float 
         values = {variable.id: _stored(variable, value) for variable, value in built.values(result.x).items()}
         factor = 1 / max(result.objective, 1e-9 * result.history["objective"].iloc[0], 1e-300) if model.squared else 1.0
         duals = built.duals(factor * result.y, factor * model.cone.join(result.z, result.Z))
-        problem.unpack(Solution(status, result.objective, values, duals, {}))
+        try:
+            problem.unpack(Solution(status, result.objective, values, duals, {}))
+        except ValueError as error:  # such as lambda_max of a product that is not symmetric
+            raise InputError(f"the objective cannot be evaluated at the solution: {error}") from error
     problem._solver_stats = SolverStats("NSDP", result.seconds, None, result.iterations, result)
     if status not in (cp.OPTIMAL, cp.INFEASIBLE, cp.UNBOUNDED):
         warnings.warn(f"nsdp ended with {result.status}. {result.message}", stacklevel=3)

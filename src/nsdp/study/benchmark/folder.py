@@ -133,13 +133,13 @@ def _row(run: pd.Series, known: dict[str, str]) -> dict[str, Any]:
         reference = reference if run["problem.cost"] == "lq" else None
         reached = None if reference is None else bool(cost <= 1.001 * float(reference))
     return {
-        **{
-            "name": name,
-            "status": run["status"],
-            "objective": objective,
-            "true cost": cost,
-            "reference": reference,
-        },
-        **{"confirmed": bool(confirmed), "reached": reached, "iterations": run.get("iterations")},
+        "name": name,
+        "status": run["status"],
+        "objective": objective,
+        "true cost": cost,
+        "reference": reference,
+        "confirmed": bool(confirmed),
+        "reached": reached,
+        "iterations": run.get("iterations"),
         "seconds": run.get("seconds", math.nan) + run.get("build_seconds", math.nan),
     }

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
-from nsdp.algorithms.result import Result
+from nsdp.algorithms.result import Result, Status
 from nsdp.core.arrays import Array
 from nsdp.core.errors import unknown
 from nsdp.core.parameters import Parameters
@@ -43,6 +43,12 @@ class Family(Parameters):
     def assess(self, data: Data, result: Result) -> dict[str, Any]:
         """What a result means in the family's own terms, recomputed from its variables."""
         return {}
+
+    def objection(self, data: Data, result: Result) -> str | None:
+        """Why the result is no answer to hand to a user; None if it is one."""
+        if result.status in (Status.solved, Status.solved_inaccurate, Status.fritz_john_point):
+            return None
+        return f"the solve ended as {result.status}"
 
     def write(self, data: Data, result: Result, folder: Path) -> list[Path]:
         """Write the answer in a form that the family's users can open."""

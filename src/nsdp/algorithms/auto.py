@@ -3,7 +3,8 @@
 1. Given multipliers, stabilised local steps go first: after a small change of the data they are all that is needed.
 2. A convex quadratic or linear program goes to the subproblem solver that suits its structure.
 3. Everything else, and whatever those leave unsolved, goes to `interior_point`, if need be from several other starts.
-4. If no run is feasible, the violation is minimised. That gives either a feasible start or the verdict.
+4. If no run is feasible, the violation is minimised. That gives either a feasible start or the verdict,
+   which on a convex problem needs a certificate.
 5. Stabilised local steps finish a run that ends close to a solution.
 """
 
@@ -19,6 +20,7 @@ from nsdp.algorithms.goal import Goal
 from nsdp.algorithms.inexact_alm import InexactAlm
 from nsdp.algorithms.interior_point import InteriorPoint
 from nsdp.algorithms.local import finishing_iterates
+from nsdp.algorithms.proofs import prove_infeasible, prove_unbounded
 from nsdp.algorithms.quadratic_path import quadratic_iterates
 from nsdp.algorithms.restarts import restart, scattered
 from nsdp.algorithms.restoration import Restored, restore
@@ -34,6 +36,7 @@ from nsdp.subproblems.cost import too_large_to_factor
 
 _LOCAL_UNKNOWNS = 750  # a local step factors a dense matrix of this order several times
 _FACTORED_VARIABLES = 6000
+_WILD_START = 1e3  # times the size and the residual of the start that a convex model would have by itself
 _BREAKDOWNS = (np.linalg.LinAlgError, EvaluationError, SubproblemError)
 
 _WARM = InteriorPoint(mu0=1e-3, rho0=3e3, margin=1e-6)  # stays near a former solution
@@ -82,6 +85,7 @@ class _Search:
         self.feasible: Iterate | None = None  # with the least objective
         self.singular: Iterate | None = None  # the same among the Fritz John points
         self.least_violated, self.restored = start, list[Restored]()
+        self.proof: tuple[Iterate, Ending] | None = None  # of a convex problem
         self.reason = "No method converged."
 
     def iterates(self) -> Iterator[Iterate]:
@@ -95,8 +99,9 @@ class _Search:
             yield from self._finish()
             if not goal.accepted and not self.feasible and not self._huge():
                 yield from self._restore(start.point, 300)
-                if self._proven_infeasible():
-                    return
+            self._seek_proof()
+            if self.proof:
+                return
         if not goal.accepted and self._huge():
             yield from self._run(self._watched(InexactAlm(eps=self.method.eps).iterates(start), "multipliers"))
         elif not goal.accepted:
@@ -106,26 +111,42 @@ class _Search:
         start, eps, model = self.start.point, self.method.eps, self.start.point.model
         restarts = min(self.method.restarts, 1) if model.convex else self.method.restarts
         ladder = (_LOOSE if model.equalities else _GENTLE, _DEEP, _GENTLE, _FIRM)
+        cold = start if model.cold_start is None else Point(model, model.cold_start)
+        cold = cold if cold.usable else start
+        if not warm and _is_wild(start, cold):
+            start, cold = cold, start
         yield from self._barrier(_WARM if warm else InteriorPoint(), start)
         yield from self._through_restoration(start, 100)
+        start = start if warm or self.feasible else cold
         feasible_runs = 0
         for number in range(restarts):
             feasible_runs += self.feasible is not None
             # Restarts are for finding feasible points. A run that found one and still failed is a long one.
             allowed = 1 if self.goal.error > 100 * eps else 0
-            if self.goal.accepted or self._proven_infeasible() or feasible_runs > allowed:
+            if self.goal.accepted or self.proof or feasible_runs > allowed:
                 break
             yield from self._barrier(ladder[number % len(ladder)], restart(start, number, self.random))
         yield from self._through_restoration(self.least_violated.point, 300)
 
     def _through_restoration(self, origin: Point, budget: int) -> Iterator[Iterate]:
-        if not self.goal.accepted and not self.feasible and not self._proven_infeasible():
+        if not self.goal.accepted and not self.feasible and not self.proof:
             yield from self._restore(origin, budget)
             if self.restored and self.restored[-1].feasible:
                 yield from self._barrier(_FIRM, self.restored[-1].iterate.point)
+        self._seek_proof()
 
-    def _proven_infeasible(self) -> bool:
-        return self.start.point.model.convex and any(restored.stationary for restored in self.restored)
+    def _seek_proof(self) -> None:
+        """A convex problem that is not solved may be shown unbounded from a feasible point, or else infeasible."""
+        if self.goal.accepted or self.proof or not self.start.point.model.convex or self._huge():
+            return
+        feasible = [self.feasible] if self.feasible else [r.iterate for r in self.restored if r.feasible]
+        if feasible and prove_unbounded(feasible[0].point, self.method.eps):
+            self.proof = feasible[0], Ending(Status.unbounded, "The objective improves without bound along a ray.")
+        elif not feasible:
+            tried = [restored.iterate for restored in self.restored[-1:]] or [self.least_violated]
+            if refuted := prove_infeasible(tried[0], self.method.eps):
+                reason = f"The least violation found is {refuted.point.violation:.6g}."
+                self.proof = refuted, Ending(Status.infeasible_stationary, reason)
 
     def _barrier(self, method: InteriorPoint, point: Point) -> Iterator[Iterate]:
         yield from self._run(method.replace(eps=self.method.eps).follow(point, self.goal))
@@ -181,6 +202,8 @@ class _Search:
     def outcome(self) -> tuple[tuple[int, float], Iterate, Ending]:
         """The answer and its ending, behind a rank by which the starts are compared."""
         goal, stalled = self.goal, Ending(Status.stalled, self.reason)
+        if self.proof:
+            return (0, 0.0), *self.proof
         if goal.best and goal.error <= 1000 * goal.eps:
             return (0 if goal.accepted else 1, goal.best.point.f), goal.best, stalled
         if self.feasible:
@@ -195,3 +218,12 @@ class _Search:
             reason = f"The violation has a minimum of {answer.point.violation:.6g}."
             return (3, answer.point.violation), answer, Ending(Status.infeasible_stationary, reason)
         return (4, self.least_violated.point.violation), self.least_violated, stalled
+
+
+def _is_wild(start: Point, cold: Point) -> bool:
+    """Whether a start is so far off that it was hardly meant for this problem."""
+
+    def extent(point: Point) -> float:
+        return max(1.0, largest(point.x), largest(point.gradient), largest(point.A.data), point.violation)
+
+    return extent(start) > _WILD_START * extent(cold)

@@ -1,5 +1,6 @@
 """`problem.solve(method="nsdp")` on a CVXPY problem."""
 
+import threading
 import warnings
 from typing import Any
 
@@ -29,40 +30,56 @@ _STATUSES = {
     Status.stalled: cp.SOLVER_ERROR,
     Status.evaluation_error: cp.SOLVER_ERROR,
 }
+_variables = threading.Lock()  # their values are all that solves in several threads share
 
 
 def solve_cvxpy(problem: Any, warm_start: bool = True, **options: Any) -> float | None:
     """Options are those of `nsdp.solve`. `warm_start=False` ignores what an earlier solve left behind."""
+    with _variables:
+        built = _build(problem, warm_start)
+    result = solve(Problem.from_model(built.model), **options)
+    status = _STATUSES[result.status]
+    if result.status == Status.stalled and not result.violations:
+        status = cp.USER_LIMIT  # a feasible point is worth having, and this status keeps its values
+    with _variables:
+        _unpack(problem, built, result, status)
+        problem._solver_stats = SolverStats("NSDP", result.seconds, None, result.iterations, result)
+        value = problem.value
+    if status not in (cp.OPTIMAL, cp.UNBOUNDED) and not (status == cp.INFEASIBLE and built.model.convex):
+        warnings.warn(f"nsdp ended with {result.status}. {result.message}", stacklevel=3)
+    return value
+
+
+def _build(problem: Any, warm_start: bool) -> Built:
     previous: Any = problem.solver_stats.extra_stats if problem.solver_stats else None
     unchanged = _unchanged(problem, previous) if isinstance(previous, Result) else []
     if not warm_start:
         for variable in unchanged:
             variable.value = None
     built = Built(problem, movable=unchanged)
-    model = built.model
-    if warm_start and len(unchanged) == len(problem.variables()) and previous.status == Status.solved:
-        _resume(model, previous)
-    result = solve(Problem.from_model(model), **options)
+    if warm_start and unchanged and len(unchanged) == len(problem.variables()) and previous.status == Status.solved:
+        _resume(built.model, previous)
+    return built
 
-    status, infinite = _STATUSES[result.status], model.sense * np.inf
-    if result.status == Status.stalled and not result.violations:
-        status = cp.USER_LIMIT  # a feasible point is worth having, and this status keeps its values
-    if status == cp.SOLVER_ERROR:
-        problem._status, problem._value = status, None  # CVXPY has no public way to set this status
-    elif status in (cp.INFEASIBLE, cp.UNBOUNDED):
-        problem.unpack(Solution(status, infinite if status == cp.INFEASIBLE else -infinite, {}, {}, {}))
-    else:
-        values = {variable.id: _stored(variable, value) for variable, value in built.values(result.x).items()}
-        factor = 1 / max(result.objective, 1e-9 * result.history["objective"].iloc[0], 1e-300) if model.squared else 1.0
-        duals = built.duals(factor * result.y, factor * model.cone.join(result.z, result.Z))
-        try:
+
+def _unpack(problem: Any, built: Built, result: Result, status: str) -> None:
+    model = built.model
+    if status in (cp.INFEASIBLE, cp.UNBOUNDED, cp.SOLVER_ERROR):
+        # This clears the values and duals, so that none left by an earlier solve passes for this one's.
+        worst = model.sense * np.inf
+        problem.unpack(Solution(cp.INFEASIBLE, None, {}, {}, {}))
+        value = {cp.INFEASIBLE: worst, cp.UNBOUNDED: -worst}.get(status)
+        problem._status, problem._value, problem._solution = status, value, Solution(status, value, {}, {}, {})
+        return
+    values = {variable.id: _stored(variable, value) for variable, value in built.values(result.x).items()}
+    factor = 1 / max(result.objective, 1e-9 * result.history["objective"].iloc[0], 1e-300) if model.squared else 1.0
+    duals = built.duals(factor * result.y, factor * model.cone.join(result.z, result.Z))
+    try:
+        with np.errstate(all="ignore"):
             problem.unpack(Solution(status, result.objective, values, duals, {}))
-        except ValueError as error:  # such as lambda_max of a product that is not symmetric
-            raise InputError(f"the objective cannot be evaluated at the solution: {error}") from error
-    problem._solver_stats = SolverStats("NSDP", result.seconds, None, result.iterations, result)
-    if status not in (cp.OPTIMAL, cp.INFEASIBLE, cp.UNBOUNDED):
-        warnings.warn(f"nsdp ended with {result.status}. {result.message}", stacklevel=3)
-    return problem.value
+    except ValueError as error:  # such as lambda_max of a product that is not symmetric
+        _unpack(problem, built, result, cp.SOLVER_ERROR)
+        raise InputError(f"the objective cannot be evaluated at the solution: {error}") from error
 
 
 def _unchanged(problem: Any, previous: Result) -> list[Any]:

@@ -14,9 +14,11 @@ from nsdp.algorithms.log import IterationLog
 from nsdp.algorithms.result import Progress, Result, Shift, Status
 from nsdp.algorithms.verdict import describe, is_unbounded, judge, violated_constraints
 from nsdp.cones import Spectrum
+from nsdp.cones.effort import require_room_for
 from nsdp.core.arrays import finite_array, require_symmetric
 from nsdp.core.clock import TimeUp, check_time, time_limited
 from nsdp.core.errors import EvaluationError, InputError, SubproblemError, unknown
+from nsdp.core.memory import refusing_overflow
 from nsdp.core.threads import blas_threads_for
 from nsdp.model.base import Model
 from nsdp.model.optimality import OptimalityTest
@@ -59,7 +61,8 @@ def solve(
     limits = {name: value for name, value in (("eps", eps), ("max_iter", max_iter)) if value is not None}
     method = configure(algorithm, **parameters, **limits)
     model = problem.model
-    with blas_threads_for(model.size, model.cone.orders), np.errstate(all="ignore"):
+    require_room_for(model.cone.orders)
+    with blas_threads_for(model.size, model.cone.orders), np.errstate(all="ignore"), refusing_overflow("the solve"):
         run = _Run(method, _start(model, x0, y0, z0, Z0), IterationLog() if verbose else None, callback)
         with time_limited(time_limit):
             ending = run.iterate()
@@ -115,8 +118,8 @@ class _Run:
             return ending
         except StopIteration as stop:
             return stop.value or Ending(Status.stalled, "The algorithm gave no further iterate.")
-        except TimeUp:
-            return Ending(Status.time_limit, "The time limit was reached.")
+        except TimeUp as error:
+            return Ending(Status.time_limit, str(error))
         except KeyboardInterrupt:
             return Ending(Status.interrupted, "The solve was interrupted.")
         except EvaluationError as error:
@@ -169,15 +172,17 @@ class _Run:
         cut_short |= ending.status == Status.iteration_limit and self.method.ends_itself
         final = self.best if cut_short else self.last
         point, model = final.point, final.point.model
-        if self.test is None:
+        if self.test is None or (not self.rows and ending.status == Status.time_limit):
             self.rows.append(dict.fromkeys(COLUMNS, np.nan) | {"seconds": 0.0})
             measured, error, shift, violations = (np.nan,) * 3, np.nan, np.nan, {}
         else:
             if not self.rows:
                 self._record(final)
             final, ending, error = judge(self.method, final, self.test, ending)
-            measured = (point.violation, final.residual, final.trace_residual)
-            shift, violations = point.cone_violation, violated_constraints(point, self.method.eps)
+            violations = violated_constraints(point.written, self.method.eps)
+            if model.relaxed and point.written.finite:  # a bound that stands in for an atom hides the atom's value
+                point = point.written
+            measured, shift = (point.violation, final.residual, final.trace_residual), point.cone_violation
         scalars, matrices = model.cone.split(final.z)
         return Result(
             status=ending.status,

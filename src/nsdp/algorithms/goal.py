@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nsdp.model.optimality import OptimalityTest
+from nsdp.model.optimality import WRITTEN_ALLOWANCE, OptimalityTest
 from nsdp.model.point import Iterate
 
 
@@ -22,6 +22,8 @@ class Goal:
 
     def offer(self, iterate: Iterate) -> None:
         self._latest, error = iterate, self.test.error(iterate)
+        if error <= self.eps and iterate.point.model.relaxed:
+            error = max(error, max(self.test.written_errors(iterate.point)) / WRITTEN_ALLOWANCE)
         distance = max(100 * error, iterate.residual, iterate.trace_residual) if error <= self.eps else np.inf
         self._surplus += self.accepted
         self._idle = 0 if distance < 0.7 * self._distance or not self.accepted else self._idle + 1

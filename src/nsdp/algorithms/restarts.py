@@ -8,7 +8,6 @@ import scipy.sparse.linalg
 from nsdp.algorithms.interior_point import block_sizes
 from nsdp.cones import Spectrum
 from nsdp.core.arrays import Array
-from nsdp.core.errors import EvaluationError
 from nsdp.model.point import Point
 
 _DEPTHS = (1e2, 1e4, 1e3, 1e6)
@@ -57,7 +56,7 @@ def _within_blocks(start: Point, step: Array) -> Point:
     inside, pattern = start.smallest_eigenvalues > 0, abs(start.A)
     for attempt in range(60):
         trial, involved = start.moved(step), np.ones(len(step), dtype=bool)
-        if _usable(trial):
+        if trial.usable:
             left = inside & (trial.smallest_eigenvalues <= 0.05 * start.smallest_eigenvalues)
             if not left.any():
                 return trial
@@ -65,10 +64,3 @@ def _within_blocks(start: Point, step: Array) -> Point:
                 involved = left[start.cone.block_of].astype(float) @ pattern > 0
         step = np.where(involved, 0.6 * step, step)
     return start
-
-
-def _usable(point: Point) -> bool:
-    try:
-        return point.finite and point.gradient is not None
-    except EvaluationError:
-        return False

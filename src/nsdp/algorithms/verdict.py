@@ -3,17 +3,20 @@
 import numpy as np
 
 from nsdp.algorithms.base import Algorithm, Ending
+from nsdp.algorithms.proofs import prove_infeasible
 from nsdp.algorithms.result import Status
 from nsdp.cones import Spectrum
 from nsdp.core.arrays import entry_rows, largest, largest_by, norm
 from nsdp.core.errors import EvaluationError
 from nsdp.model.base import Model
-from nsdp.model.optimality import OptimalityTest, infeasibility
+from nsdp.model.optimality import WRITTEN_ALLOWANCE, OptimalityTest, infeasibility
 from nsdp.model.point import Iterate, Point
 
 FRITZ_JOHN = Ending(
     Status.fritz_john_point, "The point is feasible, but its multipliers diverge: Robinson's condition fails."
 )
+_OPTIMAL = (Status.solved, Status.solved_inaccurate, Status.fritz_john_point)
+_INACCURATE_INFEASIBILITY = 100  # times ε: past that, the user's own constraints rule out any optimal status
 _ADVICE = {
     Status.solved_inaccurate: "Accept it, or try a larger eps or another algorithm.",
     Status.fritz_john_point: "Look for constraints that meet in a cusp or leave no interior.",
@@ -28,20 +31,74 @@ _ADVICE = {
 
 def judge(method: Algorithm, iterate: Iterate, test: OptimalityTest, ending: Ending) -> tuple[Iterate, Ending, float]:
     """The iterate to return, its verdict and its scaled error."""
-    cone = iterate.point.cone
-    if cone.smallest_eigenvalues(iterate.z).min(initial=0) < -1e-13 * largest(iterate.z):
-        iterate = Iterate(iterate.point, iterate.y, Spectrum(cone, iterate.z).projection, iterate.notes)
+    point, eps = iterate.point, method.eps
+    if point.cone.smallest_eigenvalues(iterate.z).min(initial=0) < -1e-13 * largest(iterate.z):
+        iterate = Iterate(point, iterate.y, Spectrum(point.cone, iterate.z).projection, iterate.notes)
     try:
         error = test.error(iterate)
     except EvaluationError:
         return iterate, ending, np.nan
     if method.accepts(iterate, test):
-        ending = Ending(Status.solved, f"The optimality conditions hold to {method.eps:g}.")
+        ending = Ending(Status.solved, f"The optimality conditions hold to {eps:g}.")
     elif ending.status in (Status.solved, Status.solved_inaccurate, Status.stalled):
-        close = error <= min(1000 * method.eps, max(1e-3, method.eps))
-        reason = f"{ending.reason} The scaled error is {error:.1e}."
-        ending = Ending(Status.solved_inaccurate if close else Status.stalled, reason)
+        ending = _short_of_solved(error, eps, f"{ending.reason} The scaled error is {error:.1e}.")
+    if ending.status in (*_OPTIMAL, Status.stalled):
+        ending = _doubt_from_noise(iterate, test, ending, eps) or ending
+    if ending.status in _OPTIMAL:
+        ending = _doubt_from_written(point, test, ending, eps) or ending
+    elif ending.status == Status.unbounded and not _unbounded_as_written(point):
+        ending = Ending(Status.stalled, "Only the reformulation is unbounded: the model's own expressions disagree.")
+    elif ending.status == Status.infeasible_stationary and point.model.convex and not prove_infeasible(iterate, eps):
+        ending = Ending(Status.stalled, f"{ending.reason} But no certificate shows that the problem is infeasible.")
     return iterate, ending, error
+
+
+def _short_of_solved(error: float, eps: float, reason: str) -> Ending:
+    close = error <= min(1000 * eps, max(1e-3, eps))
+    return Ending(Status.solved_inaccurate if close else Status.stalled, reason)
+
+
+def _doubt_from_noise(iterate: Iterate, test: OptimalityTest, ending: Ending, eps: float) -> Ending | None:
+    """A lesser ending, if a function has too few digits for its finite differences to show optimality."""
+    point = iterate.point
+    by_function = point.model.gradient_uncertainty(point.x, iterate.y, iterate.z)
+    if not (uncertainty := sum(by_function.values()) / test.objective_scale(point)) > eps:
+        return None
+    reason = (
+        f"Rounding in {max(by_function, key=by_function.__getitem__)} leaves the scaled error uncertain by "
+        f"{uncertainty:.1e}. Compute it in float64 and without a large constant term, or give its derivative."
+    )
+    if ending.status == Status.solved:
+        return _short_of_solved(uncertainty, eps, reason)
+    return _short_of_solved(max(uncertainty, test.error(iterate)), eps, f"{ending.reason} {reason}")
+
+
+def _doubt_from_written(point: Point, test: OptimalityTest, ending: Ending, eps: float) -> Ending | None:
+    """A lesser ending, if the user's own expressions disagree with the reformulation that was solved."""
+    violation, disagreement = test.written_errors(point)
+    if max(violation, disagreement) <= WRITTEN_ALLOWANCE * eps:
+        return None
+    written = point.written
+    if not written.finite:
+        return Ending(Status.stalled, f"As the model is written, {written.undefined} is NaN or infinite here.")
+    if violation > disagreement:
+        name, amount = next(iter(violated_constraints(written, 0.0).items()))
+        reason = f"As the model is written, {name} is violated by {amount:.1e}."
+    else:
+        ours, theirs = point.model.reported(point.f), point.model.reported(written.f)
+        reason = f"As the model is written, the objective is {theirs:.8g}, but in its reformulation it is {ours:.8g}."
+    reason = reason if ending.status == Status.solved else f"{ending.reason} {reason}"
+    if violation > _INACCURATE_INFEASIBILITY * eps:
+        return Ending(Status.stalled, reason)
+    return _short_of_solved(max(violation, disagreement), eps, reason)
+
+
+def _unbounded_as_written(point: Point) -> bool:
+    written = point.written
+    if written is point:
+        return True
+    as_low = written.f <= point.f + 1e-3 * max(abs(point.f), 1.0)
+    return as_low and written.finite and infeasibility(written, np.inf) <= max(10 * infeasibility(point, np.inf), 1e-5)
 
 
 def is_unbounded(point: Point, start: Point, feasible_before: bool) -> bool:
@@ -88,6 +145,8 @@ def infeasible(point: Point, eps: float) -> Ending | None:
 
 def violated_constraints(point: Point, eps: float) -> dict[str, float]:
     """|g| or −λ_min by constraint name where it exceeds eps, the largest first."""
+    if not np.isfinite(point.g.sum() + point.c.sum()):
+        return {point.undefined: np.inf}
     model, shortfalls = point.model, -point.smallest_eigenvalues
     found = [(model.equality_name(i), abs(point.g[i])) for i in np.flatnonzero(np.abs(point.g) > eps).tolist()]
     found += [(model.block_name(i), shortfalls[i]) for i in np.flatnonzero(shortfalls > eps).tolist()]
@@ -101,9 +160,10 @@ def describe(ending: Ending, model: Model, violations: dict[str, float]) -> str:
         more = f"; and {len(violations) - 6} more" if len(violations) > 6 else ""
         sentences.append(f"Violated: {'; '.join(listed)}{more}." if listed else "")
         sentences.append(
-            "The problem is convex, so it has no feasible point."
+            "The problem is convex, and a certificate shows that it has no feasible point."
             if model.convex
-            else "This verdict is local: another start may reach a feasible point."
+            else "This verdict is local: the problem is not convex, and may have feasible points elsewhere. "
+            "Try starts=10 with auto, or start from a guess of your own."
         )
     if model.approximated:
         sentences.append(f"Approximated by finite differences: {', '.join(model.approximated)}.")

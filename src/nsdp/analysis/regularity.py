@@ -10,7 +10,6 @@ docs/analysis.md defines the margins.
 """
 
 import contextlib
-import warnings
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -24,6 +23,7 @@ from nsdp.cones import Cone, smat, triangle
 from nsdp.cones.svec import smat_matrix
 from nsdp.core.arrays import Array, largest
 from nsdp.core.errors import InputError
+from nsdp.core.threads import quietly
 from nsdp.model.point import Point
 from nsdp.model.problem import Problem
 from nsdp.subproblems.nearest import MAX_UNKNOWNS
@@ -140,7 +140,7 @@ def _semidefinite(vector: Any, cone: Cone) -> list[Any]:
 
 def _optimum(objective: Any, constraints: list[Any]) -> float:
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with quietly():
             return float(cp.Problem(objective, constraints).solve(cp.CLARABEL))
     except cp.SolverError:
         return np.nan
@@ -185,7 +185,7 @@ def _sampled_curvature(Q: Array, B: Array, cone: Cone, zero: float) -> float:
     for vector in [*vectors.T[values <= 10 * zero][:8], *np.eye(len(Q))[:8]]:
         for sign in (1, -1):
             target.value = sign * vector
-            with warnings.catch_warnings(action="ignore"), contextlib.suppress(cp.SolverError):
+            with quietly(), contextlib.suppress(cp.SolverError):
                 projection.solve(cp.CLARABEL)
             if projection.status == cp.OPTIMAL and (size := np.linalg.norm(direction.value)) > 0.05:
                 least = min(least, float(direction.value @ Q @ direction.value / size**2))

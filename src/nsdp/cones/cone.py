@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nsdp.cones.effort import LARGE_ORDER, check_time_for
 from nsdp.cones.svec import smat, svec, triangle
 from nsdp.core.arrays import Array
 
@@ -32,6 +33,7 @@ class Cone:
         self.starts = np.concatenate([[0], np.cumsum(self.block_orders * (self.block_orders + 1) // 2)])
         self.size = int(self.starts[-1])
         self.degree = int(self.block_orders.sum())
+        self._large_orders = [order for order in self.orders if order >= LARGE_ORDER]
         self.groups = [self._group(int(order)) for order in np.unique(self.block_orders)]
 
     def _group(self, order: int) -> Group:
@@ -51,7 +53,9 @@ class Cone:
         return vector
 
     def unpack(self, vector: Array) -> list[Array]:
-        """One stack of shape (count, d, d) for each group."""
+        """One stack of shape (count, d, d) for each group. All dense work starts here, so the clock is read here."""
+        if self._large_orders:
+            check_time_for(self._large_orders)
         return [smat(vector[group.entries]) for group in self.groups]
 
     def pack(self, stacks: Iterable[Array]) -> Array:

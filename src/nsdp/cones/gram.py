@@ -16,10 +16,12 @@ from nsdp.cones.spectrum import SpectralMap
 from nsdp.cones.svec import smat, svec, triangle
 from nsdp.core.arrays import Array, Sparse, diagonal, entry_rows
 from nsdp.core.clock import check_time
+from nsdp.core.memory import require_memory
 
 _LARGE_ORDER = 36
 _ALWAYS_DENSE = 150  # variables
 _LONG_ROW = 50  # entries
+_COPIES = 6  # of the product, or of the coefficients, that are alive at once
 _CHUNK = 4_000_000  # numbers in one temporary stack
 
 
@@ -49,6 +51,9 @@ class Gram:
         fill = sum(piece.columns.size * piece.columns.shape[1] for piece in self._pieces)
         fill += (lengths[~self._long] ** 2).sum() + lengths[self._long].sum()
         self.dense = bool(self.size <= _ALWAYS_DENSE or fill > 0.1 * self.size**2)
+        require_memory(
+            8.0 * _COPIES * (self.size**2 if self.dense else fill), f"the Newton matrix of order {self.size}"
+        )
 
     def __call__(self, operator: SpectralMap) -> Array | Sparse:
         n, rows, weights = self.size, self._scalars, self._scalar_weights(operator)
@@ -140,6 +145,7 @@ def _batches(index: int, group: Group, jacobian: Sparse) -> Iterator[_SmallBlock
         columns = np.zeros((len(members), widths[members].max()), dtype=int)
         chosen = batch[pair_block] == label
         columns[place[pair_block[chosen]], slot[chosen]] = pair_column[chosen]
+        require_memory(8.0 * _COPIES * columns.size * length, f"the Newton matrix of order {rows.shape[1]}")
         coefficients = np.zeros((*columns.shape, length))
         chosen = batch[block] == label
         coefficients[place[block[chosen]], slot[pair_of_entry[chosen]], position[chosen]] = rows.data[chosen]

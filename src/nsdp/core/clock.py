@@ -10,7 +10,7 @@ _deadline: ContextVar[float] = ContextVar("deadline", default=math.inf)
 
 
 class TimeUp(Exception):
-    """The time limit has passed."""
+    """The time limit has passed, or would during a step that cannot be interrupted."""
 
 
 @contextmanager
@@ -29,4 +29,4 @@ def seconds_left() -> float:
 
 def check_time() -> None:
     if seconds_left() <= 0:
-        raise TimeUp
+        raise TimeUp("The time limit was reached.")

@@ -26,22 +26,23 @@ def uses_jax(functions: list[Any], x0: Any) -> bool:
     return found
 
 
+def in_float64(function: Function) -> Function:
+    """JAX computes in float32 unless it is told otherwise."""
+    import jax
+
+    def call(*arguments: Any) -> Any:
+        with jax.enable_x64(True):
+            return np.asarray(function(*arguments))
+
+    return call
+
+
 def with_jax(part: Part, required: bool, x0: Any) -> Part:
-    """The part with its missing derivatives filled in. Unless `required`, a function that JAX cannot trace, or
-    a missing JAX, leaves it as it is."""
+    """The part with its missing derivatives filled in, unless JAX cannot trace it and they are not `required`."""
     try:
         import jax
     except ImportError:
-        if required:
-            raise InputError("derivatives='jax' needs JAX: install nsdp with its jax extra") from None
-        return part
-
-    def in_float64(function: Function) -> Function:
-        def call(*arguments: Any) -> Any:
-            with jax.enable_x64(True):
-                return np.asarray(function(*arguments))
-
-        return call
+        raise InputError("derivatives='jax' needs JAX: install nsdp with its jax extra") from None
 
     def value(x: Any) -> Any:
         result = jax.numpy.asarray(part.function(x))

@@ -6,7 +6,7 @@ with the Lagrangian L = f − y'g − z'c. Here c holds the scalar inequalities 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -21,6 +21,9 @@ class Model(ABC):
     affine = False  # g and c are affine
     sense = 1.0  # −1 where the user maximises −f
     squared = False  # f is half the square of the user's objective, a norm
+    relaxed = False  # bounds stand in for nonsmooth atoms, so f and c may differ from the user's own
+    as_written: Callable[[Array], tuple[float, Array, Array]] | None = None  # f, g and c of a model that was rewritten
+    cold_start: Array | None = None  # the start that a convex model would have without the user's values
     approximated: tuple[str, ...] = ()  # the derivatives that come from finite differences
     equality_names: Sequence[str] = ()
     block_names: Sequence[str] = ()
@@ -43,6 +46,10 @@ class Model(ABC):
     @abstractmethod
     def hessian(self, x: Array, y: Array, z: Array, weight: float = 1.0) -> Sparse:
         """The Hessian of weight · f − y'g − z'c, (n, n)."""
+
+    def gradient_uncertainty(self, x: Array, y: Array, z: Array) -> dict[str, float]:
+        """By function, what its finite differences may have put into ∇L, per relative change of a variable."""
+        return {}
 
     def reported(self, f: float) -> float:
         """The user's own objective."""

@@ -7,8 +7,10 @@ import numpy as np
 from nsdp.core.arrays import Array
 from nsdp.core.clock import check_time
 
+STEP = 6e-6  # relative; the cube root of float64's rounding balances it against the truncation error
 
-def difference_jacobian(function: Callable[[Array], Array], x: Array, relative: float = 6e-6) -> Array:
+
+def difference_jacobian(function: Callable[[Array], Array], x: Array, relative: float = STEP) -> Array:
     """Central differences, (outputs, n). Near the domain's edge the step shrinks; on it, one side is used."""
     columns = []
     for index, unit in enumerate(np.maximum(np.abs(x), 1)):

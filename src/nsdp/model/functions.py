@@ -9,13 +9,16 @@ import scipy.sparse as sp
 
 from nsdp.cones import Cone
 from nsdp.cones.svec import smat_matrix
-from nsdp.core.arrays import Array, Sparse, identity, require_symmetric
+from nsdp.core.arrays import Array, Sparse, identity, largest, require_symmetric
 from nsdp.core.errors import InputError
 from nsdp.model.base import Model
-from nsdp.model.differences import difference_jacobian
+from nsdp.model.differences import STEP, difference_jacobian
+from nsdp.model.noise import noise_level, relative_noise
 
 Function = Callable[..., Any]
 MAX_DIFFERENCED = 2000  # variables
+_NOISY = 1e-12  # of a function's variation; above it the usual step leaves a derivative fewer than seven digits
+_LONGEST_STEP = 0.1
 
 
 @dataclass
@@ -28,6 +31,7 @@ class Part:
     jacobian_function: Function | None
     hessian_function: Function | None
     shape: tuple[int, ...] = ()
+    step: float = STEP  # of its finite differences
 
     def probe(self, x: Array) -> None:
         """Learn the shape at the start, and refuse what does not fit it."""
@@ -60,6 +64,22 @@ class Part:
                 self.jacobian(x)
             if self.hessian_function:
                 self.hessian(x, np.ones(self.size))
+            if not self.jacobian_function and (noise := relative_noise(self.value, x)) > _NOISY:
+                self.step = min(noise ** (1 / 3), _LONGEST_STEP)
+
+    def slope_uncertainty(self, x: Array, weights: Array) -> float:
+        """Of the differenced derivative of weights' function, per relative change of a variable."""
+        if self.jacobian_function or not weights.any():
+            return 0.0
+
+        def weighted(u: Array) -> Array:
+            return self.value(u) * weights
+
+        uncertainty = noise_level(weighted, x) / self.step
+        if self.step > STEP:  # a long step also has a truncation error, which doubling it makes four times as large
+            short, long = (difference_jacobian(weighted, x, step).sum(axis=0) for step in (self.step, 2 * self.step))
+            uncertainty += largest(np.nan_to_num(long - short) * np.maximum(np.abs(x), 1)) / 3
+        return uncertainty
 
     @property
     def size(self) -> int:
@@ -84,7 +104,7 @@ class Part:
     def jacobian(self, x: Array) -> Sparse:
         """(size, n)."""
         if self.jacobian_function is None:
-            return Sparse(difference_jacobian(self.value, x))
+            return Sparse(difference_jacobian(self.value, x, self.step))
         name = f"the derivative of {self.name}"
         try:
             given = self.jacobian_function(x.copy())
@@ -113,7 +133,8 @@ class Part:
     def differenced_hessian(self, x: Array, weights: Array) -> Sparse:
         if self.jacobian_function is None:
             # Differences of differences need a longer step to stay above the rounding.
-            matrix = difference_jacobian(lambda u: difference_jacobian(self.value, u, 1e-4).T @ weights, x, 1e-4)
+            step = max(1e-4, self.step**0.75) if self.step > STEP else 1e-4
+            matrix = difference_jacobian(lambda u: difference_jacobian(self.value, u, step).T @ weights, x, step)
         else:
             matrix = difference_jacobian(lambda u: self.jacobian(u).T @ weights, x)
         return Sparse((matrix + matrix.T) / 2)
@@ -171,10 +192,16 @@ class FunctionModel(Model):
         return gradient.toarray()[0], G, self._pack @ sp.vstack(rest, format="csr")
 
     def hessian(self, x: Array, y: Array, z: Array, weight: float = 1.0) -> Sparse:
-        everything = np.concatenate([[weight], -y, -(self._unpack @ z)])
-        weights = np.split(everything, np.cumsum([part.size for part in self.parts]))
-        terms = (part.hessian(x, w) for part, w in zip(self.parts, weights) if w.any())
+        terms = (part.hessian(x, w) for part, w in zip(self.parts, self._weights(y, z, weight)) if w.any())
         return sum(terms, Sparse((self.size, self.size)))
+
+    def gradient_uncertainty(self, x: Array, y: Array, z: Array) -> dict[str, float]:
+        return {part.name: part.slope_uncertainty(x, w) for part, w in zip(self.parts, self._weights(y, z, 1.0))}
+
+    def _weights(self, y: Array, z: Array, weight: float) -> list[Array]:
+        """Of each part's entries in the Lagrangian."""
+        everything = np.concatenate([[weight], -y, -(self._unpack @ z)])
+        return np.split(everything, np.cumsum([part.size for part in self.parts]))
 
 
 def absent(name: str) -> Part:

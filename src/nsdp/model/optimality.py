@@ -7,6 +7,12 @@ from nsdp.model.point import Iterate, Point
 
 # A sum is known only to about this fraction of the size of its terms.
 ROUNDING = 1e-14
+# Times ε, for the user's own expressions: the errors of several auxiliary constraints add up in one of theirs.
+WRITTEN_ALLOWANCE = 10
+# At a degenerate solution all the terms of a constraint may vanish; this floor keeps the test within reach there.
+_LEAST_UNIT = 1e-6
+# Putting variables back on their bounds may leave a violation of this share of a constraint's terms.
+_BOUND_EFFECT = 1e-3
 
 
 def constraint_sizes(point: Point, least: float = 1.0) -> tuple[Array, Array]:
@@ -16,14 +22,43 @@ def constraint_sizes(point: Point, least: float = 1.0) -> tuple[Array, Array]:
     return abs(point.G) @ reach + np.abs(point.g), blocks
 
 
+def violation_units(point: Point) -> Array:
+    """What each constraint's violation is measured in: 1, or the size of its terms if that is less."""
+    return np.clip(np.concatenate(constraint_sizes(point)), _LEAST_UNIT, 1)
+
+
 def infeasibility(point: Point, most_excused: float = 1e-3) -> float:
-    """The worst violation beyond rounding: absolute, but relative for a constraint whose terms are below 1."""
-    violations = np.concatenate([np.abs(point.g), np.maximum(-point.smallest_eigenvalues, 0)])
+    """The worst violation beyond rounding, in its units."""
+    violations = _violations(point)
     if not violations.any():
         return 0.0
-    excused = np.minimum(ROUNDING * np.concatenate(constraint_sizes(point, 0.0)), most_excused)
-    # At a degenerate solution all the terms may vanish; the floor keeps the test within reach there.
-    return largest(np.maximum(violations - excused, 0) / np.clip(np.concatenate(constraint_sizes(point)), 1e-6, 1))
+    terms = np.concatenate(constraint_sizes(point, 0.0))
+    excused = np.minimum(ROUNDING * terms, most_excused)
+    worst = largest(np.maximum(violations - excused, 0) / violation_units(point))
+    return worst if worst > _BOUND_EFFECT else max(worst, _violation_within_bounds(point, terms))
+
+
+def _violations(point: Point) -> Array:
+    return np.concatenate([np.abs(point.g), np.maximum(-point.smallest_eigenvalues, 0)])
+
+
+def _violation_within_bounds(point: Point, terms: Array) -> float:
+    """The gross violation that is left once every variable is on the right side of its own bounds.
+
+    k = −1e-12 and t = −1e12 satisfy k t ≥ 1 and miss k ≥ 0 by next to nothing, yet no feasible point is near them.
+    """
+    A, scalars = point.A, point.cone.scalars
+    rows = np.flatnonzero((point.c[:scalars] < 0) & (np.diff(A.indptr[: scalars + 1]) == 1))
+    if not len(rows := rows[A.data[A.indptr[rows]] != 0]):
+        return 0.0
+    step = np.zeros(len(point.x))
+    step[A.indices[A.indptr[rows]]] = -point.c[rows] / A.data[A.indptr[rows]]
+    # Only a step as small as the violations themselves is a mere correction.
+    step *= np.abs(step) <= _BOUND_EFFECT
+    if max(largest(point.G @ step), largest(A @ step)) <= _BOUND_EFFECT or not (inside := point.moved(step)).finite:
+        return 0.0
+    left = _violations(inside)
+    return largest(left[left > _BOUND_EFFECT * np.maximum(terms, 1)])
 
 
 class OptimalityTest:
@@ -44,6 +79,17 @@ class OptimalityTest:
         if self._latest is None or self._latest[0] is not iterate:
             self._latest = iterate, float(np.max(self.parts(iterate)))
         return self._latest[1]
+
+    def written_errors(self, point: Point) -> tuple[float, float]:
+        """The infeasibility in the user's own constraints, and how far their objective is from ours."""
+        written = point.written
+        if written is point:
+            return 0.0, 0.0
+        if not written.finite:
+            return np.inf, np.inf
+        x, curvature = np.abs(point.x), abs(point.hessian(0 * point.g, 0 * point.c))
+        rounding = ROUNDING * (abs(point.f) + np.abs(point.gradient) @ x + x @ (curvature @ x))
+        return infeasibility(written), max(abs(written.f - point.f) - rounding, 0.0) / self.objective_scale(point)
 
     def parts(self, iterate: Iterate) -> tuple[float, float, float]:
         """Infeasibility, stationarity and gap."""

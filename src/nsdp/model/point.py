@@ -15,23 +15,39 @@ from nsdp.model.base import Model
 class Point:
     """x with f, g and c. The derivatives `gradient`, `G` (of g) and `A` (of c) are evaluated on first use."""
 
-    def __init__(self, model: Model, x: Array) -> None:
+    def __init__(self, model: Model, x: Array, values: tuple[float, Array, Array] | None = None) -> None:
         self.model, self.cone, self.x = model, model.cone, x
-        self.f, self.g, self.c = model.values(x)
+        self.f, self.g, self.c = values or model.values(x)
         self.finite = bool(np.isfinite(self.f + self.g.sum() + self.c.sum()))
 
     def moved(self, step: Array) -> "Point":
         return Point(self.model, self.x + step)
 
+    @property
+    def usable(self) -> bool:
+        """Whether the functions and their first derivatives are finite."""
+        try:
+            return self.finite and self.gradient is not None
+        except EvaluationError:
+            return False
+
+    @cached_property
+    def written(self) -> "Point":
+        """The same x with the values of the user's own expressions, where the model is a reformulation of those."""
+        return self if self.model.as_written is None else Point(self.model, self.x, self.model.as_written(self.x))
+
     def require_finite(self) -> None:
-        if self.finite:
-            return
-        name = "the objective"
+        if not self.finite:
+            raise EvaluationError(f"{self.undefined} is NaN or infinite")
+
+    @property
+    def undefined(self) -> str:
+        """The name of a function that is not finite here."""
         if not np.isfinite(self.g).all():
-            name = self.model.equality_name(int(np.argmin(np.isfinite(self.g))))
-        elif not np.isfinite(self.c).all():
-            name = self.model.block_name(int(self.cone.block_of[np.argmin(np.isfinite(self.c))]))
-        raise EvaluationError(f"{name} is NaN or infinite")
+            return self.model.equality_name(int(np.argmin(np.isfinite(self.g))))
+        if not np.isfinite(self.c).all():
+            return self.model.block_name(int(self.cone.block_of[np.argmin(np.isfinite(self.c))]))
+        return "the objective"
 
     @cached_property
     def _derivatives(self) -> tuple[Array, Sparse, Sparse]:

@@ -7,7 +7,7 @@ import cvxpy as cp
 
 from nsdp.core.arrays import finite_array
 from nsdp.core.errors import InputError, unknown
-from nsdp.model.autodiff import uses_jax, with_jax
+from nsdp.model.autodiff import in_float64, uses_jax, with_jax
 from nsdp.model.base import Model
 from nsdp.model.cvx.build import Built
 from nsdp.model.functions import Function, FunctionModel, Part, absent
@@ -60,13 +60,14 @@ class Problem:
                 if first or second or kind != "vector":
                     raise InputError(f"the function for {name} is missing")
                 return absent(name)
-            given = Part(name, kind, function, first, second)
-            if callable(function) and (derivatives == "jax" or (derivatives == "auto" and written_for_jax)):
-                return with_jax(given, derivatives == "jax", start)
-            return given
+            if not callable(function) or not (derivatives == "jax" or written_for_jax):
+                return Part(name, kind, function, first, second)
+            if derivatives == "differences":
+                return Part(name, kind, in_float64(function), first, second)
+            return with_jax(Part(name, kind, function, first, second), derivatives == "jax", start)
 
         functions = _listed(matrices, "matrices", None)
-        written_for_jax = derivatives == "auto" and uses_jax([objective, equalities, inequalities, *functions], start)
+        written_for_jax = derivatives != "jax" and uses_jax([objective, equalities, inequalities, *functions], start)
         firsts = _listed(matrix_jacobians, "matrix_jacobians", len(functions))
         seconds = _listed(matrix_hessians, "matrix_hessians", len(functions))
         self.model = FunctionModel(

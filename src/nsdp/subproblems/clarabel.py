@@ -1,22 +1,25 @@
-"""A convex Qsdp solved by Clarabel, through CVXPY.
+"""A convex Qsdp handed to Clarabel, for its solution or for a candidate certificate that it has none.
 
 Form (24) is passed with √σ ζ and √σ Σ as variables and the multipliers are read from the duals. The reduced
 form (25) holds G'G / σ, on which Clarabel fails as σ → 0.
 """
 
-import warnings
 from dataclasses import replace
+from typing import Any
 
-import cvxpy as cp
+import clarabel
 import numpy as np
+import scipy.sparse as sp
 
-from nsdp.cones import svec
-from nsdp.cones.svec import smat_matrix
-from nsdp.core.arrays import Sparse, norm
+from nsdp.core.arrays import Sparse, identity, norm
 from nsdp.core.clock import check_time, seconds_left
 from nsdp.core.errors import SubproblemError
+from nsdp.core.memory import require_memory
 from nsdp.subproblems.definiteness import is_semidefinite
 from nsdp.subproblems.qsdp import Qsdp, Step
+
+_BYTES_PER_ENTRY = 60  # of a block's dense part in Clarabel's Newton matrix, with its factor and its index maps
+_CERTIFICATE_ACCURACY = 1e-13  # all that it can give; the candidate is judged elsewhere
 
 
 def solve_by_clarabel(qsdp: Qsdp, tolerance: float) -> Step:
@@ -31,38 +34,40 @@ def solve_by_clarabel(qsdp: Qsdp, tolerance: float) -> Step:
     return step._replace(y=estimate - qsdp.G @ step.x / qsdp.sigma)
 
 
+def candidate_by_clarabel(qsdp: Qsdp) -> Step:
+    """Where Clarabel ends, whatever it says: multipliers if the program is infeasible, a ray if it is unbounded."""
+    return _run(qsdp, tol_infeas_rel=_CERTIFICATE_ACCURACY)[1]
+
+
 def _solve(qsdp: Qsdp, tolerance: float) -> Step:
-    cone, root = qsdp.cone, np.sqrt(qsdp.sigma)
-    step = cp.Variable(len(qsdp.q))
-    objective = qsdp.q @ step + cp.quad_form(step, qsdp.H, assume_PSD=True) / 2
+    status, solution = _run(qsdp, tol_gap_abs=tolerance, tol_gap_rel=tolerance, tol_feas=tolerance)
+    if status.endswith("Infeasible"):
+        raise SubproblemError(f"Clarabel finds it {'unbounded' if 'Dual' in status else 'infeasible'}")
+    if status == "NumericalError" or not np.isfinite(np.concatenate(solution[:3])).all():
+        raise SubproblemError("Clarabel failed on it")
+    return solution._replace(error=qsdp.residual(solution) / (1 + norm(qsdp.q) + norm(qsdp.c) + norm(qsdp.g)))
 
-    def constraint_rows(rows: slice, equality: bool) -> cp.Expression:
-        nonlocal objective
-        value, jacobian, centre = (qsdp.g, qsdp.G, qsdp.y) if equality else (qsdp.c, qsdp.A, qsdp.z)
-        expression = value[rows] - qsdp.sigma * centre[rows] + jacobian[rows] @ step
-        if not root:
-            return expression
-        scaled_multiplier = cp.Variable(expression.size)
-        objective += cp.sum_squares(scaled_multiplier) / 2
-        return expression + root * scaled_multiplier
 
-    equalities = [constraint_rows(slice(None), True) == 0] if len(qsdp.g) else []
-    scalars = [constraint_rows(slice(cone.scalars), False) >= 0] if cone.scalars else []
-    matrices = []
-    for block, order in enumerate(cone.orders, cone.scalars):
-        entries = smat_matrix(order) @ constraint_rows(slice(*cone.starts[block : block + 2]), False)
-        matrices.append(cp.reshape(entries, (order, order), order="F") >> 0)
-    problem = cp.Problem(cp.Minimize(objective), equalities + scalars + matrices)
-    tolerances = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance)
+def _run(qsdp: Qsdp, **options: Any) -> tuple[str, Step]:
+    """Clarabel's form is b − A v in the cone, and its triangles are laid out as ours are."""
+    cone, n, m = qsdp.cone, len(qsdp.q), len(qsdp.g)
+    entries = sum((order * (order + 1) / 2) ** 2 for order in cone.orders)
+    require_memory(_BYTES_PER_ENTRY * entries, f"Clarabel on a block of order {max(cone.orders, default=0)}")
+    P, q, A = qsdp.H, qsdp.q, sp.vstack([qsdp.G, qsdp.A])
+    b = np.concatenate([qsdp.g - qsdp.sigma * qsdp.y, qsdp.c - qsdp.sigma * qsdp.z])
+    if qsdp.sigma:
+        P, q = sp.block_diag([P, identity(len(b))]), np.append(q, np.zeros(len(b)))
+        A = sp.hstack([A, np.sqrt(qsdp.sigma) * identity(len(b))])
+    cones = [clarabel.ZeroConeT(m), clarabel.NonnegativeConeT(cone.scalars)]
+    cones += [clarabel.PSDTriangleConeT(order) for order in cone.orders]
+    settings = clarabel.DefaultSettings()
+    for name, value in (options | {"verbose": False, "time_limit": max(seconds_left(), 0)}).items():
+        setattr(settings, name, value)
     try:
-        with warnings.catch_warnings(action="ignore"):
-            problem.solve(cp.CLARABEL, time_limit=max(seconds_left(), 0), accept_unknown=True, **tolerances)
-    except cp.SolverError as error:
+        answer = clarabel.DefaultSolver(sp.csc_matrix(sp.triu(P)), q, sp.csc_matrix(-A), b, cones, settings).solve()
+    except BaseException as error:
+        if type(error).__name__ != "PanicException":  # Rust's, which is no Exception
+            raise
         raise SubproblemError("Clarabel failed on it") from error
     check_time()
-    if step.value is None:
-        raise SubproblemError(f"Clarabel finds it {problem.status}")
-    y = np.concatenate([[], *(-constraint.dual_value for constraint in equalities)])
-    z = np.concatenate([[], *(c.dual_value for c in scalars), *(svec(c.dual_value) for c in matrices)])
-    solution = Step(step.value, y, z, problem.solver_stats.num_iters)
-    return solution._replace(error=qsdp.residual(solution) / (1 + norm(qsdp.q) + norm(qsdp.c) + norm(qsdp.g)))
+    return str(answer.status), Step(np.array(answer.x[:n]), *np.split(np.array(answer.z), [m]), answer.iterations)

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from scipy.linalg import lapack
 
 from nsdp.core.arrays import Array, Sparse, diagonal, entry_rows, largest_by, norm
+from nsdp.core.memory import require_memory
 
 Solve = Callable[[Array], Array]
 
@@ -44,6 +45,7 @@ def factor_semidefinite(M: Array | Sparse, G: Sparse, d: Array) -> Solve:
 
 def _dense(M: Array, G: Sparse, scale: Array, added: Array) -> Solve | None:
     n, m = len(M), G.shape[0]
+    require_memory(8.0 * ((n + m) ** 2 + n * m), f"the Newton matrix of order {n + m}")
     matrix = np.zeros((n + m, n + m), order="F")
     matrix[:n, :n] = M.T
     if m:

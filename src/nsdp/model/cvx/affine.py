@@ -7,6 +7,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from nsdp.core.arrays import Array, Sparse, diagonal, entry_rows, identity
+from nsdp.core.memory import require_memory
+
+_BYTES_PER_COEFFICIENT = 64  # a number and its place, in the several copies that assembling the model makes
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +36,14 @@ class Affine:
     def size(self) -> int:
         return len(self.offset)
 
+    @property
+    def varies(self) -> Array:
+        """Which entries depend on a symbol."""
+        return sum((abs(term).sum(axis=1) for term in self.terms.values()), np.zeros(self.size)) > 0
+
     def mapped(self, matrix: Sparse) -> "Affine":
+        for term in self.terms.values():
+            require_coefficients(min(int(np.diff(term.indptr)[matrix.indices].sum()), matrix.shape[0] * term.shape[1]))
         return Affine({symbol: matrix @ term for symbol, term in self.terms.items()}, matrix @ self.offset)
 
     def take(self, indices: Array) -> "Affine":
@@ -66,6 +76,10 @@ class Affine:
 
     def __sub__(self, other: "Affine") -> "Affine":
         return self + -other
+
+
+def require_coefficients(count: int) -> None:
+    require_memory(_BYTES_PER_COEFFICIENT * float(count), f"an expression with {count:,} coefficients")
 
 
 def stack(parts: Sequence[Affine]) -> Affine:

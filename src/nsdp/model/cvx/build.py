@@ -5,16 +5,20 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import scipy.optimize
 import scipy.sparse as sp
 
-from nsdp.cones import Cone, smat
+from nsdp.cones import Cone, smat, svec
 from nsdp.core.arrays import Array, Sparse, diagonal
+from nsdp.core.memory import refusing_overflow
+from nsdp.core.threads import quietly
 from nsdp.model.base import Model
 from nsdp.model.cvx.affine import Affine, Symbol, coefficients, layout
-from nsdp.model.cvx.nonlinear import NonlinearPart
+from nsdp.model.cvx.domains import into_domains
+from nsdp.model.cvx.nonlinear import CASADI, NonlinearPart
 from nsdp.model.cvx.program import Constraint, product
 from nsdp.model.cvx.translate import Translation
+from nsdp.model.cvx.written import Written
+from nsdp.model.point import Point
 from nsdp.model.quadratic import QuadraticModel
 
 
@@ -42,7 +46,9 @@ class _ExpressionModel(Model):
 
     def values(self, x: Array) -> tuple[float, Array, Array]:
         t = self._nonlinear.values(x)
-        return float(self._f.values(x, t)[0]), self._g.values(x, t), self._c.values(x, t)
+        # An atom's domain counts even if a zero in the data keeps its value out of f, g and c.
+        f = float(self._f.values(x, t)[0]) if (t > -np.inf).all() else np.nan
+        return f, self._g.values(x, t), self._c.values(x, t)
 
     def derivatives(self, x: Array) -> tuple[Array, Sparse, Sparse]:
         inner = self._nonlinear.jacobian(x)
@@ -74,12 +80,26 @@ class Built:
     """`model`, and the maps from its vectors to the CVXPY problem's variables and constraints.
 
     The start keeps the variables' values. Those without one, and those in `movable`, are moved if need be
-    into the domains of the logarithms and powers.
+    into the domains of the logarithms and powers. A convex model does without values that it cannot start from.
     """
 
     def __init__(self, problem: Any, movable: Sequence[Any] = ()) -> None:
-        self._translation = translation = Translation(problem)
+        with quietly(), CASADI, refusing_overflow("the model"), np.errstate(all="ignore"):
+            values = {v: value for v in problem.variables() if (value := v.value) is not None}
+            if problem.is_dcp():
+                values = {v: value for v, value in values.items() if np.isfinite(value.sum())}
+            self._build(problem, values, [v for v in values if not any(v is other for other in movable)])
+            if values and self.model.convex and isinstance(self.model, _ExpressionModel):
+                given = self.model.start
+                self._build(problem, {}, [])
+                self.model.cold_start = self.model.start
+                if Point(self.model, given).usable:
+                    self.model.start = given
+
+    def _build(self, problem: Any, values: dict[Any, Any], fixed: list[Any]) -> None:
+        self._translation = translation = Translation(problem, values)
         program = translation.program
+        program.scalars += program.domain_bounds
         self.variable_layout = layout(list(program.starts))
         self.atom_layout = layout([atom.output for atom in program.atoms])
         orders = [shape[1] for _, _, shape in program.matrices for _ in range(shape[0])]
@@ -95,13 +115,15 @@ class Built:
             nonlinear = NonlinearPart(program.atoms, *self.variable_layout)
             self.model = _ExpressionModel(f, g, c, cone, nonlinear)
             self.model.convex = translation.convex
-            fixed = [v for v in translation.entries if v.value is not None and not any(v is m for m in movable)]
             start = self._into_domains(start, nonlinear, fixed)
         self.model.start, self.model.sense, self.model.squared = start, translation.sense, translation.squared
         self.model.equality_names = _Names([(name, shape) for _, name, shape in program.equalities])
         blocks = [(name, shape[:1]) for _, name, shape in program.matrices]
         self.model.block_names = _Names([(name, shape) for _, name, shape in program.scalars] + blocks)
         self.model.variables = self._by_name  # type: ignore[method-assign]
+        self._constraints = list({constraint.id: constraint for constraint in problem.constraints}.values())
+        self._written = Written([translation.objective_expression, *(c.expr for c in self._constraints)])
+        self.model.as_written, self.model.relaxed = self._as_written, program.relaxed
 
     def _only_products(self) -> bool:
         atoms, outputs = self._translation.program.atoms, self.atom_layout[0]
@@ -130,29 +152,33 @@ class Built:
         )
 
     def _into_domains(self, start: Array, nonlinear: NonlinearPart, fixed: list[Any]) -> Array:
-        """Least squares on the shortfalls. An argument that is NaN waits until the atoms inside it are defined."""
         domains = _Rows(self._translation.program.domains, self)
         free = np.ones(len(start), dtype=bool)
         for variable in fixed:
             for symbol in self._translation.entries[variable].terms:
                 free[self._span(symbol)] = False
+        return into_domains(
+            start,
+            free,
+            lambda x: domains.values(x, nonlinear.values(x)),
+            lambda x: domains.jacobian(nonlinear.jacobian(x)),
+        )
 
-        def arguments(x: Array) -> Array:
-            return domains.values(x, nonlinear.values(x))
-
-        def cost(x: Array, rows: Array, margin: float) -> tuple[float, Array]:
-            shortfall = np.minimum(arguments(x)[rows] - margin, 0)
-            if not np.isfinite(shortfall).all():
-                return 1e100, np.zeros(len(x))
-            slope = domains.jacobian(nonlinear.jacobian(x))[rows].T @ shortfall
-            return float(shortfall @ shortfall) / 2 / margin**2, np.nan_to_num(slope) * free / margin**2
-
-        for margin in np.repeat([0.1, 1e-2, 1e-4, 1e-6], 2) if free.any() else []:
-            if (arguments(start) > 0).all():
-                break
-            rows = np.isfinite(arguments(start))
-            start = scipy.optimize.minimize(cost, start, (rows, margin), method="L-BFGS-B", jac=True).x
-        return start
+    def _as_written(self, x: Array) -> tuple[float, Array, Array]:
+        """f, g and c, with CVXPY's own values in the rows of the user's constraints."""
+        program, (_, g, c) = self._translation.program, self.model.values(x)
+        pieces = _pieces(program.equalities, g) | _pieces(program.scalars + program.matrices, c)
+        objective, *values = self._written(self.values(x))
+        for constraint, value in zip(self._constraints, values):
+            own, kind = pieces[id(self._translation.rows[constraint.id])], type(constraint).__name__
+            if kind == "PSD":
+                matrix = value.reshape(constraint.expr.shape)
+                value = svec(matrix + matrix.T) / 2
+            elif kind not in ("Equality", "Zero"):
+                value = value if kind == "NonNeg" else -value
+                value = np.where(value == np.inf, np.abs(own), value)  # a bound at infinity
+            own[:] = value
+        return self._translation.sense * float(objective[0]), g, c
 
     def _span(self, symbol: Symbol) -> slice:
         first = self.variable_layout[0][symbol]

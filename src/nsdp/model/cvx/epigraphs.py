@@ -1,7 +1,7 @@
 """CVXPY's nonsmooth convex and concave atoms, as new variables with smooth constraints.
 
 A bound t ≥ h(u) can stand for a convex h only where the model gains from a smaller value. The translator
-checks that before it comes here. Concave atoms are the mirror image.
+checks that before it comes here. Concave atoms are the mirror image. Each bound starts just above its atom's value.
 """
 
 import math
@@ -13,14 +13,25 @@ import numpy as np
 
 from nsdp.cones import Cone
 from nsdp.cones.svec import smat_matrix
+from nsdp.core.arrays import Array
 from nsdp.core.errors import InputError
 from nsdp.model.cvx.affine import Affine, positions, stack
 from nsdp.model.cvx.linear_atoms import broadcast, reduction_targets, summed
-from nsdp.model.cvx.program import Constraint, Program
+from nsdp.model.cvx.program import Program
+
+_START_MARGIN = 0.1  # relative to the value, so that the start is strictly feasible and has the atom's sign
+
+
+def _bound_starting_above(program: Program, values: Array) -> Affine:
+    return program.variable(values + _START_MARGIN * np.where(values == 0, 1, np.abs(values)))
+
+
+def _matrices_at_start(program: Program, u: Affine, shape: tuple[int, ...]) -> Array:
+    return program.at_start(u).reshape(shape, order="F")
 
 
 def _above(program: Program, *lower: Affine) -> Affine:
-    bound = program.variable(np.ones(lower[0].size))
+    bound = _bound_starting_above(program, np.max([program.at_start(part) for part in lower], axis=0))
     program.nonnegative(stack([bound - part for part in lower]))
     return bound
 
@@ -34,9 +45,11 @@ def _maximum(program: Program, atom: Any, *arguments: Affine) -> Affine:
 
 
 def _largest(program: Program, atom: Any, *lower: Affine) -> Affine:
-    bound = program.variable(np.ones(atom.size))
-    spread = bound.take(reduction_targets(atom.args[0].shape, atom.axis))
-    program.nonnegative(stack([spread - part for part in lower]))
+    targets, values = reduction_targets(atom.args[0].shape, atom.axis), np.full(atom.size, -np.inf)
+    for part in lower:
+        np.maximum.at(values, targets, program.at_start(part))
+    bound = _bound_starting_above(program, values)
+    program.nonnegative(stack([bound.take(targets) - part for part in lower]))
     return bound
 
 
@@ -44,18 +57,21 @@ def _two_norm(program: Program, atom: Any, u: Affine) -> Affine:
     """‖u‖ ≤ t as u_i² ≤ t s_i and Σ s_i ≤ t: 2×2 blocks, in place of one as large as u."""
     if atom.p != 2:
         raise InputError(f"the {atom.p}-norm is not supported; norms 1, 2, inf, 'fro' and 'nuc' are")
-    shape = atom.args[0].shape
-    bound, shares = (
-        program.variable(np.ones(atom.size)),
-        program.variable(np.full(u.size, 0.5 * atom.size / u.size)),
-    )
-    entries = stack([bound.take(reduction_targets(shape, atom.axis)), u, u, shares])
+    shape, squares = atom.args[0].shape, program.at_start(u) ** 2
+    targets = reduction_targets(shape, atom.axis)
+    bound = _bound_starting_above(program, np.sqrt(np.bincount(targets, squares)))
+    t = program.at_start(bound)
+    spare = (t - np.bincount(targets, squares) / t) * atom.size / u.size
+    shares = program.variable(squares / t[targets] + spare[targets] / 2)
+    entries = stack([bound.take(targets), u, u, shares])
     program.semidefinite(entries.take(np.arange(entries.size).reshape(4, -1)), 2)
     program.nonnegative(bound - summed(shares, shape, atom.axis))
     return bound
 
 
 def _huber(program: Program, atom: Any, u: Affine) -> Affine:
+    if atom.M.value is None:
+        raise InputError("huber's M is a Parameter without a value")
     inner = program.variable(np.zeros(u.size))
     return program.multiply(inner, inner) + _absolute(program, atom, u - inner) * (2 * float(atom.M.value))
 
@@ -81,13 +97,22 @@ def _trace(matrix: Affine) -> Affine:
 
 
 def _lambda_max(program: Program, atom: Any, u: Affine) -> Affine:
-    bound, order = program.variable(np.ones(1)), atom.args[0].shape[0]
-    program.semidefinite(_times_identity(bound, order) - u, order)
+    shape = atom.args[0].shape
+    matrices, order = _matrices_at_start(program, u, shape), shape[-1]
+    bound = _bound_starting_above(program, np.ravel(np.linalg.eigvalsh(matrices + matrices.mT)[..., -1] / 2, "F"))
+    diagonals = bound.take(np.repeat(np.arange(atom.size), order**2)) * np.tile(np.eye(order).ravel(), atom.size)
+    program.semidefinite(diagonals - u.take(_one_after_another(shape)), order)
     return bound
 
 
+def _one_after_another(shape: tuple[int, ...]) -> Array:
+    """The places of a batch's entries, as (order, order, count)."""
+    return np.moveaxis(positions(shape).reshape(-1, *shape[-2:], order="F"), 0, -1)
+
+
 def _sigma_max(program: Program, atom: Any, u: Affine) -> Affine:
-    bound, (rows, columns) = program.variable(np.ones(1)), atom.args[0].shape
+    rows, columns = atom.args[0].shape
+    bound = _bound_starting_above(program, np.linalg.svdvals(_matrices_at_start(program, u, (rows, columns)))[:1])
     _bordered(program, _times_identity(bound, rows), u, _times_identity(bound, columns))
     return bound
 
@@ -116,32 +141,25 @@ def _log_det(program: Program, atom: Any, u: Affine) -> Affine:
     return program.atom(casadi.log, pivots).total()
 
 
-def _keep_symmetric(program: Program, matrix: Affine) -> None:
+def _keep_symmetric(program: Program, matrix: Affine, shape: tuple[int, ...]) -> None:
     """CVXPY's own reductions add these equalities. A product such as A'P + PA is left to its author."""
     if any(symbol not in program.starts for symbol in matrix.terms):
         return
-    places = positions((math.isqrt(matrix.size),) * 2)
-    upper = np.triu_indices(len(places), 1)
-    gaps = matrix.take(places[upper]) - matrix.take(places.T[upper])
+    places, (rows, columns) = _one_after_another(shape), np.triu_indices(shape[-1], 1)
+    gaps = matrix.take(places[rows, columns]) - matrix.take(places[columns, rows])
 
-    def sizes(rows: Affine) -> Any:
-        return sum((abs(term).sum(axis=1) for term in rows.terms.values()), np.abs(rows.offset))
+    def sizes(vector: Affine) -> Any:
+        return sum((abs(term).sum(axis=1) for term in vector.terms.values()), np.abs(vector.offset))
 
     if len(uneven := np.flatnonzero(sizes(gaps) > 1e-10 * sizes(matrix).max())):
-        name = f"the symmetry of a matrix in {program.context}"
-        program.equalities.append(Constraint(gaps.take(uneven), name, (len(uneven),)))
+        program.zero(gaps.take(uneven), f"the symmetry of a matrix in {program.context}", (len(uneven),))
 
 
 def epigraph(program: Program, atom: Any, arguments: list[Affine]) -> Affine:
     name = type(atom).__name__
     if name in ("lambda_max", "log_det", "MatrixFrac"):
-        _keep_symmetric(program, arguments[-1])
-    bound = EPIGRAPHS[name](program, atom, *arguments)
-    if name in ("abs", "maximum", "max", "norm_inf") and atom.value is not None and np.isfinite(atom.value).all():
-        # The bound is one new variable. It starts just above the atom's value at the user's start.
-        (symbol,), value = bound.terms, np.ravel(atom.value, order="F")
-        program.starts[symbol] = value + 0.01 * (1 + np.abs(value))
-    return bound
+        _keep_symmetric(program, arguments[-1], atom.args[-1].shape)
+    return EPIGRAPHS[name](program, atom, *arguments)
 
 
 EPIGRAPHS: dict[str, Callable[..., Affine]] = {

@@ -23,6 +23,8 @@ def linear_atom(expression: Any, arguments: list[Affine]) -> Affine:
         return sum(parts[1:], parts[0])
     if name == "NegExpression":
         return -arguments[0]
+    if name == "imag":  # every expression here is real
+        return Affine.constant(np.zeros(expression.size))
     if name.endswith("_wrap"):
         return arguments[0]
     if name == "Sum":

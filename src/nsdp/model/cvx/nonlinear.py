@@ -4,6 +4,7 @@ CasADi sees only the atoms, as functions of their arguments u = B x + b. All lin
 which keeps its graphs small.
 """
 
+import threading
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -16,8 +17,13 @@ from nsdp.core.arrays import Array, Sparse
 from nsdp.model.cvx.affine import Symbol, coefficients
 from nsdp.model.cvx.program import Atom
 
+# Neither CasADi's expression graphs nor a function's buffer may be used by two threads at once.
+CASADI = threading.RLock()
+
 
 class NonlinearPart:
+    """Build it while holding `CASADI`."""
+
     def __init__(self, atoms: Sequence[Atom], columns: Mapping[Symbol, int], size: int) -> None:
         arguments = [argument for atom in atoms for argument in dict.fromkeys(atom.arguments)]
         self._B = coefficients(arguments, columns, size)
@@ -51,12 +57,14 @@ class NonlinearPart:
 
     @cached_property
     def _jacobian(self) -> Callable[..., Sparse]:
-        return _compile_sparse([self._u], casadi.jacobian(self._t, self._u))
+        with CASADI:
+            return _compile_sparse([self._u], casadi.jacobian(self._t, self._u))
 
     @cached_property
     def _hessian(self) -> Callable[..., Sparse]:
-        weights = casadi.MX.sym("weights", self._t.numel())
-        return _compile_sparse([self._u, weights], casadi.hessian(casadi.dot(weights, self._t), self._u)[0])
+        with CASADI:
+            weights = casadi.MX.sym("weights", self._t.numel())
+            return _compile_sparse([self._u, weights], casadi.hessian(casadi.dot(weights, self._t), self._u)[0])
 
 
 def _compile(inputs: list[Any], output: Any) -> Callable[..., Array]:
@@ -66,10 +74,11 @@ def _compile(inputs: list[Any], output: Any) -> Callable[..., Array]:
 
     def call(*arguments: Array) -> Array:
         result = np.empty(function.nnz_out(0))
-        for index, argument in enumerate(arguments):
-            buffer.set_arg(index, argument.data)
-        buffer.set_res(0, result.data)
-        run()
+        with CASADI:
+            for index, argument in enumerate(arguments):
+                buffer.set_arg(index, argument.data)
+            buffer.set_res(0, result.data)
+            run()
         return result
 
     return call

@@ -4,10 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import casadi
+import numpy as np
 import scipy.sparse as sp
 
 from nsdp.cones.svec import smat_matrix
 from nsdp.core.arrays import Array, Sparse, identity
+from nsdp.core.errors import InputError
 from nsdp.model.cvx.affine import Affine, Symbol
 
 
@@ -39,15 +42,32 @@ class Program:
     equalities: list[Constraint] = field(default_factory=list)
     scalars: list[Constraint] = field(default_factory=list)
     matrices: list[Constraint] = field(default_factory=list)
+    domain_bounds: list[Constraint] = field(default_factory=list)  # they follow the scalars
     domains: list[Affine] = field(default_factory=list)  # to be positive at the start
+    relaxed: bool = False  # a bound stands in for an expression
     context: str = ""  # the objective or constraint being translated, for names and messages
+    _outputs: dict[Symbol, Array] = field(default_factory=dict)  # of the first atoms, at the start
 
     def variable(self, start: Array) -> Affine:
         symbol = Symbol(len(start))
         self.starts[symbol] = start
         return Affine.of(symbol)
 
+    def at_start(self, vector: Affine) -> Array:
+        """Its value at the variables' starts, with zero for an entry that has none."""
+
+        def value(own: Affine) -> Array:
+            known = (term @ self.starts.get(s, self._outputs.get(s)) for s, term in own.terms.items())
+            return np.nan_to_num(sum(known, own.offset), posinf=0, neginf=0)
+
+        for atom in self.atoms[len(self._outputs) :] if any(s not in self.starts for s in vector.terms) else []:
+            arguments = (casadi.DM(value(argument)) for argument in atom.arguments)
+            self._outputs[atom.output] = np.ravel(atom.function(*arguments).full())
+        return value(vector)
+
     def atom(self, function: Callable[..., Any], *arguments: Affine, size: int | None = None) -> Affine:
+        for argument in arguments:
+            require_finite(argument)
         output = Symbol(arguments[0].size if size is None else size)
         self.atoms.append(Atom(output, function, arguments))
         return Affine.of(output)
@@ -61,8 +81,18 @@ class Program:
 
     def nonnegative(self, rows: Affine, name: str = "", shape: tuple[int, ...] | None = None) -> Constraint:
         name = name or f"an auxiliary bound for {self.context}"
-        self.scalars.append(Constraint(rows, name, (rows.size,) if shape is None else shape))
+        self.scalars.append(Constraint(_without_infinities(rows), name, (rows.size,) if shape is None else shape))
         return self.scalars[-1]
+
+    def zero(self, rows: Affine, name: str, shape: tuple[int, ...]) -> Constraint:
+        self.equalities.append(Constraint(require_finite(rows), name, shape))
+        return self.equalities[-1]
+
+    def bound_domain(self, rows: Affine, function: str) -> None:
+        """rows ≥ 0 as a constraint of its own, which holds even where a zero in the data removes the function."""
+        rows = rows.take(np.flatnonzero(rows.varies | (rows.offset < 0)))
+        name = f"the domain of {function} in {self.context}"
+        self.domain_bounds.append(Constraint(_without_infinities(rows), name, (rows.size,)))
 
     def semidefinite(self, entries: Affine, order: int, name: str = "") -> Constraint:
         """Constrain the symmetric part of each of the matrices that `entries` lists one after another."""
@@ -70,5 +100,19 @@ class Program:
         if count > 1:
             to_svec = Sparse(sp.kron(identity(count), to_svec))
         name = name or f"an auxiliary matrix for {self.context}"
-        self.matrices.append(Constraint(entries.mapped(to_svec), name, (count, order, order)))
+        self.matrices.append(Constraint(require_finite(entries).mapped(to_svec), name, (count, order, order)))
         return self.matrices[-1]
+
+
+def require_finite(vector: Affine) -> Affine:
+    if not all(np.isfinite(part).all() for part in (vector.offset, *(term.data for term in vector.terms.values()))):
+        raise InputError("a constant is NaN or infinite; infinity may only be a bound, as in x <= inf")
+    return vector
+
+
+def _without_infinities(rows: Affine) -> Affine:
+    """A bound at infinity becomes 1 ≥ 0, or −1 ≥ 0 if nothing can meet it. The row keeps its place and its dual."""
+    if (infinite := np.isinf(rows.offset)).any():
+        terms = (Affine(rows.terms, np.zeros(rows.size)) * (~infinite).astype(float)).terms
+        rows = Affine(terms, np.where(infinite, np.sign(rows.offset), rows.offset))
+    return require_finite(rows)

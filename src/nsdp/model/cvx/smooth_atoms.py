@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from nsdp.core.arrays import Array, Sparse, identity
 from nsdp.core.errors import InputError
-from nsdp.model.cvx.affine import Affine, positions
+from nsdp.model.cvx.affine import Affine, positions, require_coefficients
 from nsdp.model.cvx.linear_atoms import broadcast, reduction_targets, summed
 from nsdp.model.cvx.program import Program, product
 
@@ -45,36 +45,47 @@ class SmoothAtoms:
         return self.program.atom(casadi.log, u)
 
     def _log(self, expression: Any, u: Affine) -> Affine:
+        self._keep_nonnegative(expression, u)
         return self.log(u)
 
     def _log1p(self, expression: Any, u: Affine) -> Affine:
-        return self.log(u + Affine.constant(np.ones(u.size)))
+        return self._log(expression, u + Affine.constant(np.ones(u.size)))
 
     def _atanh(self, expression: Any, u: Affine) -> Affine:
         one = Affine.constant(np.ones(u.size))
-        return (self.log(one + u) - self.log(one - u)) * 0.5
+        self.program.bound_domain(one - u, "atanh")
+        return (self._log(expression, one + u) - self.log(one - u)) * 0.5
 
     def _entr(self, expression: Any, u: Affine) -> Affine:
         self._keep_nonnegative(expression, u)
-        return -self.program.multiply(u, self.log(_one_where_zero(u, u)))
+        return -self.program.multiply(u, self.log(_one_where(_is_zero(u), u)))
 
     def _rel_entr(self, expression: Any, u: Affine, v: Affine) -> Affine:
         self._keep_nonnegative(expression, u)
-        return self.program.multiply(u, self.log(_one_where_zero(u, u)) - self.log(_one_where_zero(v, u)))
+        self._keep_nonnegative(expression, v, index=1)
+        logarithms = self.log(_one_where(_is_zero(u), u)) - self.log(_one_where(_is_zero(u) & _is_zero(v), v))
+        return self.program.multiply(u, logarithms)
 
     def _kl_div(self, expression: Any, u: Affine, v: Affine) -> Affine:
         return self._rel_entr(expression, u, v) - u + v
 
     def _xexp(self, expression: Any, u: Affine) -> Affine:
-        if self.convex:
-            self._keep_nonnegative(expression, u)
-        return self.program.atom(lambda v: v * casadi.exp(v), u)
+        return self.program.atom(lambda v: v * casadi.exp(v), self._on_half_line(expression, u) if self.convex else u)
 
-    def _keep_nonnegative(self, expression: Any, u: Affine) -> None:
-        """A function that is finite on its domain's edge does not keep the iterates off it; a bound does."""
-        if u.terms and not expression.args[0].is_nonneg():
-            name = f"the domain of {type(expression).__name__} in {self.program.context}"
-            self.program.nonnegative(u.take(np.flatnonzero(_varies(u))), name)
+    def _on_half_line(self, expression: Any, u: Affine) -> Affine:
+        """CVXPY's meaning of x³ in a convex model: x ≥ 0 for an affine argument, and max(x, 0)³ for a convex one."""
+        if not expression.args[0].is_affine() and not expression.args[0].is_nonneg():
+            bound, self.program.relaxed = self.program.variable(np.abs(self.program.at_start(u)) + 1), True
+            self.program.nonnegative(bound - u)
+            u = bound
+        self._keep_nonnegative(expression, u)
+        return u
+
+    def _keep_nonnegative(self, expression: Any, u: Affine, index: int = 0) -> None:
+        """Bound the argument, unless it cannot be negative. A bound below a concave one can."""
+        argument = expression.args[index]
+        if u.terms and not (argument.is_nonneg() and (argument.is_convex() or not self.convex)):
+            self.program.bound_domain(u, type(expression).__name__.removesuffix("Approx"))
 
     def _power(self, expression: Any, u: Affine) -> Affine:
         if expression.p.value is None:
@@ -82,12 +93,14 @@ class SmoothAtoms:
         p = float(expression.p.value)
         if p in (0, 1, 2):
             return [Affine.constant(np.ones(u.size)), u][int(p)] if p < 2 else self.program.multiply(u, u)
+        if p > 1 and self.convex and expression._domain():
+            u = self._on_half_line(expression, u)
+        elif p < 0 or not p.is_integer():
+            self._keep_nonnegative(expression, u)
         if p < 0 or not p.is_integer():
             self.program.domains.append(u)
         if p < 0:
             return self.program.atom(lambda v: casadi.exp(p * casadi.log(v)), u)
-        if not p.is_integer() or (self.convex and expression.domain):
-            self._keep_nonnegative(expression, u)
         return self.program.atom(lambda v: v**p, u)
 
     def _multiply(self, expression: Any, u: Affine, v: Affine) -> Affine:
@@ -111,9 +124,9 @@ class SmoothAtoms:
     def matrix_product(self, u: Affine, v: Affine, inner: int) -> Affine:
         rows, columns = u.size // inner, v.size // inner
         if not u.terms:
-            return v.mapped(_kron(identity(columns), Sparse(u.offset.reshape(rows, inner, order="F"))))
+            return left_product(Sparse(u.offset.reshape(rows, inner, order="F")), v)
         if not v.terms:
-            return u.mapped(_kron(Sparse(v.offset.reshape(columns, inner)), identity(rows)))
+            return right_product(u, Sparse(v.offset.reshape(inner, columns, order="F")))
         if rows == columns == 1:
             return self.program.multiply(u, v).total()
 
@@ -135,21 +148,14 @@ class SmoothAtoms:
         if not v.terms:
             return self._divexpression(expression, squares, v.spread(squares.size))
         self.program.domains.append(v)
-        self.program.nonnegative(v, f"the domain of quad_over_lin in {self.program.context}")
+        self.program.bound_domain(v, "quad_over_lin")
         return self._divexpression(expression, squares, v.spread(squares.size))
 
     def _log_sum_exp(self, expression: Any, u: Affine) -> Affine:
-        return self._reduced(expression, u, casadi.logsumexp)
+        return reduced(self.program, expression, u, casadi.logsumexp)
 
     def _prod(self, expression: Any, u: Affine) -> Affine:
-        return self._reduced(expression, u, lambda entries: functools.reduce(product, casadi.vertsplit(entries)))
-
-    def _reduced(self, expression: Any, u: Affine, reduce: Callable[[Any], Any]) -> Affine:
-        grouped = u.take(np.argsort(reduction_targets(expression.args[0].shape, expression.axis), kind="stable"))
-        length = u.size // expression.size
-        return self.program.atom(
-            lambda v: casadi.vertcat(*map(reduce, casadi.vertsplit(v, length))), grouped, size=expression.size
-        )
+        return reduced(self.program, expression, u, lambda v: functools.reduce(product, casadi.vertsplit(v)))
 
     def _geomean(self, expression: Any, u: Affine) -> Affine:
         weights = np.array(expression.p, dtype=float)
@@ -160,15 +166,32 @@ class SmoothAtoms:
         return self.program.atom(casadi.exp, summed(terms, (len(weights), expression.size), 0))
 
 
-def _one_where_zero(vector: Affine, factor: Affine) -> Affine:
-    """0 log 0 is 0, so a logarithm's argument does not matter where its factor is constantly zero."""
-    zero = (factor.offset == 0) & ~_varies(factor)
+def reduced(program: Program, expression: Any, u: Affine, reduce: Callable[[Any], Any]) -> Affine:
+    """`reduce` applied to the entries along the expression's axis."""
+    grouped = u.take(np.argsort(reduction_targets(expression.args[0].shape, expression.axis), kind="stable"))
+    length = u.size // expression.size
+    return program.atom(
+        lambda v: casadi.vertcat(*map(reduce, casadi.vertsplit(v, length))), grouped, size=expression.size
+    )
+
+
+def left_product(matrix: Sparse, v: Affine) -> Affine:
+    return v.mapped(_kron(identity(v.size // matrix.shape[1]), matrix))
+
+
+def right_product(u: Affine, matrix: Sparse) -> Affine:
+    return u.mapped(_kron(Sparse(matrix.T), identity(u.size // matrix.shape[0])))
+
+
+def _is_zero(vector: Affine) -> Array:
+    return (vector.offset == 0) & ~vector.varies
+
+
+def _one_where(zero: Array, vector: Affine) -> Affine:
+    """0 log 0 is 0, so a logarithm's argument of zero is replaced where its factor is zero too."""
     return vector * (~zero).astype(float) + Affine.constant(zero) if zero.any() else vector
 
 
-def _varies(vector: Affine) -> Array:
-    return sum((abs(term).sum(axis=1) for term in vector.terms.values()), np.zeros(vector.size)) > 0
-
-
 def _kron(left: Sparse, right: Sparse) -> Sparse:
+    require_coefficients(left.nnz * right.nnz)
     return Sparse(sp.kron(left, right, format="csr"))

@@ -14,8 +14,8 @@ from nsdp.model.cvx.program import Program
 MAX_VARIABLES = 5_000_000
 
 
-def declare(variable: Any, program: Program, random: np.random.Generator) -> Affine:
-    """Add the variable to the program, and return all its entries."""
+def declare(variable: Any, value: Any, program: Program, random: np.random.Generator) -> Affine:
+    """Add the variable to the program, starting at `value` if that is not None, and return all its entries."""
     name, attributes = f"variable {variable.name()}", variable.attributes
     for kind in ("boolean", "integer", "complex", "imag", "hermitian"):
         if attributes.get(kind) is not False and attributes.get(kind) is not None:
@@ -24,10 +24,10 @@ def declare(variable: Any, program: Program, random: np.random.Generator) -> Aff
         raise InputError(f"{name} has {variable.size} entries, past the limit of {MAX_VARIABLES}")
     basis = _basis(variable)
     lower, upper = _bounds(variable)
-    if variable.value is None:
+    if value is None:
         start = _default_start(variable, lower, upper, random)
     else:
-        start = finite_array(variable.value, f"the value of {name}").ravel(order="F")
+        start = finite_array(value, f"the value of {name}").ravel(order="F")
     entries = program.variable(basis.T @ start).mapped(basis)
 
     # One bound for each free entry, or a symmetric matrix would get each twice.

@@ -1,0 +1,79 @@
+"""The search for a certificate that a convex problem is infeasible or unbounded.
+
+A convex problem's feasible set lies inside that of its linearisation, so a linear program supplies the candidates.
+"""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from nsdp.core.arrays import Array, Sparse, largest
+from nsdp.core.errors import EvaluationError, SubproblemError
+from nsdp.model.certificates import is_ray, refutation
+from nsdp.model.optimality import infeasibility
+from nsdp.model.point import Iterate, Point
+from nsdp.model.quadratic import QuadraticModel
+from nsdp.subproblems.clarabel import candidate_by_clarabel
+from nsdp.subproblems.path_following import central_path
+from nsdp.subproblems.qsdp import Qsdp, Step
+
+_CLARABEL_ENTRIES = 1e7  # in the dense parts of its Newton matrix: one block of order 80, or some ten seconds
+_FAR = 1e8  # times the point's size: how far a ray of a nonlinear problem is followed
+
+
+def prove_infeasible(iterate: Iterate, eps: float) -> Iterate | None:
+    """The iterate's point with multipliers that refute every x: its own if they do, else a solver's."""
+    point, model = iterate.point, iterate.point.model
+    # Far out, the values of affine constraints have lost the digits that the origin keeps.
+    centres = [Point(model, np.zeros(model.size)), point] if model.affine else [point]
+
+    def candidates() -> Iterator[Step]:
+        yield Step(point.x, iterate.y, iterate.z)
+        yield from _candidates(_linearised(centres[0]))
+
+    with contextlib.suppress(EvaluationError):
+        for step in candidates():
+            for centre in centres:
+                if centre.usable and (multipliers := refutation(centre, step.y, step.z, eps)):
+                    return Iterate(point, *multipliers, iterate.notes)
+    return None
+
+
+def prove_unbounded(point: Point, eps: float) -> bool:
+    """Whether a ray leads from this feasible point along which the objective falls at a steady rate."""
+    model, cone = point.model, point.cone
+    with contextlib.suppress(EvaluationError):
+        curvature = point.hessian(np.zeros(model.equalities), cone.identity)
+        flat = Sparse(sp.vstack([point.G, curvature[np.diff(curvature.indptr) > 0]]))
+        zeros = np.zeros(flat.shape[0])
+        recession = replace(_linearised(point), q=point.gradient, G=flat, g=zeros, y=zeros, c=cone.identity)
+        for step in _candidates(recession):
+            if is_ray(point, step.x, curvature) and _stays_straight(point, step.x, eps):
+                return True
+    return False
+
+
+def _stays_straight(point: Point, ray: Array, eps: float) -> bool:
+    """A function such as x⁴ has no curvature at one point, and still bends farther on."""
+    if isinstance(point.model, QuadraticModel):
+        return True
+    step = ray * (np.abs(ray) > eps * largest(ray)) * _FAR * max(1.0, largest(point.x)) / largest(ray)
+    far = point.moved(step)
+    return far.finite and far.f - point.f <= point.gradient @ step / 2 and infeasibility(far, np.inf) <= eps
+
+
+def _linearised(point: Point) -> Qsdp:
+    """The linearised constraints, with no objective."""
+    n = len(point.x)
+    return Qsdp(point.cone, Sparse((n, n)), np.zeros(n), point.G, point.g, point.A, point.c, 0 * point.g, 0 * point.c)
+
+
+def _candidates(program: Qsdp) -> Iterator[Step]:
+    """Where the program has no solution, the iterates of path following run off along a certificate."""
+    if sum((order * (order + 1) / 2) ** 2 for order in program.cone.orders) <= _CLARABEL_ENTRIES:
+        with contextlib.suppress(SubproblemError):
+            yield candidate_by_clarabel(program)
+    yield from central_path(program)

@@ -1,0 +1,40 @@
+"""The time and memory that large blocks take. A decomposition cannot be interrupted, so it is priced beforehand."""
+
+import functools
+import math
+import time
+from collections.abc import Sequence
+
+import numpy as np
+
+from nsdp.core.clock import TimeUp, seconds_left
+from nsdp.core.memory import require_memory
+
+LARGE_ORDER = 1000  # from here on one eigendecomposition can overrun a time limit noticeably
+_TIMED_ORDER = 600
+_LARGE_MATRIX_SPEED = 1.5  # LAPACK does more per second on a large matrix than on the timed one
+_MATRICES_HELD = 30  # dense copies of each block at the peak of the leanest method, measured on nearest correlation
+
+
+def require_room_for(orders: Sequence[int]) -> None:
+    size = 8.0 * _MATRICES_HELD * sum(order**2 for order in orders)
+    require_memory(size, f"a problem with a block of order {max(orders, default=0)}")
+
+
+def check_time_for(orders: Sequence[int]) -> None:
+    """Raise TimeUp unless the blocks can be decomposed before the time limit."""
+    if math.isfinite(left := seconds_left()):
+        seconds = _seconds_per_cube() * sum(float(order) ** 3 for order in orders)
+        if seconds > left:
+            raise TimeUp(
+                f"The time limit leaves no room for the next eigendecomposition, "
+                f"which takes about {seconds:.2g} s on a block of order {max(orders)}."
+            )
+
+
+@functools.cache
+def _seconds_per_cube() -> float:
+    matrix = np.random.default_rng(0).standard_normal((_TIMED_ORDER, _TIMED_ORDER))
+    began = time.perf_counter()
+    np.linalg.eigh(matrix)
+    return (time.perf_counter() - began) / _TIMED_ORDER**3 / _LARGE_MATRIX_SPEED

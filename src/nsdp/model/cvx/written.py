@@ -1,0 +1,65 @@
+"""The user's expressions as they wrote them, evaluated by CVXPY's own numerics.
+
+The variables' `.value`s are neither read nor set, so that threads can share a problem. Parameters count with the
+values that they had when the expressions were recorded.
+"""
+
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+from nsdp.core.arrays import Array
+
+
+class Written:
+    """The expressions as a list of steps, each of which reads the results of earlier ones."""
+
+    def __init__(self, expressions: Sequence[Any]) -> None:
+        self._steps: list[tuple[Any, list[int] | None]] = []  # an atom's numerics and its arguments, or a leaf
+        self._places: dict[int, int] = {}
+        self._results = [self._record(expression) for expression in expressions]
+
+    def _record(self, expression: Any) -> int:
+        if id(expression) not in self._places:
+            if isinstance(expression, cp.atoms.atom.Atom) and expression.size:
+                arguments = [self._record(argument) for argument in expression.args]
+                self._steps.append((_numerics(expression), arguments))
+            elif isinstance(expression, cp.Variable):
+                self._steps.append((expression, None))
+            else:
+                value = expression.value if expression.size else np.zeros(expression.shape)
+                self._steps.append((value if isinstance(expression, cp.Constant) else copy.deepcopy(value), None))
+            self._places[id(expression)] = len(self._steps) - 1
+        return self._places[id(expression)]
+
+    def __call__(self, values: Mapping[Any, Array]) -> list[Array]:
+        """Each expression flattened by columns, for the given values of the variables. NaN marks an undefined one."""
+        results: list[Any] = []
+        for step, arguments in self._steps:
+            if arguments is None:
+                value = values[step] if isinstance(step, cp.Variable) else step
+            else:
+                value = step([results[place] for place in arguments])
+            results.append(value if sp.issparse(value) else np.asarray(value))
+        chosen = (results[place] for place in self._results)
+        return [np.ravel(value.toarray() if sp.issparse(value) else value, order="F").real for value in chosen]
+
+
+def _numerics(atom: Any) -> Callable[[list[Any]], Any]:
+    # These two keep a Parameter outside their arguments.
+    if isinstance(atom, cp.huber):
+        atom = cp.huber(atom.args[0], atom.M.value)
+    elif type(atom).__name__.startswith("Power") and atom.p.parameters():
+        atom = cp.power(atom.args[0], float(atom.p.value))
+
+    def numerics(arguments: list[Any]) -> Any:
+        try:
+            return atom.numeric(arguments)
+        except np.linalg.LinAlgError:
+            return np.full(atom.shape, np.nan)
+
+    return numerics

@@ -28,7 +28,7 @@ def prove_infeasible(iterate: Iterate, eps: float) -> Iterate | None:
     """The iterate's point with multipliers that refute every x: its own if they do, else a solver's."""
     point, model = iterate.point, iterate.point.model
     # Far out, the values of affine constraints have lost the digits that the origin keeps.
-    centres = [Point(model, np.zeros(model.size)), point] if model.affine else [point]
+    centres = [origin, point] if model.affine and (origin := Point(model, np.zeros(model.size))).usable else [point]
 
     def candidates() -> Iterator[Step]:
         yield Step(point.x, iterate.y, iterate.z)
@@ -37,7 +37,7 @@ def prove_infeasible(iterate: Iterate, eps: float) -> Iterate | None:
     with contextlib.suppress(EvaluationError):
         for step in candidates():
             for centre in centres:
-                if centre.usable and (multipliers := refutation(centre, step.y, step.z, eps)):
+                if multipliers := refutation(centre, step.y, step.z, eps):
                     return Iterate(point, *multipliers, iterate.notes)
     return None
 
@@ -62,7 +62,7 @@ def _stays_straight(point: Point, ray: Array, eps: float) -> bool:
         return True
     step = ray * (np.abs(ray) > eps * largest(ray)) * _FAR * max(1.0, largest(point.x)) / largest(ray)
     far = point.moved(step)
-    return far.finite and far.f - point.f <= point.gradient @ step / 2 and infeasibility(far, np.inf) <= eps
+    return far.finite and far.f - point.f <= float(point.gradient @ step) / 2 and infeasibility(far, np.inf) <= eps
 
 
 def _linearised(point: Point) -> Qsdp:

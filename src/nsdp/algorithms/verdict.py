@@ -95,7 +95,7 @@ def _doubt_from_written(point: Point, test: OptimalityTest, ending: Ending, eps:
 
 def _unbounded_as_written(point: Point) -> bool:
     written = point.written
-    if written is point:
+    if written is point or point.model.convex:  # DCP vouches for a convex model's reformulation
         return True
     as_low = written.f <= point.f + 1e-3 * max(abs(point.f), 1.0)
     return as_low and written.finite and infeasibility(written, np.inf) <= max(10 * infeasibility(point, np.inf), 1e-5)

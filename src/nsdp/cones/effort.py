@@ -13,7 +13,7 @@ from nsdp.core.memory import require_memory
 LARGE_ORDER = 1000  # from here on one eigendecomposition can overrun a time limit noticeably
 _TIMED_ORDER = 600
 _LARGE_MATRIX_SPEED = 1.5  # LAPACK does more per second on a large matrix than on the timed one
-_MATRICES_HELD = 30  # dense copies of each block at the peak of the leanest method, measured on nearest correlation
+_MATRICES_HELD = 30  # dense copies of each block that no method does without; nearest correlation holds about 40
 
 
 def require_room_for(orders: Sequence[int]) -> None:

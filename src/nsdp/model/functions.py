@@ -8,9 +8,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from nsdp.cones import Cone
+from nsdp.cones.effort import require_room_for
 from nsdp.cones.svec import smat_matrix
 from nsdp.core.arrays import Array, Sparse, identity, largest, require_symmetric
 from nsdp.core.errors import InputError
+from nsdp.core.memory import require_memory
 from nsdp.model.base import Model
 from nsdp.model.differences import STEP, difference_jacobian
 from nsdp.model.noise import noise_level, relative_noise
@@ -19,6 +21,7 @@ Function = Callable[..., Any]
 MAX_DIFFERENCED = 2000  # variables
 _NOISY = 1e-12  # of a function's variation; above it the usual step leaves a derivative fewer than seven digits
 _LONGEST_STEP = 0.1
+_BYTES_PER_DIFFERENCE = 32  # the columns, their stack and its sparse copy
 
 
 @dataclass
@@ -58,6 +61,10 @@ class Part:
         if not fits:
             raise InputError(f"{self.name} must return {wanted}, but its shape is {value.shape}")
         self.shape = value.shape if self.kind == "matrix" else (value.size,)
+        if self.kind == "matrix":
+            require_room_for(self.shape[:1])
+        if not self.jacobian_function:
+            require_memory(_BYTES_PER_DIFFERENCE * self.size * len(x), f"differencing {self.name}")
         if np.isfinite(self.value(x)).all():
             self.value(x + 1e-3 * np.random.default_rng(0).uniform(size=len(x)))  # x0 = 0 can hide an asymmetry
             if self.jacobian_function:

@@ -14,6 +14,7 @@ from nsdp.core.arrays import Array, largest
 _ORDER = 6  # of the differences
 _SAMPLES = 10
 _SPACINGS = 10.0 ** np.arange(-7, -1)  # relative; the first at which the values tell the points apart is used
+_MOST_ENTRIES = 1_000_000  # that are kept of each value; the noise of so many stands for the rest
 _FAR = 0.1  # the relative move over which the function's own variation is taken
 
 
@@ -22,7 +23,7 @@ def noise_level(function: Callable[[Array], Array], x: Array) -> float:
     direction = _direction(x)
     for spacing in _SPACINGS:
         # One side only, and not x itself: a kink there is not noise.
-        values = np.array([function(x + count * spacing * direction) for count in range(1, _SAMPLES + 1)])
+        values = np.array([_thinned(function(x + count * spacing * direction)) for count in range(1, _SAMPLES + 1)])
         if not np.isfinite(values).all():
             return 0.0
         moved = np.diff(values, axis=0) != 0
@@ -37,6 +38,10 @@ def relative_noise(function: Callable[[Array], Array], x: Array) -> float:
     here, step = function(x), _FAR * _direction(x)
     variation = max(largest(np.nan_to_num(function(x + side * step) - here)) for side in (1, -1)) / _FAR
     return noise_level(function, x) / variation if variation else 0.0
+
+
+def _thinned(values: Array) -> Array:
+    return values[:: 1 + len(values) // _MOST_ENTRIES].copy()
 
 
 def _direction(x: Array) -> Array:

@@ -70,4 +70,5 @@ def _run(qsdp: Qsdp, **options: Any) -> tuple[str, Step]:
             raise
         raise SubproblemError("Clarabel failed on it") from error
     check_time()
-    return str(answer.status), Step(np.array(answer.x[:n]), *np.split(np.array(answer.z), [m]), answer.iterations)
+    y, z = np.split(np.array(answer.z), [m])
+    return str(answer.status), Step(np.array(answer.x[:n]), y, z, answer.iterations)

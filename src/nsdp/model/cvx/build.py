@@ -95,9 +95,15 @@ class Built:
                 self.model.cold_start = self.model.start
                 if Point(self.model, given).usable:
                     self.model.start = given
+            if (
+                self.model.convex
+                and self._translation.program.domains
+                and not Point(self.model, self.model.start).usable
+            ):
+                self._build(problem, {}, [], detached=True)
 
-    def _build(self, problem: Any, values: dict[Any, Any], fixed: list[Any]) -> None:
-        self._translation = translation = Translation(problem, values)
+    def _build(self, problem: Any, values: dict[Any, Any], fixed: list[Any], detached: bool = False) -> None:
+        self._translation = translation = Translation(problem, values, detached)
         program = translation.program
         program.scalars += program.domain_bounds
         self.variable_layout = layout(list(program.starts))

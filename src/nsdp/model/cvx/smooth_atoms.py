@@ -11,10 +11,12 @@ import scipy.sparse as sp
 
 from nsdp.core.arrays import Array, Sparse, identity
 from nsdp.core.errors import InputError
+from nsdp.core.memory import require_memory
 from nsdp.model.cvx.affine import Affine, positions, require_coefficients
 from nsdp.model.cvx.linear_atoms import broadcast, reduction_targets, summed
 from nsdp.model.cvx.program import Program, product
 
+_BYTES_PER_SECOND_DERIVATIVE = 200  # CasADi's patterns and colourings, and SciPy's products
 _EVERYWHERE: dict[str, Callable[[Any], Any]] = {
     **{name: getattr(casadi, name) for name in ("exp", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "asinh")},
     "logistic": lambda u: casadi.if_else(u > 0, u + casadi.log1p(casadi.exp(-u)), casadi.log1p(casadi.exp(u))),
@@ -129,6 +131,7 @@ class SmoothAtoms:
             return right_product(u, Sparse(v.offset.reshape(inner, columns, order="F")))
         if rows == columns == 1:
             return self.program.multiply(u, v).total()
+        _require_second_derivatives(2 * rows * inner * columns, f"a product of {rows}×{inner} and {inner}×{columns}")
 
         def function(left: Any, right: Any) -> Any:
             return casadi.vec(casadi.reshape(left, rows, inner) @ casadi.reshape(right, inner, columns))
@@ -149,7 +152,10 @@ class SmoothAtoms:
             return self._divexpression(expression, squares, v.spread(squares.size))
         self.program.domains.append(v)
         self.program.bound_domain(v, "quad_over_lin")
-        return self._divexpression(expression, squares, v.spread(squares.size))
+        # Through the logarithm, so that a negative denominator is undefined and not a way to a low value.
+        return self.program.atom(
+            lambda top, bottom: top * casadi.exp(-casadi.log(bottom)), squares, v.spread(squares.size)
+        )
 
     def _log_sum_exp(self, expression: Any, u: Affine) -> Affine:
         return reduced(self.program, expression, u, casadi.logsumexp)
@@ -170,9 +176,14 @@ def reduced(program: Program, expression: Any, u: Affine, reduce: Callable[[Any]
     """`reduce` applied to the entries along the expression's axis."""
     grouped = u.take(np.argsort(reduction_targets(expression.args[0].shape, expression.axis), kind="stable"))
     length = u.size // expression.size
+    _require_second_derivatives(u.size * length, f"{type(expression).__name__} of {length} entries")
     return program.atom(
         lambda v: casadi.vertcat(*map(reduce, casadi.vertsplit(v, length))), grouped, size=expression.size
     )
+
+
+def _require_second_derivatives(count: int, atom: str) -> None:
+    require_memory(_BYTES_PER_SECOND_DERIVATIVE * float(count), f"{atom}, with {count:,} second derivatives,")
 
 
 def left_product(matrix: Sparse, v: Affine) -> Affine:

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from cvxpy.atoms.affine.affine_atom import AffAtom
 
+from nsdp.cones.effort import require_room_for
 from nsdp.core.arrays import Sparse, finite_array
 from nsdp.core.errors import InputError
 from nsdp.model.cvx.affine import Affine, require_coefficients
@@ -26,16 +27,17 @@ EXACT = 2  # no bound may stand in for an atom
 class Translation:
     """`objective` is to be minimised. `entries` and `rows` lead from CVXPY's objects to the program's.
 
-    Variables start at their entry in `values`, if they have one.
+    Variables start at their entry in `values`, if they have one. With `detached`, the arguments of a convex model's
+    logarithms and powers are variables of their own, so that the start is inside their domains whatever the data.
     """
 
-    def __init__(self, problem: Any, values: Mapping[Any, Any]) -> None:
+    def __init__(self, problem: Any, values: Mapping[Any, Any], detached: bool = False) -> None:
         if not problem.variables():
             raise InputError("the problem has no variables")
         self.program = Program()
         self.convex = bool(problem.is_dcp())
         self.sense = -1.0 if isinstance(problem.objective, cp.Maximize) else 1.0
-        self._smooth = SmoothAtoms(self.program, self.convex)
+        self._smooth, self._detached = SmoothAtoms(self.program, self.convex), detached
         # By identity, so each entry keeps its expression alive.
         self._seen: dict[tuple[int, int], tuple[Any, Affine]] = {}
         random = np.random.default_rng(0)
@@ -71,6 +73,7 @@ class Translation:
         if kind == "NonNeg":
             return program.nonnegative(self._visit(constraint.expr, UP), name, constraint.shape)
         if kind == "PSD" and constraint.expr.ndim == 2:
+            require_room_for(constraint.expr.shape[:1])
             return program.semidefinite(self._visit(constraint.expr, EITHER), constraint.expr.shape[0], name)
         raise InputError(f"this {kind} constraint is not supported; use ==, <=, >=, or >> and << on one matrix")
 
@@ -126,14 +129,27 @@ class Translation:
         name = type(atom).__name__
         if name in EPIGRAPHS:
             return piecewise(self.program, atom, arguments) if push == EXACT else self._bound(atom, arguments, push)
+        if self._detached and atom._domain():
+            arguments = [self._stand_in(old, new) if new.terms else new for old, new in zip(atom.args, arguments)]
         if (result := self._smooth.apply(atom, arguments)) is not None:
             return result
         if isinstance(atom, AffAtom) and atom.is_atom_affine():
             return linear_atom(atom, arguments)
         raise InputError(f"the atom {_public_name(name)} is not supported")
 
+    def _stand_in(self, argument: Any, vector: Affine) -> Affine:
+        """A variable that starts at 1. Where the argument is not affine, DCP makes an inequality enough."""
+        own, name = self.program.variable(np.ones(vector.size)), f"the argument of an atom in {self.program.context}"
+        if argument.is_affine() and all(symbol in self.program.starts for symbol in vector.terms):
+            self.program.zero(own - vector, name, (vector.size,))
+        else:
+            self.program.nonnegative(vector - own if argument.is_concave() else own - vector, name)
+            self.program.relaxed = True
+        return own
+
     def _bound(self, atom: Any, arguments: list[Affine], push: int) -> Affine:
-        if push != (DOWN if atom.is_atom_convex() else UP):
+        # In a convex model only a factor of zero leaves an atom without a push, and then any bound will do.
+        if not self.convex and push != (DOWN if atom.is_atom_convex() else UP):
             raise InputError(
                 f"{_public_name(type(atom).__name__)} is not smooth, and is supported only where it appears convexly "
                 "(a convex atom minimised or bounded above, a concave one the other way)"

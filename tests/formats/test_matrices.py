@@ -1,7 +1,10 @@
+import gzip
+
 import numpy as np
 import pandas as pd
 import pytest
 import scipy.io
+import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -47,6 +50,13 @@ def test_binary_forms(tmp_path):
     FRAME.to_excel(tmp_path / "m.xlsx", startrow=2, startcol=1)
     np.save(tmp_path / "m.npy", MATRIX)
     scipy.io.savemat(tmp_path / "m.mat", {"n": 3, "R": MATRIX})
+    scipy.io.savemat(tmp_path / "old.mat", {"R": MATRIX}, format="4")
+    scipy.io.savemat(tmp_path / "struct.mat", {"data": {"R": sp.csc_matrix(MATRIX)}}, do_compression=True)
+    np.savez(tmp_path / "m.npz", R=MATRIX)
+    FRAME.to_csv(tmp_path / "m.csv")
+    for path in list(tmp_path.iterdir()):
+        for name in (f"{path.name}.gz", f"{path.name}.GZ".upper()):
+            (tmp_path / name).write_bytes(gzip.compress(path.read_bytes()))
     for path in tmp_path.iterdir():
         np.testing.assert_array_equal(read_matrix(path).values, MATRIX)
     assert read_matrix(tmp_path / "m.xlsx").labels == LABELS
@@ -77,6 +87,11 @@ def test_round_trip(tmp_path_factory, labels, labelled, seed):
         ("1,200\t500.5\n500.5\t2,300\n", "line 1: '1,200' is ambiguous"),
         ("1,0.5\n0.4,1\n", "not symmetric"),
         (",a,b\nb,1,0.5\na,0.5,1\n", "different orders"),
+        ("nan,1,0\n1,1,1\n0,1,1\n", "line 1, column 1.*NaN"),  # its row repeats its column, as labels do
+        (",1,0\n1,1,1\n0,1,1\n", "line 1, column 1.*missing"),
+        ("about 1,0.5,0.2\n0.5,1,0.3\n0.2,0.3,1\n", "line 1, column 1: non-numeric"),
+        ("1e8,0,0\n0,1,0.5\n0,0.4,1\n", "not symmetric"),
+        (",a,b\na,1,0.5\nb,0.5,1\nTotal,1.5,1.5\n", "the last row is 'Total'"),
     ],
 )
 def test_refusals(tmp_path, text, words):
@@ -84,6 +99,28 @@ def test_refusals(tmp_path, text, words):
         (tmp_path / "m.csv").write_text(text)
     with pytest.raises(nsdp.InputError, match=f"m.csv: .*{words}"):
         read_matrix(tmp_path / "m.csv")
+
+
+@pytest.mark.parametrize("corner", ["", "year", "NaN"])
+def test_years_are_labels(tmp_path, corner):
+    pd.DataFrame(MATRIX, *[[2024, 2023, 2022]] * 2).to_csv(tmp_path / "m.csv", index_label=corner)
+    matrix = read_matrix(tmp_path / "m.csv")
+    np.testing.assert_array_equal(matrix.values, MATRIX)
+    assert matrix.labels == ["2024", "2023", "2022"]
+
+
+@pytest.mark.parametrize("text", ["1'600.5;-1'200\n-1'200;2'500\n", "1.600,5;-1 200\n1 200-;2 500\n"])
+def test_thousands(tmp_path, text):
+    (tmp_path / "m.csv").write_text(text)
+    np.testing.assert_array_equal(read_matrix(tmp_path / "m.csv").values, [[1600.5, -1200], [-1200, 2500]])
+
+
+@pytest.mark.parametrize(("encoding", "labels"), [("cp1251", ["золото", "нефть"]), ("gbk", ["黄金", "石油"])])
+def test_another_code_page_must_be_named(tmp_path, encoding, labels):
+    pd.DataFrame(np.eye(2), labels, labels).to_csv(tmp_path / "m.csv", encoding=encoding)
+    with pytest.raises(nsdp.InputError, match="name its code page"):
+        read_matrix(tmp_path / "m.csv")
+    assert read_matrix(tmp_path / "m.csv", encoding=encoding).labels == labels
 
 
 def test_the_public_matrices(data):

@@ -1,92 +1,46 @@
-"""Text and workbook files as rows of cells, and cells as numbers."""
+"""A cell's text as a number, a mark for a missing value, or a label."""
 
-import csv
-import io
+import functools
 import math
 import re
 import unicodedata
-import zipfile
-from typing import NamedTuple
-
-from nsdp.core.errors import InputError, unknown
-from nsdp.formats.source import require_small_archive
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-_MISSING = {"", "na", "n/a", "nan", "#n/a", "null", "none", "-", "."}
+_GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([ ,.'’])\d{3}(?:\2\d{3})*)((?!\2)[.,]\d+)?", re.ASCII)
+_MISSING = {"", "na", "n/a", "<na>", "nan", "-nan", "nan%", "null", "none", "missing", "-", "--", "–", "—", "."}
+_SPREADSHEET_ERRORS = {"#n/a", "#div/0!", "#num!", "#value!"}  # CORREL of a constant series is #DIV/0!
 
 
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
+def number(cell: str) -> float:
+    """The finite number that a cell spells, with a decimal point or comma; NaN if there is none."""
+    try:
+        value = float(cell.replace(",", "."))
+    except ValueError:
+        value = _formatted_number(cell)
+    return value if math.isfinite(value) and "_" not in cell else math.nan
 
 
-def number(cell: str) -> float | None:
-    """A finite number with a decimal point or comma, perhaps a percentage or negative by parentheses."""
-    text = cell
-    if not _NUMBER.fullmatch(text):
-        text = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace("\u2013", "-").strip()
-        text = text.removeprefix("'").replace(",", ".")
-        if text.startswith("(") and text.endswith(")"):
-            text = "-" + text[1:-1]
-        if text.endswith("%"):
-            percent = number(text[:-1].strip()) if text.count("%") == 1 else None
-            return None if percent is None else percent / 100
-    return float(text) if _NUMBER.fullmatch(text) and math.isfinite(float(text)) else None
+@functools.lru_cache(maxsize=2**16)  # formatted numbers have few digits, so a large table repeats them
+def _formatted_number(cell: str) -> float:
+    """Perhaps a percentage, in groups of thousands, or negative by parentheses or a trailing sign."""
+    text = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace("\u2013", "-").strip().removeprefix("'")
+    if text.startswith("(") and text.endswith(")"):
+        text = "-" + text[1:-1]
+    elif text.endswith("-"):
+        text = "-" + text[:-1]
+    divisor = 100 if text.endswith("%") else 1
+    text = text.removesuffix("%").strip()
+    if not _NUMBER.fullmatch(text.replace(",", ".")):
+        if not (grouped := _GROUPED.fullmatch(text)):
+            return math.nan
+        text = grouped[1].replace(grouped[2], "") + (grouped[3] or "")
+    return float(text.replace(",", ".")) / divisor
 
 
 def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING
+    return cell.lower() in _MISSING or cell.lower() in _SPREADSHEET_ERRORS
 
 
-def text_rows(text: str) -> list[Row]:
-    """Split at the delimiter under which the most cells are numbers."""
-    declared = re.match(r'"?sep=(.)"?\n', text)
-    if declared:
-        return _split("\n" + text[declared.end() :], declared[1])
-    sample = "\n".join([line for line in text.split("\n", 200)[:200] if line.strip()][:12])
-    # "0,5;0,25" splits at commas too, but leaves "5;0", which counts against that reading.
-    return _split(text, max(";\t,| ", key=lambda delimiter: _score(sample, delimiter)))
-
-
-def _score(sample: str, delimiter: str) -> tuple[float, bool]:
-    try:
-        rows = _split(sample, delimiter)
-    except InputError:
-        return -1.0, False
-    cells = [cell for row in rows[len(rows) // 2 :] for cell in row.cells[len(row.cells) > 1 :] if not is_missing(cell)]
-    split = any(len(row.cells) > 1 for row in rows[len(rows) // 2 :])
-    return split * sum(number(cell) is not None for cell in cells) / max(len(cells), 1), split
-
-
-def _split(text: str, delimiter: str) -> list[Row]:
-    if delimiter == " ":
-        text = "\n".join(line.strip() for line in text.replace("\t", " ").split("\n"))
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        return [Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-    except csv.Error as error:
-        raise InputError(f"line {reader.line_num}: {error}") from None
-
-
-def workbook_sheets(content: bytes, sheet: str | None) -> dict[str, list[Row]]:
-    """The visible sheets that are not empty, or the one asked for."""
-    import openpyxl  # slow to import, and seldom needed
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            require_small_archive(archive)
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        if sheet is not None and sheet not in book.sheetnames:
-            raise unknown("sheet", sheet, book.sheetnames)
-        sheets = {}
-        for page in [book[sheet]] if sheet else [p for p in book.worksheets if p.sheet_state == "visible"]:
-            page.reset_dimensions()  # some programs write wrong ones
-            sheets[page.title] = [
-                Row(line, ["" if value is None else str(value).strip() for value in values])
-                for line, values in enumerate(page.iter_rows(values_only=True), 1)
-            ]
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its XML and zip layers raise
-        raise InputError(f"it is truncated, or not an xlsx workbook ({error})") from None
-    return {name: rows for name, rows in sheets.items() if any(any(row.cells) for row in rows)}
+def label(cell: str) -> str:
+    """One spelling for labels that look the same."""
+    return unicodedata.normalize("NFC", cell).replace("\xa0", " ")

@@ -1,44 +1,96 @@
-"""A symmetric matrix from CSV, TSV, xlsx, npy, npz or mat, and back to CSV."""
+"""A symmetric matrix from CSV, TSV, xlsx, npy, npz, mat or memory, and back to CSV."""
 
 import csv
+import itertools
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import scipy.sparse as sp
 
-from nsdp.core.arrays import finite_array
+from nsdp.core.arrays import Array
 from nsdp.core.errors import InputError, unknown
 from nsdp.core.files import atomic
-from nsdp.formats.arrays import holds_arrays, read_arrays
-from nsdp.formats.cells import Row, number, text_rows, workbook_sheets
-from nsdp.formats.layout import MAX_ORDER, LabelledMatrix, find_matrix, symmetric
-from nsdp.formats.source import FilePath, decode, reading
+from nsdp.formats.arrays import fields, holds_arrays, read_arrays
+from nsdp.formats.cells import is_missing
+from nsdp.formats.delimited import text_rows
+from nsdp.formats.entries import LabelledMatrix, agreed_labels, completed, require_order
+from nsdp.formats.layout import find_matrix
+from nsdp.formats.source import FilePath, reading, require_legible, text_lines
+from nsdp.formats.table import NUMBER, Table
+from nsdp.formats.workbook import workbook_sheets
 
-__all__ = ["LabelledMatrix", "read_matrix", "write_matrix"]
+__all__ = ["LabelledMatrix", "read_matrix", "to_matrix", "write_matrix"]
 
 
 def read_matrix(path: FilePath, sheet: str | None = None, encoding: str | None = None) -> LabelledMatrix:
     """`sheet` names a worksheet, or a variable in an npz or mat file, where there are several."""
     with reading(path) as content:
-        suffix = Path(path).suffix.lower()
-        if holds_arrays(content, suffix):
-            return _from_arrays(read_arrays(content), sheet)
+        if holds_arrays(content, Path(path).name):
+            return _from_arrays(fields(read_arrays(content)), sheet)
         if content.startswith(b"\xd0\xcf\x11\xe0"):
             raise InputError("old xls workbooks and encrypted ones are not supported; save it as xlsx or CSV")
         if content.startswith(b"PK\x03\x04"):
             return _from_sheets(workbook_sheets(content, sheet))
-        values, labels = find_matrix(text_rows(decode(content, encoding)))
+        values, labels = find_matrix(Table(text_rows(text_lines(content, encoding))))
+        if encoding is None:
+            require_legible(labels, content)
         return LabelledMatrix(values, [_unguarded(label) for label in labels])
 
 
-def _from_sheets(sheets: dict[str, list[Row]]) -> LabelledMatrix:
+def to_matrix(value: Any, name: str = "matrix", triangle: bool = False) -> LabelledMatrix:
+    """From an array, nested lists, a sparse matrix or a DataFrame. With `triangle`, one half may be zero or NaN."""
+    shape: Any = getattr(value, "shape", None)
+    if shape is None:
+        shape = (len(value),) * 2 if isinstance(value, list | tuple) else ()
+    if len(shape) == 2 and shape[0] == shape[1]:
+        require_order(shape[0])
+    elif np.prod(shape, dtype=float) > 1:
+        raise _not_square(name, shape)
+    matrix = _floats(value, name)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
+        raise _not_square(name, matrix.shape)
+    labels = []
+    if isinstance(value, pd.DataFrame):
+        labels = agreed_labels(*([] if _is_default(axis) else list(map(str, axis)) for axis in value.axes))
+    return LabelledMatrix(completed(matrix, labels, lambda i, j: f"entry [{i}, {j}]", triangle), labels)
+
+
+def _not_square(name: str, shape: tuple[int, ...]) -> InputError:
+    return InputError(f"{name} is empty or not square: its shape is {shape}, and it must be square")
+
+
+def _is_default(axis: pd.Index) -> bool:
+    return isinstance(axis, pd.RangeIndex) and axis.start == 0 and axis.step == 1
+
+
+def _floats(value: Any, name: str) -> Array:
+    """A copy, with NaN for whatever marks a missing entry."""
+    try:
+        array = np.asarray(value.toarray() if sp.issparse(value) else value)
+        if np.iscomplexobj(array):
+            raise ValueError("it is complex")
+        if array.dtype.kind in "OU":
+            absent = np.vectorize(lambda cell: isinstance(cell, str) and is_missing(cell.strip()), [bool])(array)
+            array = np.where(absent | pd.isna(array), np.nan, array.astype(object))
+        array = array.astype(float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} is not an array of real numbers: {error}") from None
+    if np.ma.isMaskedArray(value):
+        array[np.ma.getmaskarray(value)] = np.nan
+    return array
+
+
+def _from_sheets(sheets: dict[str, Table]) -> LabelledMatrix:
     found, refusals = {}, []
-    for name, rows in sheets.items():
+    for name, table in sheets.items():
         try:
-            found[name] = find_matrix(rows)
+            found[name] = find_matrix(table)
         except InputError as error:
             # A sheet of notes may be passed over, but not a damaged matrix.
-            if len(sheets) == 1 or sum(number(cell) is not None for row in rows for cell in row.cells) > 3:
+            if len(sheets) == 1 or (table.kinds == NUMBER).sum() > 3:
                 refusals.append(f"sheet {name!r}: {error}")
     if len(found) + len(refusals) > 1:
         raise InputError(f"several sheets hold numbers; choose one of {', '.join(sheets)} with sheet=")
@@ -51,30 +103,21 @@ def _from_arrays(arrays: dict[str, Any], name: str | None) -> LabelledMatrix:
     if name is None:
         candidates = [key for key, a in arrays.items() if a.dtype.kind in "fiu" and a.ndim == 2 and min(a.shape) > 1]
         candidates = candidates or list(arrays)
-        if len(candidates) != 1:
-            raise InputError(f"expected one matrix but found {len(candidates)}; choose among {candidates} with sheet=")
-        name = candidates[0]
-    if name not in arrays:
-        raise unknown("variable", name, arrays)
-    shape = arrays[name].shape
-    if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
-        raise InputError(f"the matrix is empty or not square: its shape is {shape}")
-    if shape[0] > MAX_ORDER:
-        raise InputError(f"{shape[0]} rows are past the limit of {MAX_ORDER}")
-    matrix = arrays[name]
-    if isinstance(matrix, np.ndarray) and matrix.dtype.kind == "f":
-        for half in (np.triu_indices(len(matrix), 1), np.tril_indices(len(matrix), -1)):
-            if np.isnan(matrix[half]).all():
-                matrix[half] = matrix.T[half]
-    return LabelledMatrix(symmetric(finite_array(matrix, name), lambda i, j: f"entry [{i}, {j}]"), [])
+    else:
+        candidates = [name] if name in arrays else [key for key in arrays if key.endswith(f".{name}")]
+        if not candidates:
+            raise unknown("variable", name, arrays)
+    if len(candidates) != 1:
+        raise InputError(f"expected one matrix but found {len(candidates)}; choose among {candidates} with sheet=")
+    return to_matrix(arrays[candidates[0]], candidates[0], triangle=True)
 
 
 def write_matrix(path: Path, matrix: LabelledMatrix) -> None:
     """Every digit is kept. The byte-order mark, written only where labels need it, tells Excel of UTF-8."""
     labels = [_guarded(label) for label in matrix.labels]
-    rows: list[list[Any]] = matrix.values.tolist()
+    rows: Iterable[list[Any]] = (row.tolist() for row in matrix.values)
     if labels:
-        rows = [["", *labels], *([label, *row] for label, row in zip(labels, rows))]
+        rows = itertools.chain([["", *labels]], ([label, *row] for label, row in zip(labels, rows)))
     encoding = "utf-8" if "".join(labels).isascii() else "utf-8-sig"
     with atomic(path) as draft, draft.open("w", newline="", encoding=encoding) as file:
         csv.writer(file, lineterminator="\n").writerows(rows)

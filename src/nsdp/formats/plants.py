@@ -7,13 +7,15 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.io.matlab import MatlabOpaque
 
 from nsdp.core.arrays import Array, finite_array
 from nsdp.core.errors import InputError
-from nsdp.formats.arrays import read_arrays
+from nsdp.formats.arrays import fields, read_arrays
+from nsdp.formats.plant_extras import require_harmless
 from nsdp.formats.source import FilePath, reading
 
-MAX_STATES = 100
+MAX_STATES = 200
 MAX_SIGNALS = 300
 _SHAPES = {"A": "xx", "B": "xu", "C": "yx", "B1": "xw", "C1": "zx", "D11": "zw", "D12": "zu", "D21": "yw"}
 _ALIASES = {"B": "B2", "C": "C2"}
@@ -39,19 +41,24 @@ def to_plant(arrays: Mapping[str, Any]) -> Plant:
     """A, B and C are required. Without B1, w drives every state; without C1 and D12, z = (x, u)."""
     if not isinstance(arrays, Mapping):
         raise InputError(f"a plant maps names such as A, B and C to matrices; this is a {type(arrays).__name__}")
+    extras = fields(arrays)
+    prefix = _owner(extras)
+    if f"{prefix}A" not in extras and any(isinstance(value, MatlabOpaque) for value in extras.values()):
+        raise InputError("it holds a MATLAB object, such as ss, which cannot be read; save its A, B, C, D, E and Ts")
+    names = ", ".join(extras)
     given: dict[str, Array] = {}
     sizes: dict[str, int] = {}
     for name, axes in _SHAPES.items():
-        value = arrays.get(name, arrays.get(_ALIASES.get(name, name)))
-        if isinstance(value, list | tuple):
-            value = finite_array(value, name)
-        if value is None or 0 in np.shape(value):
+        spellings = [name, _ALIASES[name]] if name in _ALIASES else [name]
+        found = [_matrix(extras.pop(prefix + spelling, None), spelling) for spelling in spellings]
+        matrices = [matrix for matrix in found if matrix is not None]
+        if not matrices:
             if name in ("A", "B", "C"):
-                raise InputError(f"the plant's {name} is missing or empty; there are: {', '.join(arrays)}")
+                raise InputError(f"the plant's {name} is missing or empty; there are: {names}")
             continue
-        if max(np.shape(value), default=1) > (limit := MAX_STATES if name == "A" else MAX_SIGNALS):
-            raise InputError(f"{name} has shape {np.shape(value)}, past the limit of {limit}")
-        matrix = finite_array(value, name)
+        matrix = matrices[0]
+        if not np.array_equal(matrix.squeeze(), matrices[-1].squeeze()):
+            raise InputError(f"{name} and {_ALIASES[name]} differ, but both name the same matrix; keep one of them")
         if name.startswith("D") and matrix.size == 1 and not matrix.any():
             continue  # MATLAB's shorthand for a zero matrix
         if matrix.ndim < 2:
@@ -60,9 +67,7 @@ def to_plant(arrays: Mapping[str, Any]) -> Plant:
         if matrix.shape != expected:
             raise InputError(f"{name} has shape {matrix.shape}, expected {expected}")
         given[name] = matrix
-    for name in ("D", "D22"):
-        if name in arrays and finite_array(arrays[name], name).any():
-            raise InputError(f"{name} is not zero; a direct path from u to y is not supported")
+    require_harmless(extras, sizes)
     states, inputs = given["B"].shape
     if "w" not in sizes:
         given["B1"], sizes["w"] = np.eye(states), states
@@ -70,3 +75,24 @@ def to_plant(arrays: Mapping[str, Any]) -> Plant:
         given["C1"], given["D12"] = np.hsplit(np.eye(states + inputs), [states])
         sizes["z"] = states + inputs
     return Plant(**{name: given.get(name, np.zeros([sizes[a] for a in axes])) for name, axes in _SHAPES.items()})
+
+
+def _owner(values: dict[str, Any]) -> str:
+    """The path of the one struct that holds the plant, with its final dot; empty if the matrices stand alone."""
+    paths = (path.rpartition(".") for path in values)
+    owners = list(dict.fromkeys(owner for owner, _, name in paths if name in _SHAPES or name in _ALIASES.values()))
+    if len(owners) > 1:
+        places = ", ".join(f"the struct {owner}" if owner else "the top level" for owner in owners[:5])
+        raise InputError(f"a plant's matrices stand in several places ({places}); give one plant, in one place")
+    return f"{owners[0]}." if owners and owners[0] else ""
+
+
+def _matrix(value: Any, name: str) -> Array | None:
+    """None if it is absent or empty. The size is checked before a sparse matrix is made dense."""
+    if isinstance(value, list | tuple):
+        value = finite_array(value, name)
+    if value is None or 0 in np.shape(value):
+        return None
+    if max(np.shape(value), default=1) > (limit := MAX_STATES if name == "A" else MAX_SIGNALS):
+        raise InputError(f"{name} has shape {np.shape(value)}, past the limit of {limit}")
+    return finite_array(value, name)

@@ -1,8 +1,9 @@
 """The sparse SDPA format: minimise c'x subject to Σ x_i F_i − F_0 ⪰ 0."""
 
 import contextlib
+import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,8 @@ import numpy as np
 from nsdp.cones import Cone
 from nsdp.core.arrays import Array, Sparse
 from nsdp.core.errors import InputError
-from nsdp.formats.source import FilePath, decode, reading
+from nsdp.core.memory import require_memory
+from nsdp.formats.source import FilePath, reading, text_lines
 from nsdp.model.problem import Problem
 from nsdp.model.quadratic import QuadraticModel
 
@@ -18,9 +20,13 @@ MAX_VARIABLES = 5_000_000
 MAX_BLOCKS = 1_000_000
 MAX_ORDER = 5000
 MAX_ENTRIES = 20_000_000  # in the upper triangles of all blocks
+MAX_LINES = 13_000_000  # of matrix entries: a full block of the largest order, which 4 GiB can still hold
+_BYTES_PER_ENTRY = 60  # of a block, and for each coefficient, at the peak of building the problem
+_BATCH = 50_000  # lines that are parsed at once
 
 _SEPARATORS = str.maketrans(dict.fromkeys("{}()[],;", " ") | {"\u2212": "-"})
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?|nan|inf(?:inity)?)", re.IGNORECASE)
+_REMARK = re.compile(r'[="*#%]')
 _EXPONENTS = str.maketrans("dD", "ee")
 Line = tuple[int, str]
 
@@ -39,24 +45,25 @@ def read_sdpa(path: FilePath) -> Problem:
 
 def parse_sdpa(path: FilePath) -> Sdpa:
     with reading(path) as content:
-        lines = _lines(decode(content))
+        text = enumerate(text_lines(content), 1)
+        lines = _lines(text)
         variables = _count(lines, "the number of variables", MAX_VARIABLES)
         blocks = _count(lines, "the number of blocks", MAX_BLOCKS)
         sizes = _sizes(lines, blocks)
         costs, _ = _vector(lines, variables, "the cost vector")
-        return Sdpa(costs, sizes, *_entries(list(lines), variables, sizes))
+        return Sdpa(costs, sizes, *_entries(*_table(text), variables, sizes))
 
 
 def sdpa_problem(data: Sdpa) -> Problem:
-    sizes, (matrix, block, row, column) = data.sizes, (data.places - [0, 1, 1, 1]).T
+    sizes = data.sizes
     lengths = np.maximum(-sizes, 0)
+    entries = int(_entry_count(sizes))
+    purpose = f"a problem with {len(data.values)} coefficients in blocks of {entries} entries"
+    require_memory(_BYTES_PER_ENTRY * (entries + len(data.values)), purpose)
     cone = Cone(int(lengths.sum()), sizes[sizes > 0].tolist())
     firsts = np.cumsum(lengths) - lengths
     firsts[sizes > 0] = cone.starts[cone.scalars : -1]
-    position = firsts[block] + row + np.where(sizes[block] > 0, column * (column + 1) // 2, 0)
-    values = data.values * np.where(row == column, 1, np.sqrt(2))
-    F = Sparse((values, (position, matrix)), shape=(cone.size, len(data.costs) + 1))
-    F.eliminate_zeros()
+    F = _coefficients(data, firsts, cone.size)
     model = QuadraticModel(q=data.costs, cone=cone, A=F[:, 1:], c0=-F[:, [0]].toarray()[:, 0])
     if cone.block_count <= 100_000:
         model.block_names = [f"block {b + 1} [{i + 1}]" for b, length in enumerate(lengths) for i in range(length)]
@@ -64,10 +71,20 @@ def sdpa_problem(data: Sdpa) -> Problem:
     return Problem.from_model(model)
 
 
-def _lines(text: str) -> Iterator[Line]:
+def _coefficients(data: Sdpa, firsts: Array, length: int) -> Sparse:
+    """Column i is F_i as an element of the cone, in which the blocks begin at `firsts`."""
+    matrix, block, row, column = data.places.T
+    position = firsts[block - 1] + row - 1 + np.where(data.sizes[block - 1] > 0, column * (column - 1) // 2, 0)
+    values = data.values * np.where(row == column, 1, np.sqrt(2))
+    F = Sparse((values, (position, matrix)), shape=(length, len(data.costs) + 1))
+    F.eliminate_zeros()
+    return F
+
+
+def _lines(text: Iterable[Line]) -> Iterator[Line]:
     """The lines that hold data, by number."""
-    for number, line in enumerate(text.translate(_SEPARATORS).split("\n"), 1):
-        line = line.strip()
+    for number, line in text:
+        line = line.translate(_SEPARATORS).strip()
         if line == "*INTEGER":
             raise InputError(f"line {number}: integer variables are not supported")
         if line and line[0] not in '"*#%':
@@ -77,7 +94,7 @@ def _lines(text: str) -> Iterator[Line]:
 def _leading_numbers(line: Line) -> list[float]:
     """The numbers before any remark."""
     numbers = []
-    for word in re.split(r'[="*#%]', line[1], maxsplit=1)[0].split():
+    for word in _REMARK.split(line[1], maxsplit=1)[0].split():
         if not _NUMBER.fullmatch(word):
             if word[0] in "+-.0123456789" and re.search(r"\d", word):
                 raise InputError(f"line {line[0]}: {word[:30]!r} is not a number")
@@ -120,16 +137,51 @@ def _sizes(lines: Iterator[Line], blocks: int) -> Array:
         raise InputError(f"line {line}: block sizes must be integers other than 0")
     if sizes.max() > MAX_ORDER:
         raise InputError(f"line {line}: a block of order {sizes.max():.0f} is past the limit of {MAX_ORDER}")
-    if (total := np.where(sizes > 0, sizes * (sizes + 1) / 2, -sizes).sum()) > MAX_ENTRIES:
+    if (total := _entry_count(sizes)) > MAX_ENTRIES:
         raise InputError(f"line {line}: the blocks' {total:.0f} entries are past the limit of {MAX_ENTRIES}")
     return sizes.astype(int)
 
 
-def _table(lines: list[Line]) -> Array:
-    with contextlib.suppress(ValueError):  # the careful way below copes with remarks, and names a bad line
-        table = np.loadtxt([text.translate(_EXPONENTS) for _, text in lines], ndmin=2)
-        if table.shape[1] == 5 and np.isfinite(table).all():
-            return table
+def _entry_count(sizes: Array) -> float:
+    return np.where(sizes > 0, sizes * (sizes + 1) / 2, -sizes).sum()
+
+
+def _table(text: Iterator[Line]) -> tuple[Array, Array]:
+    """The remaining lines as an array of shape (k, 5), and the number of each line."""
+    parts, count = [], 0
+    while batch := list(itertools.islice(text, _BATCH)):
+        parts.append(_plain_rows(batch) or _remarked_rows(batch))
+        count += len(parts[-1][0])
+        if count > MAX_LINES:
+            count += sum(line.lstrip()[:1].isdigit() for _, line in text)
+            raise InputError(f"its {count} lines of matrix entries are past the limit of {MAX_LINES}")
+    if not count:
+        raise InputError("the file is truncated: no matrix entry follows the cost vector")
+    tables, numbers = zip(*parts)
+    return np.concatenate(tables), np.concatenate(numbers)
+
+
+def _plain_rows(batch: list[Line]) -> tuple[Array, Array] | None:
+    """The quick way, for lines that hold five numbers or nothing."""
+    lines = "".join([line for _, line in batch]).translate(_SEPARATORS).translate(_EXPONENTS).split("\n")
+    numbers = batch[0][0] + np.flatnonzero(list(map(bool, map(str.strip, lines))))
+    if len(numbers):
+        with contextlib.suppress(ValueError):
+            table = np.loadtxt(lines, ndmin=2, comments=None)
+            if table.shape == (len(numbers), 5) and np.isfinite(table).all():
+                return table, numbers
+    return None
+
+
+def _remarked_rows(batch: list[Line]) -> tuple[Array, Array]:
+    """The careful way, which copes with remarks and names a bad line."""
+    lines = list(_lines(batch))
+    numbers = np.array([number for number, _ in lines], dtype=int)
+    bare = (
+        _plain_rows([(number, _REMARK.split(line, maxsplit=1)[0] + "\n") for number, line in lines]) if lines else None
+    )
+    if bare and len(bare[0]) == len(lines):
+        return bare[0], numbers
     rows = []
     for line in lines:
         rows.append(_leading_numbers(line))
@@ -138,30 +190,26 @@ def _table(lines: list[Line]) -> Array:
             raise InputError(
                 f"line {line[0]}: expected 5 numbers (matrix, block, row, column, value), found {len(rows[-1])}{hint}"
             )
-    return np.array(rows)
+    return np.reshape(rows, (-1, 5)), numbers
 
 
-def _entries(lines: list[Line], variables: int, sizes: Array) -> tuple[Array, Array]:
-    if not lines:
-        raise InputError("the file is truncated: no matrix entry follows the cost vector")
-    table = _table(lines)
-
+def _entries(table: Array, lines: Array, variables: int, sizes: Array) -> tuple[Array, Array]:
     def refuse(wrong: Any, cause: str) -> None:
         if wrong.any():
             index = int(wrong.argmax())
             named = dict(zip(("matrix", "block", "row", "column"), map("{:g}".format, table[index])))
-            raise InputError(f"line {lines[index][0]}: {cause.format(**named)}")
+            raise InputError(f"line {lines[index]}: {cause.format(**named)}")
 
-    refuse((table[:, :4] % 1).any(axis=1), "the first four numbers must be integers")
-    matrix, block, row, column = table[:, :4].clip(-1, 2**31).astype(int).T
+    refuse(np.any([index != np.floor(index) for index in table.T[:4]], 0), "the first four numbers must be integers")
+    matrix, block, row, column = (index.clip(-1, 2**30).astype(np.int32) for index in table.T[:4])
     refuse((matrix < 0) | (matrix > variables), f"matrix {{matrix}} is outside 0..{variables}")
     refuse((block < 1) | (block > len(sizes)), f"block {{block}} is outside 1..{len(sizes)}")
-    low, high, size = np.minimum(row, column), np.maximum(row, column), sizes[block - 1]
+    low, high, size = np.minimum(row, column), np.maximum(row, column), sizes.astype(np.int32)[block - 1]
     refuse((low < 1) | (high > abs(size)), "index ({row}, {column}) is outside block {block}")
     refuse((size < 0) & (low != high), "index ({row}, {column}) is off the diagonal of diagonal block {block}")
     if matrix.max() < variables:
         raise InputError(
-            f"line {lines[-1][0]}: the file seems truncated, since matrix {variables} has no entry "
+            f"line {lines[-1]}: the file seems truncated, since matrix {variables} has no entry "
             "(if it is meant to be zero, give it an entry of 0)"
         )
 
@@ -174,4 +222,4 @@ def _entries(lines: list[Line], variables: int, sizes: Array) -> tuple[Array, Ar
         (repeated & ~mirrored)[np.argsort(order)],
         "entry ({row}, {column}) of matrix {matrix}, block {block} is given twice",
     )
-    return places[~repeated], values[~repeated]
+    return places[~repeated].astype(int), values[~repeated]

@@ -7,7 +7,8 @@ from typing import Any, ClassVar
 from nsdp.algorithms.result import Result, Status
 from nsdp.core.arrays import Array
 from nsdp.core.errors import unknown
-from nsdp.core.parameters import Parameters
+from nsdp.core.memory import refusing_overflow
+from nsdp.core.parameters import Parameters, checked
 from nsdp.model.problem import Problem
 
 Data = dict[str, Array]
@@ -55,6 +56,11 @@ class Family(Parameters):
         return []
 
 
+def from_to(low: int, high: int, default: int) -> Any:
+    """A field for a size, whose limit is checked before anything is allocated."""
+    return checked(default, lambda value: low <= value <= high, f"at least {low} and at most the limit of {high}")
+
+
 def configure(name: str, **parameters: Any) -> Family:
     if not isinstance(name, str) or name not in FAMILIES:
         raise unknown("problem family", name, FAMILIES)
@@ -64,4 +70,5 @@ def configure(name: str, **parameters: Any) -> Family:
 def make(name: str, **parameters: Any) -> Problem:
     """An instance of the named family."""
     family = configure(name, **parameters)
-    return family.build(family.generate())
+    with refusing_overflow(f"this instance of {name}"):
+        return family.build(family.generate())

@@ -8,13 +8,14 @@ import numpy as np
 
 from nsdp.algorithms.result import Result
 from nsdp.core.errors import InputError
-from nsdp.core.parameters import at_least, between, checked, one_of
-from nsdp.formats.plants import MAX_STATES, Plant, read_plant, to_plant
+from nsdp.core.parameters import at_least, between, one_of
+from nsdp.formats.plants import MAX_SIGNALS, MAX_STATES, Plant, read_plant, to_plant
 from nsdp.model.problem import Problem
-from nsdp.problems.control.design import admissible_gains, design_problem
+from nsdp.problems.control.design import admissible_gains, design_problem, gain_origin
 from nsdp.problems.control.loop import ClosedLoop
+from nsdp.problems.control.size import require_designable
 from nsdp.problems.control.start import stabilising_gain
-from nsdp.problems.family import Data, Family
+from nsdp.problems.family import Data, Family, from_to
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,9 +29,9 @@ class OutputFeedback(Family):
     plant: Any = None
     start: str = one_of("stabilising", "plain")
     regularisation: float = between(0, 0.1, 1e-5)
-    size: int = checked(4, lambda value: 1 <= value <= MAX_STATES, f"between 1 and {MAX_STATES}")
-    inputs: int = at_least(1, 2)
-    outputs: int = at_least(1, 2)
+    size: int = from_to(1, MAX_STATES, 4)
+    inputs: int = from_to(1, MAX_SIGNALS, 2)
+    outputs: int = from_to(1, MAX_SIGNALS, 2)
     seed: int = at_least(0, 0)
 
     def generate(self) -> Data:
@@ -40,7 +41,8 @@ class OutputFeedback(Family):
             plant = read_plant(self.file)
         else:
             plant = self._random_plant() if self.plant is None else to_plant(self.plant)
-        admissible_gains(plant, self.cost)
+        require_designable(plant, self.cost)
+        gain_origin(plant, self.cost)
         return plant._asdict()
 
     def _random_plant(self) -> Plant:
@@ -55,6 +57,7 @@ class OutputFeedback(Family):
 
     def build(self, data: Data) -> Problem:
         plant = Plant(**data)
+        require_designable(plant, self.cost)
         gain = None if self.start == "plain" else stabilising_gain(plant, *admissible_gains(plant, self.cost))
         return design_problem(plant, self.cost, gain, self.regularisation)
 
@@ -62,11 +65,26 @@ class OutputFeedback(Family):
         loop = ClosedLoop(Plant(**data), result.variables["F"])
         poles = " ".join(format(pole if pole.imag else pole.real, ".5g") for pole in loop.poles)
         return {
-            "stable": loop.abscissa < 0,
+            "stable": loop.stable,
             "true_cost": loop.cost(self.cost),
             "abscissa": loop.abscissa,
             "poles": poles,
         }
+
+    def objection(self, data: Data, result: Result) -> str | None:
+        """The gain is judged by its closed loop, whatever the status."""
+        F = result.variables["F"]
+        with np.errstate(all="ignore"):
+            loop = ClosedLoop(Plant(**data), F)
+            if not np.isfinite(loop.A).all():
+                fault = "is not finite"
+            elif not loop.stable:
+                fault = f"does not stabilise the plant (a pole has the real part {loop.abscissa:.3g})"
+            elif not 0 <= loop.cost(self.cost) < np.inf:
+                fault = f"has no finite {self.cost} cost"
+            else:
+                return None
+        return f"the gain {fault}; the solve ended as {result.status}"
 
     def write(self, data: Data, result: Result, folder: Path) -> list[Path]:
         np.savetxt(folder / "gain.csv", result.variables["F"], fmt="%.17g", delimiter=",")

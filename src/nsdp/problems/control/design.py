@@ -14,14 +14,21 @@ from nsdp.model.problem import Problem
 from nsdp.problems.control.loop import ClosedLoop, lyapunov
 
 
-def admissible_gains(plant: Plant, cost: str) -> tuple[Array, Array]:
-    """The gains origin + basis · v, flattened by rows. A finite H2 norm needs D11 + D12 F D21 = 0."""
-    shape = (plant.B.shape[1], len(plant.C))
+def gain_origin(plant: Plant, cost: str) -> Array:
+    """The smallest admissible gain. A finite H2 norm needs D11 + D12 F D21 = 0."""
     if cost != "h2":
-        return np.zeros(shape), np.eye(shape[0] * shape[1])
+        return np.zeros((plant.B.shape[1], len(plant.C)))
     origin = -np.linalg.pinv(plant.D12) @ plant.D11 @ np.linalg.pinv(plant.D21)
     if largest(ClosedLoop(plant, origin).D) > 1e-9 * largest(plant.D11):
         raise InputError("the H2 norm is infinite for every gain, since D11 + D12 F D21 cannot vanish")
+    return origin
+
+
+def admissible_gains(plant: Plant, cost: str) -> tuple[Array, Array]:
+    """The gains origin + basis · v, flattened by rows."""
+    origin = gain_origin(plant, cost)
+    if cost != "h2":
+        return origin, np.eye(origin.size)
     acting = np.kron(scipy.linalg.orth(plant.D12.T).T, scipy.linalg.orth(plant.D21).T)
     return origin, scipy.linalg.null_space(acting) if acting.size else np.eye(origin.size)
 

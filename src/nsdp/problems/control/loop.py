@@ -1,6 +1,5 @@
 """A plant under the feedback u = F y, and its costs, computed without any matrix inequality."""
 
-import warnings
 from functools import cached_property
 
 import numpy as np
@@ -9,11 +8,14 @@ import scipy.linalg
 from nsdp.core.arrays import Array, largest
 from nsdp.formats.plants import Plant
 
+_POLE_ROUNDING = 1e-15  # times the norm of A: a few units of the last place
+
 
 def lyapunov(A: Array, Q: Array) -> Array:
-    """The P with A'P + PA + Q = 0."""
-    with warnings.catch_warnings(action="ignore"):  # of poles close to the axis
-        P = scipy.linalg.solve_continuous_lyapunov(A.T, -Q)
+    """The P with A'P + PA + Q = 0. SciPy's wrapper of these two calls warns of poles close to the axis."""
+    R, U = scipy.linalg.schur(A.T)
+    Y, scale, _ = scipy.linalg.lapack.dtrsyl(R, R, U.T @ (-Q @ U), tranb="T")
+    P = U @ (Y / scale) @ U.T
     return (P + P.T) / 2
 
 
@@ -35,12 +37,17 @@ class ClosedLoop:
         return float(self.poles.real.max())
 
     @property
+    def stable(self) -> bool:
+        """A pole within rounding of the axis, such as an integrator that no gain reaches, is not stable."""
+        return self.abscissa < -_POLE_ROUNDING * float(np.linalg.norm(scipy.linalg.matrix_balance(self.A)[0], 1))
+
+    @property
     def lq_weight(self) -> Array:
         return np.eye(len(self.A)) + self.K.T @ self.K
 
     def cost(self, kind: str) -> float:
         """The LQ cost, the squared H2 norm or the H∞ norm."""
-        if not self.abscissa < 0:
+        if not self.stable:
             return np.inf
         if kind == "lq":
             return float(np.trace(lyapunov(self.A, self.lq_weight)))

@@ -19,6 +19,7 @@ from nsdp.problems.control.loop import ClosedLoop, lyapunov
 
 _CANDIDATES = 12
 _ENOUGH = 3  # stabilising gains
+_DENSE_UNKNOWNS = 400  # a step of SciPy's BFGS costs their cube, so more take the limited-memory method
 
 
 def stabilising_gain(plant: Plant, origin: Array, basis: Array) -> Array | None:
@@ -62,7 +63,8 @@ def _continued(plant: Plant, origin: Array, basis: Array, v: Array) -> Array:
 
     def descend(v: Array, shift: float, steps: int) -> Array:
         options = {"maxiter": steps, "gtol": 1e-7}
-        return scipy.optimize.minimize(log_cost, v, (shift,), "BFGS", jac=True, options=options).x if len(v) else v
+        method = "BFGS" if len(v) <= _DENSE_UNKNOWNS else "L-BFGS-B"
+        return scipy.optimize.minimize(log_cost, v, (shift,), method, jac=True, options=options).x if len(v) else v
 
     margin = 1e-9 * (1 + norm(plant.A))
     shift = 2 * max(loop(v).abscissa, 0.05)

@@ -12,10 +12,13 @@ import scipy.sparse as sp
 
 from nsdp.cones import Cone
 from nsdp.core.arrays import Array, Sparse, diagonal, identity
+from nsdp.core.memory import require_memory
 from nsdp.core.parameters import at_least
 from nsdp.model.base import Model
 from nsdp.model.problem import Problem
 from nsdp.problems.family import Data, Family
+
+_BYTES_PER_CHANNEL = 500  # at the peak of building the problem; measured
 
 
 class _ChannelModel(Model):
@@ -57,6 +60,7 @@ class ChannelCapacity(Family):
     seed: int = at_least(0, 0)
 
     def generate(self) -> Data:
+        require_memory(_BYTES_PER_CHANNEL * self.size, f"a problem with {self.size} channels")
         a, r = np.random.default_rng(self.seed).uniform(0, 1, (2, self.size))
         return {"a": a, "r": r}
 

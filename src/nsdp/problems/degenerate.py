@@ -10,10 +10,14 @@ import scipy.sparse as sp
 from nsdp.cones import svec
 from nsdp.core.arrays import Sparse
 from nsdp.core.errors import InputError
+from nsdp.core.memory import require_memory
 from nsdp.core.parameters import at_least
+from nsdp.formats.entries import MAX_ORDER
 from nsdp.model.problem import Problem
-from nsdp.problems.family import Data, Family
+from nsdp.problems.family import Data, Family, from_to
 from nsdp.problems.matrix_variable import diagonal_rows, matrix_problem, random_symmetric
+
+_BYTES_PER_DENSE_ENTRY = 22  # of the matrices v_j v_j', with the copies that building makes; measured
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,7 +26,7 @@ class DegeneratePartition(Family):
 
     name = "degenerate_partition"
 
-    size: int = at_least(2, 10)
+    size: int = from_to(2, MAX_ORDER, 10)
     seed: int = at_least(0, 0)
 
     def generate(self) -> Data:
@@ -51,7 +55,7 @@ class DegenerateBasis(Family):
 
     name = "degenerate_basis"
 
-    size: int = at_least(2, 15)
+    size: int = from_to(2, MAX_ORDER, 15)
     constraints: int | None = at_least(1, None)
     seed: int = at_least(0, 0)
 
@@ -61,10 +65,12 @@ class DegenerateBasis(Family):
             raise InputError(f"constraints must be at most size ({self.size}), not {self.constraints}")
 
     def generate(self) -> Data:
+        count = self.constraints or 2 * self.size // 3
+        purpose = f"a problem with {count} dense constraints on a matrix of order {self.size}"
+        require_memory(_BYTES_PER_DENSE_ENTRY * count * self.size**2, purpose)
         random = np.random.default_rng(self.seed)
         alpha = np.append(random.uniform(0, 1, self.size - 1), 0)
         basis = np.linalg.qr(random.standard_normal((self.size, self.size))).Q
-        count = self.constraints or 2 * self.size // 3
         return {"alpha": alpha, "basis": basis, "b": np.append(0, np.ones(count - 1))}
 
     def build(self, data: Data) -> Problem:

@@ -4,12 +4,20 @@ import numpy as np
 
 from nsdp.cones import Cone, smat, svec, triangle
 from nsdp.core.arrays import Array, Sparse, identity
+from nsdp.core.memory import require_memory
 from nsdp.model.problem import Problem
 from nsdp.model.quadratic import QuadraticModel
+
+_BYTES_PER_ENTRY = 85  # of X, at the peak of building its problem; measured
+
+
+def require_buildable(order: int) -> None:
+    require_memory(_BYTES_PER_ENTRY * order**2, f"a problem with a matrix of order {order}")
 
 
 def diagonal_rows(order: int) -> Sparse:
     """The matrix that maps svec(X) to diag(X)."""
+    require_buildable(order)
     table = triangle(order)
     return Sparse((np.ones(order), table.position.diagonal(), np.arange(order + 1)), shape=(order, len(table.rows)))
 
@@ -40,5 +48,6 @@ def matrix_problem(
 
 def random_symmetric(order: int, seed: int) -> Array:
     """Independent entries, uniform on [−1, 1]."""
+    require_buildable(order)
     upper = np.triu(np.random.default_rng(seed).uniform(-1, 1, (order, order)))
     return upper + np.triu(upper, 1).T

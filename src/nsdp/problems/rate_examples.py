@@ -10,9 +10,10 @@ import scipy.sparse as sp
 from nsdp.cones import Cone, smat, svec
 from nsdp.core.arrays import identity, norm
 from nsdp.core.parameters import at_least, checked
+from nsdp.formats.entries import MAX_ORDER
 from nsdp.model.problem import Problem
 from nsdp.model.quadratic import QuadraticModel
-from nsdp.problems.family import Data, Family
+from nsdp.problems.family import Data, Family, from_to
 from nsdp.problems.matrix_variable import diagonal_rows
 from nsdp.problems.nearest_correlation import NearestCorrelation
 from nsdp.problems.small import SmallExample
@@ -76,7 +77,7 @@ class RedundantCorrelation(Family):
 
     name = "redundant_correlation"
 
-    size: int = at_least(1, 10)
+    size: int = from_to(1, MAX_ORDER, 10)
     seed: int = at_least(0, 0)
 
     def generate(self) -> Data:

@@ -1,5 +1,6 @@
 """Models composed at random from atoms, signs and data with zeros, judged by CVXPY's own evaluation and by Clarabel."""
 
+import contextlib
 import warnings
 
 import cvxpy as cp
@@ -88,16 +89,20 @@ def solve(model):
     model.solve(method="nsdp", restarts=1, run_max_iter=100)
 
 
+def clarabels_status(model):
+    with contextlib.suppress(cp.SolverError):
+        model.solve(solver="CLARABEL")
+    return model.status
+
+
 def clarabels_value(model):
     """NaN if it has no verdict. It may call an infeasible problem unbounded, so that is asked again without a slope."""
-    model.solve(solver="CLARABEL")
-    if model.status == cp.UNBOUNDED:
+    if (status := clarabels_status(model)) == cp.UNBOUNDED:
         level = cp.Problem(cp.Minimize(0), model.constraints + model.objective.expr.domain)
-        level.solve(solver="CLARABEL")
-        return {cp.OPTIMAL: model.value, cp.INFEASIBLE: -model.value}.get(level.status, np.nan)
-    if model.status == cp.OPTIMAL and max(np.abs(variable.value).max() for variable in model.variables()) > 1e6:
+        return {cp.OPTIMAL: model.value, cp.INFEASIBLE: -model.value}.get(clarabels_status(level), np.nan)
+    if status == cp.OPTIMAL and max(np.abs(variable.value).max() for variable in model.variables()) > 1e6:
         return np.nan  # it stops somewhere on a logarithm's way to infinity
-    return model.value if model.status in (cp.OPTIMAL, cp.INFEASIBLE) else np.nan
+    return model.value if status in (cp.OPTIMAL, cp.INFEASIBLE) else np.nan
 
 
 def assert_uncontradicted(model):

@@ -1,4 +1,4 @@
-# All settings are in conf/. `plan` resolves them, with a digest of the solver's code, into one file per
+# All settings are in conf/. `plan` resolves them, with digests of the code and the input files, into one file per
 # algorithm, and a solve stage runs again only if its own file has changed.
 vars:
   - conf/pipeline.yaml
@@ -6,18 +6,9 @@ vars:
 stages:
   plan:
     cmd: nsdp stage plan
+    always_changed: true # only the plan knows which files the runs read
     deps:
       - conf
-      - uv.lock
-      - src/nsdp/core
-      - src/nsdp/cones
-      - src/nsdp/model
-      - src/nsdp/subproblems
-      - src/nsdp/algorithms
-      - src/nsdp/formats
-      - src/nsdp/problems
-      - src/nsdp/analysis
-      - src/nsdp/study/run.py
     outs:
       - data/plans:
           cache: false
@@ -49,6 +40,7 @@ stages:
       - data/plans
       - data/runs
       - src/nsdp/analysis
+      - src/nsdp/study/damage.py
       - src/nsdp/study/record.py
       - src/nsdp/study/stages.py
     outs:

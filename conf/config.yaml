@@ -16,7 +16,7 @@ time_limit: null # seconds
 start_residual: null
 analyse: false # also record the distance to the solution and the regularity conditions
 experiment: nsdp # in MLflow
-output: null # a single run copies its repaired matrix or gain to this file
+output: null # a usable repaired matrix or gain is copied to this file; in a sweep, such as out${seed}.csv
 verbose: true # the iteration log of a single run
 
 hydra:

@@ -8,7 +8,10 @@ from pathlib import Path
 
 import pytest
 
-from nsdp.study import tracking
+from nsdp.algorithms.base import ALGORITHMS
+from nsdp.problems.family import FAMILIES
+from nsdp.study import cli, tracking
+from nsdp.study.record import Record, find_runs
 
 
 class Folder:
@@ -39,7 +42,7 @@ class Folder:
         folders = sorted(
             str(file.parent.relative_to(self.path))
             for file in self.path.rglob("run.json")
-            if "mlartifacts" not in file.parts
+            if not {"mlartifacts", ".set-aside"}.intersection(file.parts)
         )
         assert sorted(folder for folder, _ in rows) == folders
         return [status for _, status in rows]
@@ -65,3 +68,96 @@ def blank_store(tmp_path_factory):
 def folder(empty, blank_store):
     shutil.copy(blank_store, empty.path)
     return empty
+
+
+class Study(Folder):
+    """A folder from `nsdp new` with no study files, in which the command runs in this process, to save its start."""
+
+    def __init__(self, path, monkeypatch, capsys):
+        super().__init__(path)
+        self.monkeypatch, self.capsys = monkeypatch, capsys
+
+    def enter(self, path):
+        self.path = path
+        self.monkeypatch.chdir(path)
+
+    def nsdp(self, *arguments, code=0):
+        """All that the command printed. Afterwards its plugins are forgotten, as at the end of a process."""
+        self.monkeypatch.setattr(sys, "argv", ["nsdp", *arguments])
+        registries = [(registry, dict(registry)) for registry in (ALGORITHMS, FAMILIES)]
+        finders, ending = list(sys.meta_path), 0
+        try:
+            cli.main()
+        except SystemExit as stop:
+            ending = stop.code
+        finally:
+            for registry, before in registries:
+                registry.clear()
+                registry.update(before)
+            sys.meta_path[:] = [f for f in sys.meta_path if f in finders or "nsdp" not in type(f).__module__]
+            for name, module in list(sys.modules.items()):
+                if name == "plugins" or str(self.path / "plugins") in str(
+                    getattr(module, "__dict__", {}).get("__file__")
+                ):
+                    del sys.modules[name]
+        printed = "".join(self.capsys.readouterr()) + (ending if isinstance(ending, str) else "")
+        assert (1 if isinstance(ending, str) else ending) == code, printed
+        return printed
+
+    def write(self, name, text):
+        (self.path / name).parent.mkdir(parents=True, exist_ok=True)
+        (self.path / name).write_text(text)
+
+    def plugin(self, group, name, source):
+        self.write(f"plugins/{name}.py", source)
+        self.write(f"conf/{group}/{name}.yaml", f"defaults:\n  - /schema/{group}@_here_: {name}\n  - _self_\n")
+
+    def family(self, name="level", imports="", level="1.0", building="pass", fields=""):
+        """A plugin whose optimum is the expression `level`."""
+        source = LEVEL.format(name=name, imports=imports, level=level, building=building, fields=fields)
+        self.plugin("problem", name, source)
+
+    def stages(self, *names):
+        return "".join(self.nsdp("stage", name) for name in names)
+
+    def records(self, root="runs"):
+        return [Record(folder) for folder in find_runs(self.path / root)]
+
+
+LEVEL = """
+import os, time
+from dataclasses import dataclass
+from pathlib import Path
+import cvxpy as cp
+import numpy as np
+import nsdp
+{imports}
+
+@dataclass(frozen=True, kw_only=True)
+class Level(nsdp.problems.Family):
+    name = "{name}"
+    seed: int = 0
+    {fields}
+
+    def generate(self):
+        return dict(level=np.array({level}))
+
+    def build(self, data):
+        {building}
+        t = cp.Variable(name="t")
+        return nsdp.Problem.from_cvxpy(cp.Problem(cp.Minimize(t), [t >= float(data["level"])]))
+"""
+
+
+@pytest.fixture
+def study(tmp_path, blank_store, monkeypatch, capsys):
+    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
+    monkeypatch.setenv("HYDRA_FULL_ERROR", "1")  # the command sets it
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)  # Python overlooks an edit within the same second
+    study = Study(tmp_path / "study", monkeypatch, capsys)
+    study.nsdp("new", str(study.path))
+    study.enter(study.path)
+    shutil.rmtree("conf/study")
+    shutil.copy(blank_store, study.path)
+    study.write("conf/pipeline.yaml", "workers: 1\nstages: [others]\n")
+    return study

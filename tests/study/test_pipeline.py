@@ -1,12 +1,16 @@
 """A small study through DVC, Hydra and MLflow, with the example's plugins."""
 
 import os
+import re
 import shutil
 import signal
 import time
 from pathlib import Path
 
 import pandas as pd
+import pytest
+
+from nsdp.study.record import Record
 
 STUDY = """
 common: algorithm=stabilized_sqsdp,safeguarded_alm seed=range(2)
@@ -22,6 +26,8 @@ def test_a_study_survives_a_kill_and_reruns_only_what_changed(folder):
     shutil.rmtree(root / "conf/study")
     shutil.copytree(Path(__file__).parents[2] / "examples/plugin", root, dirs_exist_ok=True)
     (root / "conf/study/stabilized.yaml").write_text(STUDY)
+    (root / "conf/study/mine.yaml").write_text("sweeps: [algorithm=safeguarded_alm problem.file=mine.csv]")
+    (root / "mine.csv").write_text("1,0.5\n0.5,1\n")
     (root / "conf/pipeline.yaml").write_text("workers: 2\nstages: [stabilized_sqsdp, others]\n")
 
     def finished():
@@ -36,7 +42,7 @@ def test_a_study_survives_a_kill_and_reruns_only_what_changed(folder):
     folder.run("dvc", "repro")
     first = finished()
     assert early and early.items() <= first.items()
-    assert folder.logged() == ["FINISHED"] * 12
+    assert folder.logged() == ["FINISHED"] * 13
     assert not list(root.rglob(".draft*"))
 
     runs = pd.read_csv(root / "data/tables/runs.csv")
@@ -48,8 +54,13 @@ def test_a_study_survives_a_kill_and_reruns_only_what_changed(folder):
     assert list(table.loc["mean iterations"]) == [own["iterations"].mean(), 4.2]
     assert "quadratic_penalty" in (root / "reports/index.html").read_text()
 
-    assert "Running stage" not in folder.run("dvc", "repro")
+    assert re.findall("Running stage '(.*)'", folder.run("dvc", "repro")) == ["plan"]
+    (root / "mine.csv").write_text("1,1.5\n1.5,1\n")
+    folder.run("dvc", "repro", "solve@others")
+    (new,) = finished().keys() - first.keys()
+    assert Record(new.parent).outcome()["objective"] == pytest.approx((1.5 - 0.999) ** 2, abs=1e-5)
+
     with (root / "conf/algorithm/safeguarded_alm.yaml").open("a") as file:
         file.write("rho0: 20\n")
-    assert "Stage 'solve@stabilized_sqsdp' didn't change" in folder.run("dvc", "repro")
-    assert len(finished()) == len(first) + 2
+    assert "Stage 'solve@stabilized_sqsdp' didn't change" in folder.run("dvc", "repro", "solve")
+    assert len(finished()) == len(first) + 1 + 3

@@ -6,6 +6,7 @@ defaults:
 submitit_folder: ${hydra.sweep.dir}/.submitit/%j
 name: nsdp
 timeout_min: 240
+max_num_timeout: 3 # a task that times out is requeued this often, and keeps the runs it has finished
 cpus_per_task: 1
 mem_gb: 4
 partition: null

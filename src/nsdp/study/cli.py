@@ -17,15 +17,18 @@ from yaml import YAMLError
 from nsdp.core.errors import InputError
 from nsdp.study import folders, scaffold, schema, stages, tracking, ui
 from nsdp.study.compose import quote_free_text, to_spec
+from nsdp.study.messages import one_line, plain_warnings
+from nsdp.study.plugins import load_plugins
 from nsdp.study.record import find_runs
 from nsdp.study.single import run_single
 from nsdp.study.sweep import run_batch
 
 
+@plain_warnings()
 def main() -> None:
     arguments = sys.argv[1:]
     try:
-        folders.load_plugins()
+        load_plugins()
         schema.register()
         if arguments and re.fullmatch(r"[a-z]+", arguments[0]):
             options = _parser().parse_args(arguments)
@@ -45,7 +48,7 @@ def _refuse(error: Exception) -> NoReturn:
         text = re.split(r"Config search path|To append to your config|See https?://", text)[0]
         text += f" {error.__cause__}" if isinstance(error.__cause__, OmegaConfBaseException) else ""
         text = re.sub(r"\n\s*(reference_type|object_type)=.*", "", text)
-    sys.exit("nsdp: error: " + re.sub(r"\s*\n\s*", " ", text).strip())
+    sys.exit(f"nsdp: error: {one_line(text) or type(error).__name__}")
 
 
 def _run_hydra(arguments: list[str]) -> None:
@@ -60,7 +63,7 @@ def task(config: DictConfig) -> float | None:
     if config.batch:
         run_batch(Path(config.batch))
         return None
-    folders.load_plugins()
+    load_plugins()
     runtime = HydraConfig.get()
     label = " ".join(text for text in runtime.overrides.task if not text.startswith(("algorithm=", "problem=")))
     try:

@@ -1,16 +1,18 @@
 """From Hydra overrides to checked Specs."""
 
+import collections
 import copy
 import itertools
+import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import hydra
 from hydra.core.config_loader import ConfigLoader
 from hydra.core.global_hydra import GlobalHydra
+from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, OverrideType, Quote, QuotedString
 from hydra.types import RunMode
@@ -23,6 +25,7 @@ from nsdp.study.spec import Spec
 
 _GROUPS = ("algorithm", "problem")
 _FREE_TEXT = ("problem.file", "problem.sheet", "output", "experiment", "batch")
+_COMMA_BETWEEN_VALUES = re.compile(r"(?:\$\{(?:[^{}]|\{[^{}]*\})*\})|(,)")  # not one inside ${...}
 
 
 @contextmanager
@@ -48,7 +51,20 @@ def to_spec(config: DictConfig, choices: Any, overrides: str = "") -> Spec:
 
 
 def expand(arguments: list[str], loader: ConfigLoader, config_name: str = "config") -> list[Spec]:
-    """Every run of a sweep, checked.
+    """Every run of a sweep, checked."""
+    return distinct(spec for spec, _ in cells(arguments, loader, config_name))
+
+
+def distinct(specs: Iterable[Spec]) -> list[Spec]:
+    """The first of those that ask for the same run, as do the seeds of a family that draws nothing."""
+    first: dict[str, Spec] = {}
+    for spec in specs:
+        first.setdefault(spec.key, spec)
+    return list(first.values())
+
+
+def cells(arguments: list[str], loader: ConfigLoader, config_name: str) -> list[tuple[Spec, str | None]]:
+    """The checked Spec and the `output` of each combination of values.
 
     Composing takes Hydra a tenth of a second, so it is done once per choice of config files. Plain values are
     then set on a copy, which checks their keys and types just the same.
@@ -59,23 +75,42 @@ def expand(arguments: list[str], loader: ConfigLoader, config_name: str = "confi
     plain = {text for text, override in parsed.items() if _is_plain(override)}
     swept = [key not in _GROUPS and (len(values) > 1 or "." in key) for key, values in axes.items()]
     composed: dict[tuple[str, ...], tuple[DictConfig, Any]] = {}
-    specs = {}
+    resolved: dict[str, Any] = collections.defaultdict(dict)  # shared, so that ${now:...} is one moment for all
+    found = []
     for combination in itertools.product(*axes.values()):
         structure = tuple(text for text in combination if text not in plain)
         if structure not in composed:
-            config = loader.load_configuration(config_name, list(structure), RunMode.RUN)
-            choices = dict(config.hydra.runtime.choices)
-            with open_dict(config):
-                del config["hydra"]
-            composed[structure] = config, choices
-        config = copy.deepcopy(composed[structure][0])
+            composed[structure] = _compose(loader, config_name, structure)
+        config, runtime = copy.deepcopy(composed[structure][0]), composed[structure][1]
         for text in combination:
             if text in plain:
                 _assign(config, parsed[text].key_or_group, parsed[text].value())
         label = " ".join(re.sub(r"^\w+\.", "", text) for text in itertools.compress(combination, swept))
-        spec = to_spec(config, composed[structure][1], label)
-        specs[spec.key] = spec
-    return list(specs.values())
+        OmegaConf.set_cache(config, resolved)
+        with _as_hydras_own(runtime):
+            found.append((to_spec(config, runtime.hydra.runtime.choices, label), config.output))
+        resolved = OmegaConf.get_cache(config)
+    return found
+
+
+def _compose(loader: ConfigLoader, config_name: str, overrides: Iterable[str]) -> tuple[DictConfig, Any]:
+    """The config without Hydra's large node, and with it."""
+    whole = loader.load_configuration(config_name, list(overrides), RunMode.RUN)
+    config = copy.deepcopy(whole)
+    with open_dict(config):
+        del config["hydra"]
+    return config, whole
+
+
+@contextmanager
+def _as_hydras_own(config: DictConfig) -> Iterator[None]:
+    """Lets ${hydra:...} resolve as it does in a single run."""
+    holder: Any = HydraConfig.instance()
+    previous, holder.cfg = holder.cfg, config
+    try:
+        yield
+    finally:
+        holder.cfg = previous
 
 
 def _values(override: Override) -> list[str]:
@@ -103,9 +138,28 @@ def _assign(config: DictConfig, key: str, value: Any) -> None:
 
 def quote_free_text(argument: str, sweeping: bool) -> str:
     """Quote file names for Hydra's grammar, which would trip over spaces, commas, brackets and accents."""
-    key, _, value = argument.partition("=")
-    if key not in _FREE_TEXT or value == "null" or (value[:1] in ("'", '"') and not Path(value).exists()):
+    prefixed, _, value = argument.partition("=")
+    key = prefixed.lstrip("+")
+    if key not in _FREE_TEXT or value == "null" or (value[:1] in ("'", '"') and not _exists(value)):
         return argument
-    parts = value.split(",") if sweeping and not Path(value).expanduser().exists() else [value]
-    quoted = (QuotedString(part.replace("${", "\\${"), Quote.single).with_quotes() for part in parts)
-    return f"{key}={','.join(quoted)}"
+    parts = _split(value) if sweeping and not _exists(value) else [value]
+    quoted = (QuotedString(_protected(key, part), Quote.single).with_quotes() for part in parts)
+    return f"{prefixed}={','.join(quoted)}"
+
+
+def _exists(name: str) -> bool:
+    return os.path.exists(os.path.expanduser(name))
+
+
+def _split(value: str) -> list[str]:
+    commas = [match.start() for match in _COMMA_BETWEEN_VALUES.finditer(value) if match[1]]
+    return [value[start + 1 : end] for start, end in itertools.pairwise([-1, *commas, len(value)])]
+
+
+def _protected(key: str, value: str) -> str:
+    """Escape `${` in as much of a path as exists. In the rest it starts an interpolation."""
+    if key == "experiment":
+        return value
+    ends = [len(value), *(index for index in reversed(range(len(value))) if value[index] == "/")]
+    literal = len(value) if key == "problem.sheet" else next((end for end in ends if _exists(value[:end])), 0)
+    return re.sub(r"(\\*)\$\{", r"\1\1\\${", value[:literal]) + value[literal:]

@@ -1,5 +1,6 @@
-"""Stored instances: one npz file each, shared by all algorithms."""
+"""Instances: drawn or read by their family, and in a study stored as one npz file each for all algorithms."""
 
+import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,19 +19,34 @@ class Instance(NamedTuple):
     optimum: float | None = None
 
 
+def generate(spec: Spec) -> Instance:
+    """The family's warnings get the file's name, since a sweep may read many."""
+    file = str(spec.problem.get("file") or "")
+    with warnings.catch_warnings(record=True) as caught:
+        data = spec.family().generate()
+    for warning in caught:
+        text = str(warning.message) if file in str(warning.message) else f"{file}: {warning.message}"
+        warnings.showwarning(text, warning.category, warning.filename, warning.lineno)
+    return Instance(data)
+
+
 def store_instance(spec: Spec, path: Path) -> None:
-    family = spec.family()
-    data = family.generate()
-    optimum = family.optimum(data)
+    data = generate(spec).data
+    optimum = spec.family().optimum(data)
     arrays: dict[str, Any] = {"_format": FORMAT, "_optimum": np.nan if optimum is None else optimum, **data}
     with atomic(path) as draft:
         np.savez(draft, **arrays)
 
 
 def load_instance(path: Path) -> Instance:
-    with np.load(path, allow_pickle=False) as file:
-        data = dict(file)
-    if (version := data.pop("_format", None)) != FORMAT:
+    try:
+        with path.open("rb") as file:
+            data = dict(np.load(file, allow_pickle=False))
+    except MemoryError:
+        raise
+    except Exception as error:  # the parsers raise a dozen kinds on damaged input
+        raise InputError(f"{path} is not a readable instance ({type(error).__name__})") from None
+    if not np.array_equal(version := data.pop("_format", "none"), FORMAT):
         raise InputError(f"{path} has instance format {version}; this nsdp reads {FORMAT}")
     optimum = float(data.pop("_optimum"))
     return Instance(data, None if np.isnan(optimum) else optimum)

@@ -4,7 +4,9 @@ import dataclasses
 import functools
 import json
 import math
+import os
 from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,7 @@ import pandas as pd
 from nsdp.algorithms.result import Result
 from nsdp.analysis.rates import fit_rate
 from nsdp.core.errors import InputError
+from nsdp.core.files import atomic
 
 FORMAT = 1
 RATE_COLUMNS = ("residual", "trace_residual", "distance")
@@ -27,9 +30,20 @@ class Record:
         try:
             self.content: dict[str, Any] = json.loads((folder / "run.json").read_text(encoding="utf-8"))
         except (OSError, ValueError) as error:
-            raise InputError(f"{folder} is not a readable run folder: {error}") from None
+            raise InputError(f"{folder} is not a readable run folder (run.json: {error})") from None
+        if not isinstance(self.content, dict):
+            raise InputError(f"{folder} is not a readable run folder (run.json holds no object)")
         if self.content.get("format") != FORMAT:
             raise InputError(f"{folder} has run format {self.content.get('format')}; this nsdp reads {FORMAT}")
+
+    @property
+    def crashed(self) -> bool:
+        return self.content["result"]["status"] == "error"
+
+    @property
+    def worth_retrying(self) -> bool:
+        """Whether it crashed for a cause that lies in the machine, and may pass."""
+        return bool(self.content.get("retry"))
 
     @functools.cached_property
     def history(self) -> pd.DataFrame:
@@ -48,21 +62,40 @@ class Record:
         """The result, the independent checks, and rates fitted to the history."""
         flat = self.content["result"] | self.content["checks"]
         for column in RATE_COLUMNS:
-            if column in self.history:
-                rate = dataclasses.asdict(fit_rate(self.history[column]))
-                flat |= {f"rate.{column}.{name}": value for name, value in rate.items()}
+            if column in self.history.select_dtypes("number"):
+                with suppress(InputError):  # an algorithm's own column of that name need not hold errors
+                    rate = dataclasses.asdict(fit_rate(self.history[column]))
+                    flat |= {f"rate.{column}.{name}": value for name, value in rate.items()}
         return flat
 
 
 def find_runs(root: Path) -> Iterator[Path]:
-    for file in sorted(root.rglob("run.json")):
-        if not file.parent.name.startswith("."):  # a draft
-            yield file.parent
+    """Damaged ones too. Hidden folders hold drafts and what was set aside."""
+    for folder, subfolders, files in os.walk(root):
+        subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
+        if {"run.json", "history.csv", "solution.npz"}.intersection(files):
+            yield Path(folder)
+
+
+@contextmanager
+def new_run_folder(folder: Path) -> Iterator[Path]:
+    """An empty draft, which takes the folder's name once it is filled."""
+    try:
+        with atomic(folder) as draft:
+            draft.mkdir()
+            yield draft
+    except OSError:
+        if not (folder / "run.json").exists():  # else another worker has just finished the same run
+            raise
+
+
+def write_content(folder: Path, content: dict[str, Any]) -> None:
+    text = json.dumps(_plain({"format": FORMAT} | content), indent=1, ensure_ascii=False, default=str)
+    (folder / "run.json").write_text(text + "\n", encoding="utf-8")
 
 
 def write_record(folder: Path, content: dict[str, Any], history: pd.DataFrame, result: Result | None) -> None:
-    text = json.dumps(_plain({"format": FORMAT} | content), indent=1, ensure_ascii=False)
-    (folder / "run.json").write_text(text + "\n", encoding="utf-8")
+    write_content(folder, content)
     history.to_csv(folder / "history.csv", index_label="iteration")
     if result is not None:
         arrays: dict[str, Any] = {f"variables.{name}": value for name, value in result.variables.items()}

@@ -8,6 +8,7 @@ import platform
 import time
 import traceback
 import uuid
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -20,40 +21,69 @@ from nsdp.analysis.distance import distances, refine
 from nsdp.analysis.regularity import regularity
 from nsdp.core.arrays import norm
 from nsdp.core.errors import InputError
-from nsdp.core.files import atomic
-from nsdp.study.instances import Instance
-from nsdp.study.record import write_record
+from nsdp.study.instances import Instance, generate
+from nsdp.study.preemption import stop_if_signalled
+from nsdp.study.record import new_run_folder, write_record
 from nsdp.study.spec import Spec
 
 _FIGURES = ("objective", "violation", "residual", "trace_residual", "scaled_error", "iterations", "seconds")
 _PATH_VARIABLES = 6  # up to this many, the history holds x itself
+_PASSING_CAUSES = (MemoryError, OSError, ImportError)  # the machine's faults, which a run's identity does not hold
 
 
-def execute(spec: Spec, instance: Instance, folder: Path, alone: bool = False, verbose: bool = False) -> None:
+def execute(spec: Spec, instance: Instance | None, folder: Path, alone: bool = False, verbose: bool = False) -> None:
     """A crash is recorded with the status "error". Ctrl-C keeps the best point of a run that is `alone`; in a
-    sweep it leaves the run undone."""
+    sweep it leaves the run undone. Without an `instance`, generating it is part of the run."""
     content = {"id": uuid.uuid4().hex, "name": spec.name, "started": time.time(), "versions": _versions()}
     content["spec"] = dataclasses.asdict(spec)
-    try:
-        result, history, checks = _solve(spec, instance, verbose)
-        if result.status == Status.interrupted and not alone:
-            raise KeyboardInterrupt
-        summary = {name: getattr(result, name) for name in ("status", "message", *_FIGURES)}
-        summary["multiplier_norm"] = max(norm(result.y), norm(np.array([norm(result.z), *map(norm, result.Z)])))
-    except Exception as error:
-        result, history, checks = None, pd.DataFrame(), {}
-        summary = {"status": "error", "message": f"{type(error).__name__}: {error}"}
-        content["traceback"] = traceback.format_exc()
-    content |= {"finished": time.time(), "result": summary, "checks": checks}
-    try:
-        with atomic(folder) as draft:
-            draft.mkdir()
-            if result is not None and np.isfinite(result.x).all():
-                content["outputs"] = [path.name for path in spec.family().write(instance.data, result, draft)]
-            write_record(draft, content, history, result)
-    except OSError:
-        if not (folder / "run.json").exists():  # else another worker has just finished the same run
-            raise
+    with contextlib.ExitStack() as stack:
+        draft = None  # made late, so that a kill during the solve leaves nothing behind
+        try:
+            instance = instance or _generate(spec)
+            result, history, checks = _solve(spec, instance, verbose)
+            if result.status == Status.interrupted and not alone:
+                raise KeyboardInterrupt
+            content |= {"result": _summary(result), "checks": checks}
+            draft = stack.enter_context(new_run_folder(folder))
+            content |= _answer(spec, instance, result, draft)
+        except Exception as error:
+            result, history = None, pd.DataFrame()
+            content |= _crash(error)
+        stop_if_signalled()
+        draft = draft or stack.enter_context(new_run_folder(folder))
+        write_record(draft, content | {"finished": time.time()}, history, result)
+
+
+def _generate(spec: Spec) -> Instance:
+    if spec.is_random:
+        return generate(spec)
+    with warnings.catch_warnings(action="ignore"):  # the sweep showed them when it checked its inputs
+        return generate(spec)
+
+
+def _summary(result: Result) -> dict[str, Any]:
+    summary = {name: getattr(result, name) for name in ("status", "message", *_FIGURES)}
+    summary["multiplier_norm"] = max(norm(result.y), norm(np.array([norm(result.z), *map(norm, result.Z)])))
+    return summary
+
+
+def _answer(spec: Spec, instance: Instance, result: Result, draft: Path) -> dict[str, Any]:
+    """Write the family's own files, and note what speaks against using them."""
+    if not np.isfinite(result.x).all():
+        return {"objection": f"the solve ended as {result.status}, at a point that is not finite"}
+    family = spec.family()
+    names = [path.name for path in family.write(instance.data, result, draft)]
+    sizes = {name: (draft / name).stat().st_size for name in names if (draft / name).is_file()}
+    return {"objection": family.objection(instance.data, result), "outputs": list(sizes), "output_bytes": sizes}
+
+
+def _crash(error: Exception) -> dict[str, Any]:
+    return {
+        "result": {"status": "error", "message": f"{type(error).__name__}: {error}".removesuffix(": ")},
+        "checks": {},
+        "traceback": traceback.format_exc(),
+        "retry": isinstance(error, _PASSING_CAUSES),
+    }
 
 
 def _solve(spec: Spec, instance: Instance, verbose: bool) -> tuple[Result, pd.DataFrame, dict[str, Any]]:

@@ -18,8 +18,8 @@ def create_study(folder: Path) -> None:
     source = folders.template()
     pipeline = (source / "dvc.yaml").read_text(encoding="utf-8").splitlines(keepends=True)
     files = {
-        # The package's source is not in a user's study; their plugins are.
-        "dvc.yaml": "".join(line.replace("uv.lock", "plugins") for line in pipeline if "src/nsdp" not in line),
+        # The package's source is not in a user's study.
+        "dvc.yaml": "".join(line for line in pipeline if "src/nsdp" not in line),
         ".dvc/config": _DVC_CONFIG,
         ".dvcignore": "__pycache__\n.draft*\n",
         ".gitignore": _IGNORED,

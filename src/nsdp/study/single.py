@@ -1,15 +1,12 @@
 """`nsdp` without -m: one solve, with its log and verdict."""
 
-import shutil
 import time
 import uuid
-from pathlib import Path
 
-from nsdp.core.errors import InputError
-from nsdp.core.files import atomic
-from nsdp.problems import Family
 from nsdp.study import folders
-from nsdp.study.instances import Instance
+from nsdp.study.instances import generate
+from nsdp.study.output import checked_targets, deliver, objection
+from nsdp.study.preemption import watching_signals
 from nsdp.study.record import Record
 from nsdp.study.run import execute
 from nsdp.study.spec import Spec
@@ -17,32 +14,21 @@ from nsdp.study.tracking import try_to_mirror
 
 
 def run_single(spec: Spec, output: str | None, verbose: bool) -> Record:
-    target = None if output is None else _checked_target(Path(output).expanduser(), spec)
-    instance = Instance(spec.family().generate())
+    targets = checked_targets([(spec, output)])
+    instance = generate(spec)
     folder = folders.COMMAND_RUNS / f"{time.strftime('%Y-%m-%d-%H%M%S')}-{spec.problem_label}-{uuid.uuid4().hex[:4]}"
-    execute(spec, instance, folder, alone=True, verbose=verbose)
+    with watching_signals():  # another sweeper may send single runs to SLURM
+        execute(spec, instance, folder, alone=True, verbose=verbose)
     record = Record(folder)
     _print_verdict(record, message_shown=verbose)
     try_to_mirror([folder])
-    for name in record.content.get("outputs", [])[:1]:
-        if target:
-            with atomic(target) as draft:
-                shutil.copyfile(folder / name, draft)
-        print(f"{'output':<22}{target or folder / name}")
+    for target in targets:
+        deliver(record, target)
+        print(f"{'output':<22}{target}")
+    if not targets and record.content.get("outputs"):
+        caution = f" (not an answer: {reason})" if (reason := objection(record)) else ""
+        print(f"{'output':<22}{folder / record.content['outputs'][0]}{caution}")
     return record
-
-
-def _checked_target(target: Path, spec: Spec) -> Path:
-    source = spec.problem.get("file")
-    if source and target.resolve() == Path(source).expanduser().resolve():
-        raise InputError(f"output={target} would overwrite the input file")
-    if type(spec.family()).write is Family.write:
-        raise InputError(f"output: {spec.problem_label} writes no file; its solution is in the run folder")
-    if target.suffix.lower() in (".xlsx", ".xls", ".npy", ".npz", ".mat"):
-        raise InputError(f"output={target}: the output is CSV, so name it so")
-    if target.is_dir() or (target.exists() and not target.is_file()):
-        raise InputError(f"output={target} is not a file name")
-    return target
 
 
 def _print_verdict(record: Record, message_shown: bool) -> None:

@@ -2,9 +2,8 @@
 
 import dataclasses
 import functools
-import hashlib
 import json
-import sys
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,10 +15,13 @@ from nsdp.algorithms.base import Algorithm
 from nsdp.core.errors import InputError
 from nsdp.core.files import write_text
 from nsdp.problems import family as families
+from nsdp.study.digests import content_digest, digest
+from nsdp.study.plugins import is_built_in, source_digest
 
 _INSTANCE_CODE = ("problems", "formats")
 _SOLVER_CODE = (*_INSTANCE_CODE, "core", "cones", "model", "subproblems", "algorithms")
 _RUN_CODE = ("analysis/regularity.py", "analysis/distance.py", "study/run.py")
+_GIVEN_DATA = ("file", "matrix", "plant")  # with one of these set, a built-in family draws nothing
 
 
 @dataclass(frozen=True)
@@ -71,20 +73,46 @@ class Spec:
         """The overrides come first, since MLflow's tables cut a long name short."""
         return f"{self.overrides} {self.algorithm_label} {self.problem_label}".strip()
 
+    @property
+    def is_random(self) -> bool:
+        """Whether the seed can matter to the instance."""
+        kind = type(self.family())
+        given = is_built_in(kind) and any(self.problem.get(name) is not None for name in _GIVEN_DATA)
+        return "seed" in kind.parameter_names() and not given
+
     @functools.cached_property
     def instance_key(self) -> str:
-        family, file = self.family(), self.problem.get("file")
-        content = _file_digest(Path(file).expanduser()) if file else ""
-        key = digest(dataclasses.asdict(family), content, _code_digest(_INSTANCE_CODE), _class_digest(family))
-        return f"{family.name}-{key}"
+        kind = type(self.family())
+        settings = _fingerprint(kind, self.problem)
+        if (file := self._file) and (content := content_digest(file)):
+            # Our readers go by content and suffix. A plugin may make something of the name too.
+            name = Path(file.name.lower().removesuffix(".gz")).suffix if is_built_in(kind) else _plain_path(file)
+            settings["file"] = [name, content]
+        seed = self.seed if self.is_random else None
+        return f"{kind.name}-{digest(settings, seed, _code_digest(_INSTANCE_CODE))}"
+
+    @functools.cached_property
+    def identity(self) -> str:
+        """Changes with anything that could change the result, and with nothing else: settings, data and code."""
+        methods = [_fingerprint(type(_algorithm(method)), method) for method in (self.algorithm, self.start) if method]
+        settings = [self.time_limit, self.start_residual, self.analyse]
+        return digest(methods, settings, self.instance_key, _code_digest(_SOLVER_CODE + _RUN_CODE))
 
     @functools.cached_property
     def key(self) -> str:
-        """Changes with anything that could change the result: settings, the input file, and the code."""
-        settings = dataclasses.asdict(self) | {"overrides": ""}
-        methods = [_class_digest(method) for method in (self.method(), self.start_method()) if method]
-        key = digest(settings, self.instance_key, _code_digest(_SOLVER_CODE + _RUN_CODE), methods)
-        return f"{self.problem_label}-{key}"
+        """The run folder's name: the identity, and the names under which tables and MLflow show the run."""
+        file_name = self._file.resolve().name if self._file else None
+        names = digest(self.experiment, self.algorithm_label, self.problem_label, file_name)
+        return f"{self.problem_label.replace('/', '-')}-{self.identity}-{names[:8]}"
+
+    @property
+    def _file(self) -> Path | None:
+        file = self.problem.get("file")
+        return Path(os.path.expanduser(file)) if file and isinstance(file, str) else None
+
+
+def identity_in(key: str) -> str:
+    return key.rpartition("-")[0].rpartition("-")[2]
 
 
 def _algorithm(settings: dict[str, Any]) -> Algorithm:
@@ -92,34 +120,49 @@ def _algorithm(settings: dict[str, Any]) -> Algorithm:
     return driver.configure(parameters.pop("name"), **parameters)
 
 
-def digest(*parts: Any) -> str:
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:12]
+def _fingerprint(kind: type, settings: dict[str, Any]) -> dict[str, Any]:
+    """The settings and, for a plugin, its source and the files that they name."""
+    if is_built_in(kind):
+        return dict(settings)
+    return _with_contents(settings) | {"name": [settings["name"], source_digest(kind)]}
 
 
-@functools.cache
-def _file_digest(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError:
-        return ""  # its reader will say what is wrong
+def _with_contents(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _with_contents(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_with_contents(item) for item in value]
+    if isinstance(value, str) and os.path.isfile(path := os.path.expanduser(value)):
+        return [_plain_path(Path(path)), content_digest(Path(path))]
+    return value
+
+
+def _plain_path(path: Path) -> str:
+    """One spelling for each file, which for those inside the study survives its move."""
+    path = path.resolve()
+    return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
 
 
 @functools.cache
 def _code_digest(parts: tuple[str, ...]) -> str:
     paths = [Path(nsdp.__file__).parent / part for part in parts]
-    return digest([_file_digest(file) for path in paths for file in sorted(path.rglob("*.py")) or [path]])
-
-
-def _class_digest(instance: object) -> str:
-    return _file_digest(Path(sys.modules[type(instance).__module__].__file__ or ""))
+    return digest([content_digest(file) for path in paths for file in sorted(path.rglob("*.py")) or [path]])
 
 
 def write_specs(path: Path, specs: Iterable[Spec]) -> None:
     """One line per run. The key makes the file, and so DVC, notice a change of code or input."""
-    write_text(path, "".join(json.dumps({"key": s.key, "spec": dataclasses.asdict(s)}) + "\n" for s in specs))
+    lines = ({"key": s.key, "identity": s.identity, "spec": dataclasses.asdict(s)} for s in specs)
+    write_text(path, "".join(json.dumps(line) + "\n" for line in lines))
 
 
-def read_specs(path: Path) -> dict[str, Spec]:
-    lines = map(json.loads, path.read_text(encoding="utf-8").splitlines())
-    return {line["key"]: Spec(**line["spec"]) for line in lines}
+def read_specs(path: Path, to_solve: bool = False) -> dict[str, Spec]:
+    """Runs that are `to_solve` must still be what was planned, or a result would be stored under a false key."""
+    specs = {}
+    for line in map(json.loads, path.read_text(encoding="utf-8").splitlines()):
+        specs[line["key"]] = spec = Spec(**line["spec"])
+        if to_solve and line.get("identity", spec.identity) != spec.identity:
+            raise InputError(
+                f"the input or code of {spec.name} changed after it was planned; "
+                "repeat the sweep, or in a study run `nsdp stage plan`"
+            )
+    return specs

@@ -1,13 +1,11 @@
 """MLflow as a mirror of the run folders.
 
 Each MLflow run carries its folder's id, and is closed only when all of it is logged. Mirroring is therefore
-safe to repeat: a closed run is skipped, and one that a kill left open is completed.
+safe to repeat: a closed run is skipped, one that a kill left open is completed, and a deleted one stays deleted.
 """
 
 import logging
-import math
 import os
-import sys
 import threading
 import time
 from collections.abc import Iterable, Iterator
@@ -15,22 +13,17 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from filelock import FileLock
 from tqdm import tqdm
 
-from nsdp.core.errors import InputError
 from nsdp.core.files import atomic, remove_abandoned_drafts
+from nsdp.study.damage import whole_runs
+from nsdp.study.entries import entries
+from nsdp.study.messages import warn
 from nsdp.study.record import Record
+from nsdp.study.store import ARTIFACTS, DATABASE, ID_TAG, Ledger, follow_move, is_local, sqlite_uri, tracking_uri
 
-DATABASE = Path("mlflow.db")
-ARTIFACTS = Path("mlartifacts")
 QUIET = {"MLFLOW_DISABLE_TELEMETRY": "true", "DO_NOT_TRACK": "true", "MLFLOW_MODEL_CATALOG_URI": ""}
-_ID = "nsdp.id"
-
-
-def tracking_uri() -> str:
-    return os.environ.get("MLFLOW_TRACKING_URI") or f"sqlite:///{DATABASE.resolve()}"
 
 
 def connect() -> Any:
@@ -43,12 +36,15 @@ def connect() -> Any:
     from mlflow import MlflowClient
 
     logging.getLogger("mlflow").setLevel(logging.ERROR)
-    if not os.environ.get("MLFLOW_TRACKING_URI") and not DATABASE.exists():
+    if is_local() and not DATABASE.exists():
         # A kill during the schema's many migrations would leave a store that never opens again.
         remove_abandoned_drafts(Path(), recursive=False)
         with atomic(DATABASE.resolve()) as draft:
-            MlflowClient(f"sqlite:///{draft}").search_experiments(max_results=1)
-    return MlflowClient(tracking_uri())
+            MlflowClient(sqlite_uri(draft)).search_experiments(max_results=1)
+    client = MlflowClient(tracking_uri())
+    if is_local():
+        follow_move()
+    return client
 
 
 def store_lock() -> FileLock:
@@ -60,11 +56,11 @@ def try_to_mirror(folders: Iterable[Path]) -> None:
     try:
         mirror(folders)
     except Exception as error:
-        reason = (str(error).splitlines() or [type(error).__name__])[0][:200]
-        print(
-            f"nsdp: warning: MLflow was not updated ({reason}). Nothing is lost: run `nsdp sync`.",
-            file=sys.stderr,
-        )
+        warn(f"MLflow was not updated ({_reason(error)}). Nothing is lost: run `nsdp sync`.")
+
+
+def _reason(error: Exception) -> str:
+    return (str(error).splitlines() or [type(error).__name__])[0][:200]
 
 
 @contextmanager
@@ -93,82 +89,93 @@ def mirroring(folders: Iterable[Path]) -> Iterator[None]:
 def mirror(folders: Iterable[Path]) -> int:
     """Log the runs that MLflow lacks, and count them."""
     by_experiment: dict[str, dict[str, Record]] = {}
-    for folder in folders:
-        try:
-            record = Record(folder)
-        except InputError as error:
-            print(f"nsdp: warning: {error}", file=sys.stderr)
-            continue
+    for record in whole_runs(folders):
         by_experiment.setdefault(record.content["spec"]["experiment"], {})[record.content["id"]] = record
     if not by_experiment:
         return 0
-    count = 0
     with store_lock():
-        client = connect()
+        session = _Session(connect())
         for name, records in by_experiment.items():
-            experiment = _experiment(client, name)
-            known = _known_runs(client, experiment, list(records))
-            missing = [r for key, r in records.items() if key not in known or _is_open(known[key])]
-            for record in tqdm(missing, desc=f"MLflow {name}", unit="run", delay=2):
-                _log(client, experiment, record, known.get(record.content["id"]))
-            count += len(missing)
-    return count
+            with _skipping_if_refused(f"the experiment {name[:80]!r}"):
+                session.mirror(name, records)
+    return session.count
 
 
-def _experiment(client: Any, name: str) -> str:
-    if found := client.get_experiment_by_name(name):
-        if found.lifecycle_stage == "deleted":
-            client.restore_experiment(found.experiment_id)
-        return found.experiment_id
-    remote = tracking_uri().startswith(("http", "databricks"))
-    location = None if remote else ARTIFACTS.resolve().as_uri()
-    return client.create_experiment(name, location, {"mlflow.experimentKind": "custom_model_development"})
+@contextmanager
+def _skipping_if_refused(what: object) -> Iterator[None]:
+    """A fault in one run must not hold up the others. One in the store would recur, so it ends the attempt."""
+    from mlflow.exceptions import MlflowException
+
+    try:
+        yield
+    except (MlflowException, ValueError, OverflowError) as error:
+        if isinstance(error, MlflowException) and error.error_code != "INVALID_PARAMETER_VALUE":
+            raise
+        warn(f"MLflow refuses {what} ({_reason(error)}); it is left out")
 
 
-def _known_runs(client: Any, experiment: str, ids: list[str]) -> dict[str, Any]:
-    """Deleted runs count as known, so that what a user removed stays removed."""
-    from mlflow.entities import ViewType
+class _Session:
+    def __init__(self, client: Any) -> None:
+        self.client, self.ledger = client, Ledger(client)
+        self.count = 0
+        self.rejected: set[str] = set()
 
-    query = f"tags.`{_ID}` = '{ids[0]}'" if len(ids) == 1 else ""
-    known: dict[str, Any] = {}
-    token = None
-    while True:
-        page = client.search_runs([experiment], query, ViewType.ALL, max_results=2000, page_token=token)
-        known |= {run.data.tags.get(_ID): run.info for run in page}
-        if not (token := page.token):
-            return known
+    def mirror(self, name: str, records: dict[str, Record]) -> None:
+        found = self.client.get_experiment_by_name(name)
+        held = self._held(found.experiment_id, list(records)) if found else {}
+        self.ledger.add(held)
+        ever_held = self.ledger.ids()
+        due = [record for key, record in records.items() if key not in ever_held or _is_open(held.get(key))]
+        if not due:
+            return
+        experiment = self._experiment(name, found)
+        for record in tqdm(due, desc=f"MLflow {name}", unit="run", delay=2):
+            with _skipping_if_refused(record.folder):
+                self._log(experiment, record, held.get(record.content["id"]))
+                self.count += 1
+
+    def _held(self, experiment: str, ids: list[str]) -> dict[str, Any]:
+        """By their folders' ids, the experiment's runs, deleted ones too."""
+        from mlflow.entities import ViewType
+
+        query = f"tags.`{ID_TAG}` = '{ids[0]}'" if len(ids) == 1 else ""
+        held: dict[str, Any] = {}
+        token = None
+        while True:
+            page = self.client.search_runs([experiment], query, ViewType.ALL, max_results=2000, page_token=token)
+            held |= {run.data.tags[ID_TAG]: run.info for run in page if ID_TAG in run.data.tags}
+            if not (token := page.token):
+                return held
+
+    def _experiment(self, name: str, found: Any) -> str:
+        if found and found.lifecycle_stage == "active":
+            return found.experiment_id
+        if found:
+            # A deleted experiment keeps its name from new runs, and only an active one can be renamed.
+            self.client.restore_experiment(found.experiment_id)
+            try:
+                self.client.rename_experiment(found.experiment_id, f"{name[:200]} (deleted, {found.experiment_id})")
+            finally:
+                self.client.delete_experiment(found.experiment_id)
+        remote = tracking_uri().startswith(("http", "databricks"))
+        location = None if remote else ARTIFACTS.resolve().as_uri()
+        return self.client.create_experiment(name, location, {"mlflow.experimentKind": "custom_model_development"})
+
+    def _log(self, experiment: str, record: Record, info: Any) -> None:
+        client, content, logged = self.client, record.content, entries(record)
+        for name in sorted(logged.rejected - self.rejected):
+            warn(f"MLflow does not accept the name {name[:80]!r}, which is only in run folders such as {record.folder}")
+        self.rejected |= logged.rejected
+        if info is None:
+            info = client.create_run(
+                experiment, int(1000 * content["started"]), logged.tags, content["name"][:240]
+            ).info
+            self.ledger.add([content["id"]])
+        client.log_batch(info.run_id, logged.metrics, logged.parameters)
+        client.log_artifacts(info.run_id, str(record.folder))
+        failed = content["result"]["status"] in ("error", "evaluation_error")
+        client.set_terminated(info.run_id, "FAILED" if failed else "FINISHED", int(1000 * content["finished"]))
 
 
 def _is_open(info: Any) -> bool:
-    return info.status == "RUNNING" and info.lifecycle_stage == "active"
-
-
-def _log(client: Any, experiment: str, record: Record, info: Any) -> None:
-    from mlflow.entities import Metric, Param
-
-    content, outcome, history = record.content, record.outcome(), record.history.select_dtypes("number")
-    if "residual" in history:  # the UI's charts start with a linear axis
-        history = history.assign(log10_residual=np.log10(history["residual"].where(history["residual"] > 0)))
-    started = int(1000 * content["started"])
-    if info is None:
-        tags = {key: value for key, value in outcome.items() if isinstance(value, str)}
-        tags |= {f"version.{name}": version for name, version in content["versions"].items()}
-        tags |= {_ID: content["id"], "nsdp.folder": str(record.folder), "mlflow.source.name": "nsdp"}
-        info = client.create_run(experiment, started, tags, content["name"][:240]).info
-    # Fixed timestamps make a repeated metric identical to the first, and MLflow then stores it once.
-    metrics = [
-        Metric(name, float(value), started + step, step)
-        for name, values in history.items()
-        for step, value in enumerate(values.tolist())
-        if math.isfinite(value)
-    ]
-    metrics += [
-        Metric(f"final.{name}" if name in history else name, float(value), started, 0)
-        for name, value in outcome.items()
-        if isinstance(value, int | float) and math.isfinite(value)
-    ]
-    parameters = [Param(key, str(value)[:6000]) for key, value in record.settings().items() if value is not None]
-    client.log_batch(info.run_id, metrics, parameters)
-    client.log_artifacts(info.run_id, str(record.folder))
-    failed = outcome["status"] in ("error", "evaluation_error")
-    client.set_terminated(info.run_id, "FAILED" if failed else "FINISHED", int(1000 * content["finished"]))
+    return info is not None and info.status == "RUNNING" and info.lifecycle_stage == "active"

@@ -9,7 +9,7 @@ import time
 from typing import Any
 
 from nsdp.core.errors import InputError
-from nsdp.study import tracking
+from nsdp.study import store, tracking
 
 _HOST = "127.0.0.1"
 
@@ -17,7 +17,8 @@ _HOST = "127.0.0.1"
 def serve(port: int) -> None:
     with tracking.store_lock():
         client = tracking.connect()
-    uri = tracking.tracking_uri()
+        store.Ledger(client)  # takes note of the runs, before any can be deleted here
+    uri = store.tracking_uri()
     if uri.startswith("http"):
         _print_links(client, uri.rstrip("/"))
         return
@@ -29,6 +30,7 @@ def serve(port: int) -> None:
             raise InputError(f"port {port} is not free; choose another with --port") from None
     # One worker and no job runner need a sixth of the memory.
     options = ["--backend-store-uri", uri, "--host", _HOST, "--port", str(port), "--workers", "1"]
+    options += ["--artifacts-destination", store.ARTIFACTS.resolve().as_uri()]
     environment = os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
     command = [sys.executable, "-m", "mlflow", "server", *options, "--uvicorn-opts", "--log-level warning"]
     signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -1,7 +1,6 @@
 """Every problem file of a folder through run folders, MLflow and a report, with each answer checked."""
 
 import math
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +10,10 @@ from tqdm import tqdm
 from nsdp.analysis.profiles import shifted_geometric_mean
 from nsdp.core.errors import InputError
 from nsdp.core.files import remove_abandoned_drafts
+from nsdp.study.batch import gather, still_to_solve
 from nsdp.study.compose import config_loader, expand, quote_free_text
-from nsdp.study.instances import Instance
+from nsdp.study.instances import generate
+from nsdp.study.messages import warn
 from nsdp.study.report.page import Page
 from nsdp.study.report.plots import curve_panels
 from nsdp.study.report.runs import Runs, share, tally
@@ -63,7 +64,7 @@ def matches_optimum(name: str, cost: float, reference: str) -> bool:
 
 def run_folder(folder: Path, overrides: list[str], target: Path, page: Page) -> bool:
     """Whether every `solved` was confirmed."""
-    files, known, runs, refused = problem_files(folder), references(folder), [], []
+    files, known, refused = problem_files(folder), references(folder), []
     with config_loader() as loader:
         specs = []
         for family in sorted(set(files.values())):
@@ -72,18 +73,20 @@ def run_folder(folder: Path, overrides: list[str], target: Path, page: Page) -> 
             own = [f"problem={family}", f"problem.file={listed}", "experiment=benchmark", "time_limit=120"]
             specs += expand([*own, *overrides], loader)
     remove_abandoned_drafts(target)
+    wanted = {target / "runs" / spec.key: spec for spec in specs}
+    reasons = {}
     try:
-        for spec in tqdm(specs, unit="run", mininterval=1):
-            run = target / "runs" / spec.key
+        for run, spec in tqdm(still_to_solve(wanted).items(), unit="run", mininterval=1):
             try:
-                if not run.exists():
-                    execute(spec, Instance(spec.family().generate()), run)
-                runs.append(run)
+                execute(spec, generate(spec), run)
             except InputError as error:
-                refused.append((problem_name(spec.problem["file"]), str(error)))
-                print(f"nsdp: warning: {refused[-1][0]} is left out: {error}", file=sys.stderr)
+                reasons[spec.identity] = str(error)
     finally:
+        runs = gather(wanted)
         try_to_mirror(runs)
+    for spec in (spec for spec in specs if spec.identity in reasons):
+        refused.append((problem_name(spec.problem["file"]), reasons[spec.identity]))
+        warn(f"{refused[-1][0]} is left out: {refused[-1][1]}")
     if not runs:
         raise InputError(f"no file in {folder} could be run")
     everything, honest = Runs.from_tables(*tabulate(runs)), True

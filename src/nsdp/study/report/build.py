@@ -1,8 +1,11 @@
 """The report stage: a section for each study that has runs."""
 
+from collections.abc import Callable
+
 import pandas as pd
 
 from nsdp.study import folders
+from nsdp.study.messages import warn
 from nsdp.study.report import (
     alm_rates,
     comparison,
@@ -35,18 +38,32 @@ def build_report() -> None:
     runs = Runs.from_tables(*tables)
     use_style()
     page, studies = Page(folders.REPORTS, "nsdp study report"), dict(runs.by("experiment"))
+    left_out = folders.LEFT_OUT.read_text(encoding="utf-8").splitlines() if folders.LEFT_OUT.exists() else []
+    errors = runs.having("status", "error")
+
+    def section(name: str, write: Callable[[Page, Runs], None], own: Runs) -> None:
+        try:
+            write(page, own)
+        except Exception as error:
+            if not (left_out or len(errors)):  # then the fault is the section's
+                raise
+            warn(f"the report's section {name} cannot be completed without the runs that are missing ({error!r})")
+            page.text(f"The section on {name} is incomplete: it needs runs that crashed or were left out.")
+
     for name, (write, algorithms) in _SECTIONS.items():
         if name in studies:
             covered = studies[name]["algorithm"].isin(algorithms)
             if covered.any():
-                write(page, studies[name].where(covered))
+                section(name, write, studies[name].where(covered))
             studies[name] = studies[name].where(~covered)
     for name, rest in studies.items():
         if name == "comparison":
-            comparison.write(page, rest)
+            section(name, comparison.write, rest)
         elif len(rest):
             comparison.write_any(page, name, rest)
-    errors = runs.having("status", "error")
+    if left_out:
+        page.heading("Runs that were left out")
+        page.table("left_out", "Their folders are missing or damaged", pd.DataFrame({"run": left_out}))
     if len(errors):
         page.heading("Runs that crashed")
         page.table("errors", "Their folders hold the tracebacks", errors.table[["algorithm", "run", "message"]])

@@ -1,0 +1,84 @@
+"""What MLflow's own interface cannot do for the study's store: follow a move, and remember what it once held."""
+
+import os
+import re
+import sqlite3
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+DATABASE = Path("mlflow.db")
+ARTIFACTS = Path("mlartifacts")
+ID_TAG = "nsdp.id"
+_LEDGER_OF_OTHER_STORES = Path("mlflow.db.remote")
+_OUR_PLACE = re.compile(r"file:.*/mlartifacts(/\w+/artifacts)?")
+
+
+def sqlite_uri(path: Path) -> str:
+    from sqlalchemy.engine import URL
+
+    return URL.create("sqlite", database=str(path.resolve())).render_as_string()  # escapes ? and %
+
+
+def tracking_uri() -> str:
+    return os.environ.get("MLFLOW_TRACKING_URI") or sqlite_uri(DATABASE)
+
+
+def is_local() -> bool:
+    """Whether the store is the working folder's own database."""
+    return tracking_uri() in (sqlite_uri(DATABASE), f"sqlite:///{DATABASE}")
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[sqlite3.Connection]:
+    with closing(sqlite3.connect(path, timeout=60)) as database, database:
+        yield database
+
+
+def follow_move() -> None:
+    """MLflow stores absolute paths to artifacts. Point those of a moved or copied study at its present place."""
+    here = ARTIFACTS.resolve().as_uri()
+    with _opened(DATABASE) as database:
+        # MLflow's own place for its Default experiment is a bare path, which it then misreads as a URI.
+        default = "experiment_id = 0 and artifact_location like '%mlruns/0'"
+        database.execute(f"update experiments set artifact_location = ? where {default}", [here])
+        for table, column in (("experiments", "artifact_location"), ("runs", "artifact_uri")):
+            for row, place in database.execute(f"select rowid, {column} from {table}").fetchall():
+                if (ours := _OUR_PLACE.fullmatch(place or "")) and (present := here + (ours[1] or "")) != place:
+                    database.execute(f"update {table} set {column} = ? where rowid = ?", [present, row])
+
+
+class Ledger:
+    """The ids of the run folders that a store has ever held. One that it holds no more was deleted by its user.
+
+    The local store's ledger is a table in its own database, so the two are copied, restored and lost together.
+    """
+
+    def __init__(self, client: Any) -> None:
+        self._path = DATABASE if is_local() else _LEDGER_OF_OTHER_STORES
+        self._store = "" if is_local() else _birth_of(client)
+        with _opened(self._path) as database:
+            database.execute("create table if not exists nsdp_logged (store text, id text, primary key (store, id))")
+            if is_local():  # it may have been filled through a server, or without a ledger
+                database.execute("insert or ignore into nsdp_logged select '', value from tags where key = ?", [ID_TAG])
+
+    def ids(self) -> set[str]:
+        with _opened(self._path) as database:
+            return {row[0] for row in database.execute("select id from nsdp_logged where store = ?", [self._store])}
+
+    def add(self, ids: Iterable[str]) -> None:
+        with _opened(self._path) as database:
+            database.executemany("insert or ignore into nsdp_logged values (?, ?)", [(self._store, i) for i in ids])
+
+
+def _birth_of(client: Any) -> str:
+    """Tells a server from its replacement at the same address, by when its Default experiment was made."""
+    from mlflow.exceptions import MlflowException
+
+    try:
+        return str(client.get_experiment("0").creation_time)
+    except MlflowException as error:
+        if error.get_http_status_code() >= 500:
+            raise
+        return client.tracking_uri.rpartition("@")[2]  # it has none, or none for us; the address without a password

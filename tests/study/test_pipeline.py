@@ -55,12 +55,12 @@ def test_a_study_survives_a_kill_and_reruns_only_what_changed(folder):
     assert "quadratic_penalty" in (root / "reports/index.html").read_text()
 
     assert re.findall("Running stage '(.*)'", folder.run("dvc", "repro")) == ["plan"]
-    (root / "mine.csv").write_text("1,1.5\n1.5,1\n")
-    folder.run("dvc", "repro", "solve@others")
-    (new,) = finished().keys() - first.keys()
-    assert Record(new.parent).outcome()["objective"] == pytest.approx((1.5 - 0.999) ** 2, abs=1e-5)
-
     with (root / "conf/algorithm/safeguarded_alm.yaml").open("a") as file:
         file.write("rho0: 20\n")
     assert "Stage 'solve@stabilized_sqsdp' didn't change" in folder.run("dvc", "repro", "solve")
-    assert len(finished()) == len(first) + 1 + 3
+    assert len(second := finished()) == len(first) + 3
+
+    (root / "mine.csv").write_text("1,1.5\n1.5,1\n")
+    folder.run("dvc", "repro", "solve@others")
+    (new,) = finished().keys() - second.keys()
+    assert Record(new.parent).outcome()["objective"] == pytest.approx((1.5 - 0.999) ** 2, abs=1e-5)

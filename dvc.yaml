@@ -40,9 +40,9 @@ stages:
       - data/plans
       - data/runs
       - src/nsdp/analysis
-      - src/nsdp/study/damage.py
-      - src/nsdp/study/record.py
-      - src/nsdp/study/stages.py
+      - src/nsdp/study/runs/damage.py
+      - src/nsdp/study/runs/record.py
+      - src/nsdp/study/pipeline/stages.py
     outs:
       - data/tables:
           cache: false

@@ -1,4 +1,4 @@
-"""Hydra accepts a sweeper only from this namespace. The work is in `nsdp.study.sweep`."""
+"""Hydra accepts a sweeper only from this namespace. The work is in `nsdp.study.commands.sweep`."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ class NsdpSweeper(Sweeper):
         self.hydra_context, self.task_function, self.config = hydra_context, task_function, config
 
     def sweep(self, arguments: list[str]) -> None:
-        from nsdp.study.sweep import sweep  # every Hydra program imports this file, so it has to stay light
+        from nsdp.study.commands.sweep import sweep  # every Hydra program imports this file, so it has to stay light
 
         overrides = [*(f"{key}={value}" for key, value in self.params.items()), *arguments]
         sweep(overrides, self.hydra_context, self.task_function, self.config, self.max_jobs)

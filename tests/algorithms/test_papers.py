@@ -6,7 +6,7 @@ import pytest
 import nsdp
 from nsdp.problems import make
 from nsdp.problems.family import configure
-from nsdp.study.report.published import ITERATES
+from nsdp.study.report.sections.published import ITERATES
 
 
 @pytest.mark.parametrize("subproblem", ["native", "clarabel"])

@@ -8,10 +8,11 @@ from pathlib import Path
 
 import pytest
 
-from nsdp.algorithms.base import ALGORITHMS
 from nsdp.problems.family import FAMILIES
-from nsdp.study import cli, tracking
-from nsdp.study.record import Record, find_runs
+from nsdp.solving.algorithm import ALGORITHMS
+from nsdp.study import cli
+from nsdp.study.runs.record import Record, find_runs
+from nsdp.study.tracking import mirror
 
 
 class Folder:
@@ -60,7 +61,7 @@ def blank_store(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(path)
         patch.delenv("MLFLOW_TRACKING_URI", raising=False)
-        tracking.connect()
+        mirror.connect()
     return path / "mlflow.db"
 
 

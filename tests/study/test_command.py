@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from nsdp.study.instances import load_instance
-from nsdp.study.record import Record
+from nsdp.study.runs.instances import load_instance
+from nsdp.study.runs.record import Record
 
 ROOT = Path(__file__).parents[2]
 SWEEP = ("nsdp", "-m", "algorithm=stabilized_sqsdp", "problem.size=3", "seed=0,1", "algorithm.sigma0=0.1,0.01")

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 import nsdp
 from nsdp.cones import Cone
 from nsdp.core.arrays import Sparse, diagonal
+from nsdp.linalg.definiteness import deficiency
 from nsdp.model.point import Iterate, Point
 from nsdp.subproblems.convex import solve_convex
-from nsdp.subproblems.definiteness import deficiency
 from nsdp.subproblems.nearest import solve_nearest
 from nsdp.subproblems.path_following import solve_by_path_following
 from nsdp.subproblems.qsdp import Qsdp

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nsdp.algorithms.base import Algorithm, Iterates
-from nsdp.algorithms.verdict import infeasible
 from nsdp.core.arrays import norm
 from nsdp.core.parameters import at_least, between, one_of, positive
 from nsdp.model.point import Iterate
+from nsdp.solving.algorithm import Algorithm, Iterates
+from nsdp.solving.verdict import infeasible
 from nsdp.subproblems.augmented import Augmented, minimise
 
 

@@ -10,16 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from nsdp.algorithms.base import Algorithm, Ending, Iterates
-from nsdp.algorithms.hessians import Hessians, hessian_choice
-from nsdp.algorithms.line_search import backtrack
-from nsdp.algorithms.result import Status
-from nsdp.algorithms.verdict import FRITZ_JOHN, is_fritz_john, multipliers_diverge
+from nsdp.algorithms.steps.hessians import Hessians, hessian_choice
+from nsdp.algorithms.steps.line_search import backtrack
 from nsdp.core.arrays import Array, Sparse, largest, norm
 from nsdp.core.errors import SubproblemError
 from nsdp.core.parameters import between, positive
 from nsdp.model.optimality import OptimalityTest
 from nsdp.model.point import Iterate, Point
+from nsdp.solving.algorithm import Algorithm, Ending, Iterates
+from nsdp.solving.result import Status
+from nsdp.solving.verdict import FRITZ_JOHN, is_fritz_john, multipliers_diverge
 from nsdp.subproblems.feasibility import FeasibilityStep, feasibility_step, remaining
 from nsdp.subproblems.nearest import solve_any
 from nsdp.subproblems.qsdp import Qsdp, Step

@@ -7,15 +7,15 @@ multipliers by σ̄. The paper's λ and μ are −y and −Z.
 
 from dataclasses import dataclass
 
-from nsdp.algorithms.base import Algorithm, Ending, Iterates
-from nsdp.algorithms.hessians import Hessians, hessian_choice
-from nsdp.algorithms.line_search import backtrack
-from nsdp.algorithms.result import Status
-from nsdp.algorithms.sqp_failure import USABLE, failure
+from nsdp.algorithms.steps.hessians import Hessians, hessian_choice
+from nsdp.algorithms.steps.line_search import backtrack
+from nsdp.algorithms.steps.sqp_failure import USABLE, failure
 from nsdp.core.arrays import norm
 from nsdp.core.errors import SubproblemError
 from nsdp.core.parameters import between, positive
 from nsdp.model.point import Iterate, Point
+from nsdp.solving.algorithm import Algorithm, Ending, Iterates
+from nsdp.solving.result import Status
 from nsdp.subproblems.nearest import solve_any
 from nsdp.subproblems.qsdp import Qsdp
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nsdp.algorithms.base import Algorithm, Iterates
-from nsdp.algorithms.verdict import infeasible
 from nsdp.core.parameters import at_least, between, positive
 from nsdp.model.optimality import OptimalityTest
 from nsdp.model.point import Iterate
+from nsdp.solving.algorithm import Algorithm, Iterates
+from nsdp.solving.verdict import infeasible
 from nsdp.subproblems.augmented import Augmented, minimise
 
 

@@ -11,16 +11,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nsdp.algorithms.base import Algorithm, Ending, Iterates
-from nsdp.algorithms.hessians import Hessians, hessian_choice, repaired
-from nsdp.algorithms.line_search import backtrack
-from nsdp.algorithms.result import Status
-from nsdp.algorithms.verdict import infeasible
+from nsdp.algorithms.steps.hessians import Hessians, hessian_choice, repaired
+from nsdp.algorithms.steps.line_search import backtrack
 from nsdp.core.arrays import Sparse, norm
 from nsdp.core.errors import InputError
 from nsdp.core.parameters import at_least, between, positive
 from nsdp.model.optimality import OptimalityTest
 from nsdp.model.point import Iterate, Point
+from nsdp.solving.algorithm import Algorithm, Ending, Iterates
+from nsdp.solving.result import Status
+from nsdp.solving.verdict import infeasible
 from nsdp.subproblems.augmented import Augmented
 from nsdp.subproblems.convex import solve_convex
 from nsdp.subproblems.qsdp import Qsdp, Step

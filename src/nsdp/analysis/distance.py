@@ -4,17 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nsdp.algorithms.driver import solve
-from nsdp.algorithms.result import Progress, Result, Status
 from nsdp.core.arrays import Array, norm
 from nsdp.model.problem import Problem
+from nsdp.solving.driver import solve
+from nsdp.solving.result import Progress, Result, Status
 from nsdp.subproblems.nearest import MAX_UNKNOWNS
 
 
 def refine(problem: Problem, result: Result) -> Result:
     """The result after a few stabilised local steps, if they lower its residual."""
-    model = problem.model
-    if not result.residual <= 1e-3 or model.size + model.equalities + model.cone.size > MAX_UNKNOWNS:
+    if not result.residual <= 1e-3 or problem.model.unknowns > MAX_UNKNOWNS:
         return result
     start = {"x0": result.x, "y0": result.y, "z0": result.z, "Z0": result.Z}
     refined = solve(problem, "local_stabilized_sqsdp", eps=1e-13, max_iter=6, **start)  # type: ignore[arg-type]

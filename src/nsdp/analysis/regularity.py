@@ -17,15 +17,15 @@ import cvxpy as cp
 import numpy as np
 import scipy.linalg
 
-from nsdp.algorithms.result import Result
 from nsdp.analysis.distance import refine
 from nsdp.cones import Cone, smat, triangle
-from nsdp.cones.svec import smat_matrix
 from nsdp.core.arrays import Array, largest
 from nsdp.core.errors import InputError
 from nsdp.core.threads import quietly
+from nsdp.model.cvx.membership import in_cone
 from nsdp.model.point import Point
 from nsdp.model.problem import Problem
+from nsdp.solving.result import Result
 from nsdp.subproblems.nearest import MAX_UNKNOWNS
 
 
@@ -47,7 +47,7 @@ class Regularity:
 def regularity(problem: Problem, result: Result) -> Regularity:
     """Test six conditions at the result, refined first. All are undecided if it is not near a KKT point."""
     model = problem.model
-    if model.size + model.equalities + model.cone.size > MAX_UNKNOWNS:
+    if model.unknowns > MAX_UNKNOWNS:
         raise InputError(f"regularity takes at most {MAX_UNKNOWNS} variables and multiplier entries together")
     result = refine(problem, result)
     if not result.residual <= 1e-5:
@@ -134,8 +134,7 @@ def _least_curvature(curvature: Array, basis: Array) -> float:
 
 
 def _semidefinite(vector: Any, cone: Cone) -> list[Any]:
-    pieces = ((vector[first:end], order) for first, end, order in zip(cone.starts, cone.starts[1:], cone.orders))
-    return [cp.reshape(smat_matrix(order) @ piece, (order, order), order="F") >> 0 for piece, order in pieces]
+    return in_cone(cone, vector.__getitem__)
 
 
 def _optimum(objective: Any, constraints: list[Any]) -> float:

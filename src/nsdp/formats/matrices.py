@@ -14,13 +14,13 @@ from nsdp.core.arrays import Array
 from nsdp.core.errors import InputError, unknown
 from nsdp.core.files import atomic
 from nsdp.formats.arrays import fields, holds_arrays, read_arrays
-from nsdp.formats.cells import is_missing
-from nsdp.formats.delimited import text_rows
 from nsdp.formats.entries import LabelledMatrix, agreed_labels, completed, require_order
-from nsdp.formats.layout import find_matrix
 from nsdp.formats.source import FilePath, reading, require_legible, text_lines
-from nsdp.formats.table import NUMBER, Table
-from nsdp.formats.workbook import workbook_sheets
+from nsdp.formats.tables.cells import is_missing
+from nsdp.formats.tables.delimited import text_rows
+from nsdp.formats.tables.layout import find_matrix
+from nsdp.formats.tables.table import NUMBER, Table
+from nsdp.formats.tables.workbook import workbook_sheets
 
 __all__ = ["LabelledMatrix", "read_matrix", "to_matrix", "write_matrix"]
 

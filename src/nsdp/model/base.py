@@ -35,6 +35,11 @@ class Model(ABC):
         self.cone = cone
         self.start_multipliers = (np.zeros(equalities), np.zeros(cone.size))
 
+    @property
+    def unknowns(self) -> int:
+        """The number of variables and multiplier entries together."""
+        return self.size + self.equalities + self.cone.size
+
     @abstractmethod
     def values(self, x: Array) -> tuple[float, Array, Array]:
         """f, g and c. Outside their domains they hold NaN."""

@@ -8,6 +8,8 @@ from nsdp.core.arrays import Array, Sparse, identity
 from nsdp.model.base import Model
 from nsdp.model.point import Iterate, Point
 
+_WORTHWHILE_MARGIN = 0.1  # of the shift; dropped any sooner, it would leave the point jammed against the boundary
+
 
 class Elastic(Model):
     """minimise  weight · f + penalty · Σ e  subject to  g − r + s = 0,  c + t E in the cone,  e = (t, r, s) ≥ 0
@@ -46,7 +48,7 @@ class Elastic(Model):
     def is_idle(self, point: Point) -> bool:
         """Whether x is strictly feasible without the shift, by a margin that is worth having."""
         inner = self.inner_point(point.x)
-        margins = 0.1 * point.x[self.inner.size] * self.shifts
+        margins = _WORTHWHILE_MARGIN * point.x[self.inner.size] * self.shifts
         return bool((inner.smallest_eigenvalues > margins).all())
 
     def values(self, x: Array) -> tuple[float, Array, Array]:

@@ -13,6 +13,12 @@ WRITTEN_ALLOWANCE = 10
 _LEAST_UNIT = 1e-6
 # Putting variables back on their bounds may leave a violation of this share of a constraint's terms.
 _BOUND_EFFECT = 1e-3
+# However large a constraint's terms, rounding does not excuse a violation that its user would notice.
+_MOST_EXCUSED_VIOLATION = 1e-3
+# Of the objective's gradient: huge multipliers must not excuse a residual that is comparable with it.
+_MOST_EXCUSED_SLOPE = 1e-7
+# A variable with next to no effect may move by the inverse of this; any farther, and rounding would fail the test.
+_LEAST_EFFECT = 1e-8
 
 
 def constraint_sizes(point: Point, least: float = 1.0) -> tuple[Array, Array]:
@@ -27,7 +33,7 @@ def violation_units(point: Point) -> Array:
     return np.clip(np.concatenate(constraint_sizes(point)), _LEAST_UNIT, 1)
 
 
-def infeasibility(point: Point, most_excused: float = 1e-3) -> float:
+def infeasibility(point: Point, most_excused: float = _MOST_EXCUSED_VIOLATION) -> float:
     """The worst violation beyond rounding, in its units."""
     violations = _violations(point)
     if not violations.any():
@@ -65,9 +71,7 @@ class OptimalityTest:
     """The scaled error of iterates of the model to which `start` belongs."""
 
     def __init__(self, start: Point) -> None:
-        model = start.model
-        curvature = model.hessian(start.x, np.zeros(model.equalities), np.zeros(model.cone.size))
-        self._start_variation = max(largest(start.gradient), largest(np.nan_to_num(curvature.data)))
+        self._start_variation = max(largest(start.gradient), largest(start.objective_hessian.data))
         self._latest: tuple[Iterate, float] | None = None
 
     def objective_scale(self, point: Point) -> float:
@@ -87,7 +91,7 @@ class OptimalityTest:
             return 0.0, 0.0
         if not written.finite:
             return np.inf, np.inf
-        x, curvature = np.abs(point.x), abs(point.hessian(0 * point.g, 0 * point.c))
+        x, curvature = np.abs(point.x), abs(point.objective_hessian)
         rounding = ROUNDING * (abs(point.f) + np.abs(point.gradient) @ x + x @ (curvature @ x))
         return infeasibility(written), max(abs(written.f - point.f) - rounding, 0.0) / self.objective_scale(point)
 
@@ -95,9 +99,8 @@ class OptimalityTest:
         """Infeasibility, stationarity and gap."""
         point, y, z = iterate.point, iterate.y, iterate.z
         scale = self.objective_scale(point)
-        terms = np.abs(point.gradient) + abs(point.G).T @ np.abs(y) + abs(point.A).T @ np.abs(z)
-        # Huge multipliers must not excuse a residual as large as the objective's gradient.
-        noise = np.minimum(ROUNDING * terms, 1e-7 * max(largest(point.gradient), scale))
+        terms = np.abs(point.gradient) + iterate.constraint_terms
+        noise = np.minimum(ROUNDING * terms, _MOST_EXCUSED_SLOPE * max(largest(point.gradient), scale))
         slope = np.maximum(np.abs(iterate.lagrangian_gradient) - noise, 0)
         gap = np.abs(y * point.g).sum() + np.abs(point.cone.block_sums(z * point.c)).sum()
         return infeasibility(point), norm(slope * _reach(iterate, scale)) / scale, float(gap) / scale
@@ -110,10 +113,11 @@ def _reach(iterate: Iterate, scale: float) -> Array:
     effect = np.maximum(effect, np.abs(point.gradient) / scale)
     for jacobian in (point.G, point.A):
         effect = np.maximum(effect, _relative_columns(jacobian))
-    return np.maximum(np.abs(point.x), 1 / np.clip(effect, 1e-8, 1))
+    return np.maximum(np.abs(point.x), 1 / np.clip(effect, _LEAST_EFFECT, 1))
 
 
 def _relative_columns(jacobian: Sparse) -> Array:
     rows = entry_rows(jacobian)
     row_sizes = largest_by(rows, jacobian.data, jacobian.shape[0])
-    return largest_by(jacobian.indices, jacobian.data / np.maximum(row_sizes[rows], 1e-300), jacobian.shape[1])
+    shares = jacobian.data / np.where(row_sizes > 0, row_sizes, 1)[rows]
+    return largest_by(jacobian.indices, shares, jacobian.shape[1])

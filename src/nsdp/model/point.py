@@ -79,6 +79,12 @@ class Point:
         return hessian
 
     @cached_property
+    def objective_hessian(self) -> Sparse:
+        """With zero for an entry that is NaN, as it only serves to measure the objective's size."""
+        hessian = self.model.hessian(self.x, np.zeros(len(self.g)), np.zeros(len(self.c)))
+        return Sparse((np.nan_to_num(hessian.data), hessian.indices, hessian.indptr), shape=hessian.shape)
+
+    @cached_property
     def smallest_eigenvalues(self) -> Array:
         return self.cone.smallest_eigenvalues(self.c)
 
@@ -138,6 +144,11 @@ class Iterate:
     @property
     def trace_residual(self) -> float:
         return self.feasibility_residual + self.optimality_residual
+
+    @property
+    def constraint_terms(self) -> Array:
+        """(n,): the size of what the constraints add to each entry of ∇L, before any of it cancels."""
+        return abs(self.point.G).T @ np.abs(self.y) + abs(self.point.A).T @ np.abs(self.z)
 
     @property
     def multiplier_norm(self) -> float:

@@ -7,10 +7,10 @@ import cvxpy as cp
 
 from nsdp.core.arrays import finite_array
 from nsdp.core.errors import InputError, unknown
-from nsdp.model.autodiff import in_float64, uses_jax, with_jax
 from nsdp.model.base import Model
 from nsdp.model.cvx.build import Built
-from nsdp.model.functions import Function, FunctionModel, Part, absent
+from nsdp.model.functions.autodiff import in_float64, uses_jax, with_jax
+from nsdp.model.functions.parts import Function, FunctionModel, Part, absent
 
 _DERIVATIVES = ("auto", "jax", "differences")
 
@@ -97,6 +97,12 @@ class Problem:
             f"<Problem: {model.size} variables, {model.equalities} equalities, "
             f"{cone.scalars} inequalities, {len(cone.orders)} matrix constraints>"
         )
+
+
+def require_problem(problem: object) -> None:
+    if not isinstance(problem, Problem):
+        hint = "; see Problem.from_cvxpy for a CVXPY model" if isinstance(problem, cp.Problem) else ""
+        raise InputError(f"expected an nsdp.Problem, not {type(problem).__name__}{hint}")
 
 
 def _listed(functions: Any, name: str, count: int | None) -> list[Any]:

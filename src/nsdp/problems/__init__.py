@@ -1,14 +1,7 @@
 """Problem families by name. Importing a family registers it."""
 
-from nsdp.problems import (  # noqa: F401
-    channel_capacity,
-    degenerate,
-    least_violation_examples,
-    nearest_correlation,
-    output_feedback,
-    rate_examples,
-    sdpa,
-)
+from nsdp.problems import nearest_correlation, output_feedback, sdpa  # noqa: F401
 from nsdp.problems.family import Family, make
+from nsdp.problems.papers import channel_capacity, degenerate, least_violation_examples, rate_examples  # noqa: F401
 
 __all__ = ["Family", "make"]

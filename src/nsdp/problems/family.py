@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
-from nsdp.algorithms.result import Result, Status
 from nsdp.core.arrays import Array
 from nsdp.core.errors import unknown
 from nsdp.core.memory import refusing_overflow
 from nsdp.core.parameters import Parameters, checked
 from nsdp.model.problem import Problem
+from nsdp.solving.result import Result, Status
 
 Data = dict[str, Array]
 FAMILIES: dict[str, type["Family"]] = {}

@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from nsdp.algorithms.result import Result
 from nsdp.cones import smat
 from nsdp.core.arrays import Array, identity, largest, norm
 from nsdp.core.errors import InputError
@@ -22,6 +21,7 @@ from nsdp.formats.matrices import LabelledMatrix, read_matrix, to_matrix, write_
 from nsdp.model.problem import Problem
 from nsdp.problems.family import Data, Family, from_to
 from nsdp.problems.matrix_variable import diagonal_rows, matrix_problem, random_symmetric
+from nsdp.solving.result import Result
 
 _ROUNDING = 2e-4  # of a unit diagonal: 0.9999 passes
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from nsdp.algorithms.result import Result
 from nsdp.core.errors import InputError
 from nsdp.core.parameters import at_least, between, one_of
 from nsdp.formats.plants import MAX_SIGNALS, MAX_STATES, Plant, read_plant, to_plant
@@ -16,6 +15,7 @@ from nsdp.problems.control.loop import ClosedLoop
 from nsdp.problems.control.size import require_designable
 from nsdp.problems.control.start import stabilising_gain
 from nsdp.problems.family import Data, Family, from_to
+from nsdp.solving.result import Result
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,8 +58,9 @@ class OutputFeedback(Family):
     def build(self, data: Data) -> Problem:
         plant = Plant(**data)
         require_designable(plant, self.cost)
-        gain = None if self.start == "plain" else stabilising_gain(plant, *admissible_gains(plant, self.cost))
-        return design_problem(plant, self.cost, gain, self.regularisation)
+        gains = admissible_gains(plant, self.cost)
+        gain = None if self.start == "plain" else stabilising_gain(plant, *gains)
+        return design_problem(plant, self.cost, gains, gain, self.regularisation)
 
     def assess(self, data: Data, result: Result) -> dict[str, Any]:
         loop = ClosedLoop(Plant(**data), result.variables["F"])

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from nsdp.algorithms.result import Result
 from nsdp.core.errors import InputError
 from nsdp.formats.sdpa import Sdpa, parse_sdpa, sdpa_problem
 from nsdp.model.problem import Problem
 from nsdp.problems.family import Data, Family
+from nsdp.solving.result import Result
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -15,13 +15,18 @@ from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from nsdp.core.errors import InputError
-from nsdp.study import folders, scaffold, schema, stages, tracking, ui
-from nsdp.study.compose import quote_free_text, to_spec
+from nsdp.study import folders
+from nsdp.study.benchmark import PEERS
+from nsdp.study.commands.single import run_single
+from nsdp.study.commands.sweep import run_batch
+from nsdp.study.config import schema
+from nsdp.study.config.compose import quote_free_text, to_spec
+from nsdp.study.config.plugins import load_plugins
 from nsdp.study.messages import one_line, plain_warnings
-from nsdp.study.plugins import load_plugins
-from nsdp.study.record import find_runs
-from nsdp.study.single import run_single
-from nsdp.study.sweep import run_batch
+from nsdp.study.pipeline import scaffold, stages
+from nsdp.study.runs.record import find_runs
+from nsdp.study.tracking import ui
+from nsdp.study.tracking.mirror import mirror
 
 
 @plain_warnings()
@@ -94,7 +99,7 @@ def _parser() -> argparse.ArgumentParser:
     timing = commands.add_parser("benchmark", help="run and check a folder of problems, or time other solvers too")
     timing.add_argument("folder", type=Path, nargs="?", help="of plants or SDPA files, with or without reference.csv")
     timing.add_argument("overrides", nargs="*", help="such as problem.cost=hinf or algorithm=auto,interior_point")
-    timing.add_argument("--peers", nargs="*", choices=["Clarabel", "SCS", "CSDP"], help="time these too (default: all)")
+    timing.add_argument("--peers", nargs="*", choices=PEERS, help="time these too (default: all)")
     timing.add_argument("--sizes", nargs="*", type=int, help="time nearest correlation at these orders")
     timing.add_argument("--limit", type=float, default=120, help="seconds for each timed solve (default: 120)")
     timing.set_defaults(command=_benchmark)
@@ -113,7 +118,7 @@ def _sync(roots: list[Path]) -> None:
     roots = roots or [folders.STUDY_RUNS, folders.COMMAND_RUNS, folders.BENCHMARKS]
     runs = [run for root in roots for run in find_runs(root)]
     try:
-        count = tracking.mirror(runs)
+        count = mirror(runs)
     except Exception as error:  # MLflow, SQLAlchemy and requests each have their own
         raise InputError(f"MLflow cannot be updated: {str(error)[:300]}") from error
     print(f"{len(runs)} run folders; {count} newly logged")

@@ -1,1 +1,1 @@
-"""The quadratic semidefinite subproblem as data, its solvers, and their linear algebra."""
+"""The quadratic semidefinite subproblem as data, and its solvers."""

@@ -9,10 +9,10 @@ from nsdp.cones import SpectralMap, Spectrum
 from nsdp.cones.gram import Gram
 from nsdp.core.arrays import Array, Sparse, largest, norm
 from nsdp.core.clock import check_time
+from nsdp.linalg.conjugate_gradients import conjugate_gradients
+from nsdp.linalg.cost import too_large_to_factor
+from nsdp.linalg.newton_system import Condensed
 from nsdp.model.point import Iterate, Point
-from nsdp.subproblems.conjugate_gradients import conjugate_gradients
-from nsdp.subproblems.cost import too_large_to_factor
-from nsdp.subproblems.newton_system import Condensed
 
 
 class Augmented:

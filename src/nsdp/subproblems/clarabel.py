@@ -15,7 +15,7 @@ from nsdp.core.arrays import Sparse, identity, norm
 from nsdp.core.clock import check_time, seconds_left
 from nsdp.core.errors import SubproblemError
 from nsdp.core.memory import require_memory
-from nsdp.subproblems.definiteness import is_semidefinite
+from nsdp.linalg.definiteness import is_semidefinite
 from nsdp.subproblems.qsdp import Qsdp, Step
 
 _BYTES_PER_ENTRY = 60  # of a block's dense part in Clarabel's Newton matrix, with its factor and its index maps

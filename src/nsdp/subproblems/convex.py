@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 from nsdp.core.errors import SubproblemError
+from nsdp.linalg.cost import LARGEST_FACTORED, too_large_to_factor
+from nsdp.linalg.newton_system import MatrixVariables
 from nsdp.subproblems.clarabel import solve_by_clarabel
-from nsdp.subproblems.cost import too_large_to_factor
 from nsdp.subproblems.faces import reduce_to_face
 from nsdp.subproblems.matrix_free import dual_newton, is_projection, multiplier_iterates
-from nsdp.subproblems.newton_system import MatrixVariables
 from nsdp.subproblems.path_following import central_path, solve_by_path_following
 from nsdp.subproblems.qsdp import Qsdp, Step, Truncation
 
@@ -43,8 +43,8 @@ def convex_solvers(qsdp: Qsdp) -> Iterator[tuple[str, Iterator[Step]]]:
             yield f"{name} on a face", map(reduction[1], steps)
     if projection := is_projection(qsdp):
         yield "dual_newton", dual_newton(qsdp, projection)
-    condenses = len(qsdp.g) <= 6000 and MatrixVariables.detect(qsdp.cone, qsdp.H, qsdp.A)
-    factorable = condenses or not too_large_to_factor(qsdp.cone, qsdp.A, 6000)
+    condenses = len(qsdp.g) <= LARGEST_FACTORED and MatrixVariables.detect(qsdp.cone, qsdp.H, qsdp.A)
+    factorable = condenses or not too_large_to_factor(qsdp.cone, qsdp.A, LARGEST_FACTORED)
     # Conjugate gradients pay early where the objective's curvature keeps their systems well conditioned.
     curved = (qsdp.H.diagonal() > 0).mean() > 0.5
     if not factorable or (curved and not condenses and too_large_to_factor(qsdp.cone, qsdp.A)):

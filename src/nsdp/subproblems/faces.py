@@ -11,7 +11,7 @@ import numpy as np
 
 from nsdp.cones import Cone, Spectrum, smat, svec
 from nsdp.core.arrays import Array, Sparse, diagonal, identity, largest, norm
-from nsdp.subproblems.newton_system import MatrixVariables
+from nsdp.linalg.newton_system import MatrixVariables
 from nsdp.subproblems.qsdp import Qsdp, Step
 
 _MAX_BLOCKS = 200

@@ -6,10 +6,10 @@ import numpy as np
 
 from nsdp.cones import SpectralMap, Spectrum
 from nsdp.core.arrays import Array, Sparse, norm
+from nsdp.linalg.conjugate_gradients import conjugate_gradients
+from nsdp.linalg.newton_system import MatrixVariables
 from nsdp.model.point import Point
 from nsdp.subproblems.augmented import Augmented, minimise
-from nsdp.subproblems.conjugate_gradients import conjugate_gradients
-from nsdp.subproblems.newton_system import MatrixVariables
 from nsdp.subproblems.qsdp import Qsdp, Step
 
 

@@ -15,8 +15,8 @@ from nsdp.cones.gram import Gram
 from nsdp.core.arrays import Array, identity, norm
 from nsdp.core.clock import check_time
 from nsdp.core.errors import SubproblemError
+from nsdp.linalg.definiteness import deficiency, is_semidefinite
 from nsdp.subproblems.convex import solve_convex
-from nsdp.subproblems.definiteness import deficiency, is_semidefinite
 from nsdp.subproblems.qsdp import Qsdp, Step
 
 MAX_UNKNOWNS = 2500  # the Newton matrix is dense

@@ -11,7 +11,7 @@ from nsdp.cones.scaling import NesterovTodd
 from nsdp.core.arrays import Array, largest, norm
 from nsdp.core.clock import check_time
 from nsdp.core.errors import SubproblemError
-from nsdp.subproblems.newton_system import ConvexSystem
+from nsdp.linalg.newton_system import ConvexSystem
 from nsdp.subproblems.qsdp import Qsdp, Step, Truncation
 
 _MAX_ITERATIONS = 120

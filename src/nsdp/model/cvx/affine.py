@@ -37,9 +37,14 @@ class Affine:
         return len(self.offset)
 
     @property
+    def weights(self) -> Array:
+        """The sum of each entry's absolute coefficients."""
+        return sum((abs(term).sum(axis=1) for term in self.terms.values()), np.zeros(self.size))
+
+    @property
     def varies(self) -> Array:
         """Which entries depend on a symbol."""
-        return sum((abs(term).sum(axis=1) for term in self.terms.values()), np.zeros(self.size)) > 0
+        return self.weights > 0
 
     def mapped(self, matrix: Sparse) -> "Affine":
         for term in self.terms.values():

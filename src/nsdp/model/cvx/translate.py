@@ -12,11 +12,11 @@ from nsdp.cones.effort import require_room_for
 from nsdp.core.arrays import Sparse, finite_array
 from nsdp.core.errors import InputError
 from nsdp.model.cvx.affine import Affine, require_coefficients
-from nsdp.model.cvx.epigraphs import EPIGRAPHS, epigraph
-from nsdp.model.cvx.linear_atoms import linear_atom, summed
-from nsdp.model.cvx.piecewise import PIECEWISE, piecewise
+from nsdp.model.cvx.atoms.epigraphs import EPIGRAPHS, epigraph
+from nsdp.model.cvx.atoms.linear import linear_atom, summed
+from nsdp.model.cvx.atoms.piecewise import PIECEWISE, piecewise
+from nsdp.model.cvx.atoms.smooth import SmoothAtoms, left_product, right_product
 from nsdp.model.cvx.program import Constraint, Program, require_finite
-from nsdp.model.cvx.smooth_atoms import SmoothAtoms, left_product, right_product
 from nsdp.model.cvx.variables import declare
 
 # Which way the model pushes an expression.

@@ -33,9 +33,11 @@ def admissible_gains(plant: Plant, cost: str) -> tuple[Array, Array]:
     return origin, scipy.linalg.null_space(acting) if acting.size else np.eye(origin.size)
 
 
-def design_problem(plant: Plant, cost: str, gain: Array | None, regularisation: float) -> Problem:
+def design_problem(
+    plant: Plant, cost: str, admissible: tuple[Array, Array], gain: Array | None, regularisation: float
+) -> Problem:
     """From a stabilising `gain` the start is strictly feasible, in coordinates in which P = I. Else F = 0, P = I."""
-    origin, basis = admissible_gains(plant, cost)
+    origin, basis = admissible
     unit = np.eye(len(plant.A))
     P0, weight, level = unit, regularisation, 1.0
     if gain is not None:

@@ -6,12 +6,11 @@ from pathlib import Path
 
 from nsdp.core.errors import InputError
 from nsdp.study import folders
+from nsdp.study.benchmark import PEERS
 from nsdp.study.benchmark.folder import run_folder
 from nsdp.study.benchmark.speed import time_folder, time_sizes
 from nsdp.study.report.page import Page
 from nsdp.study.report.plots import use_style
-
-PEERS = ["Clarabel", "SCS", "CSDP"]
 
 
 def benchmark(

@@ -17,11 +17,11 @@ import cvxpy as cp
 import numpy as np
 
 import nsdp
-from nsdp.cones.svec import smat_matrix
 from nsdp.core.arrays import Array, norm
 from nsdp.formats.sdpa import parse_sdpa
-from nsdp.problems.channel_capacity import ChannelCapacity
+from nsdp.model.cvx.membership import in_cone
 from nsdp.problems.nearest_correlation import NearestCorrelation
+from nsdp.problems.papers.channel_capacity import ChannelCapacity
 from nsdp.problems.sdpa import assess_sdpa
 
 Measured = dict[str, Any]
@@ -80,12 +80,8 @@ def sdpa(solver: str, tolerance: float, file: str) -> Measured:
         x, verdict = result.x, result.status.removesuffix("_stationary")
     else:
         model: Any = problem.model
-        variable, cone = cp.Variable(model.size), model.cone
-        constraints = [model.A[: cone.scalars] @ variable + model.c0[: cone.scalars] >= 0] if cone.scalars else []
-        for block, order in enumerate(cone.orders, cone.scalars):
-            rows, unpack = slice(*cone.starts[block : block + 2]), smat_matrix(order)
-            entries = (unpack @ model.A[rows]) @ variable + unpack @ model.c0[rows]
-            constraints.append(cp.reshape(entries, (order, order), order="F") >> 0)
+        variable = cp.Variable(model.size)
+        constraints = in_cone(model.cone, lambda rows: model.A[rows] @ variable + model.c0[rows])
         modelled = cp.Problem(cp.Minimize(model.q @ variable), constraints)
         _solve(modelled, solver, tolerance)
         x, verdict = variable.value, modelled.status.removesuffix("_inaccurate")

@@ -10,16 +10,16 @@ from tqdm import tqdm
 from nsdp.analysis.profiles import shifted_geometric_mean
 from nsdp.core.errors import InputError
 from nsdp.core.files import remove_abandoned_drafts
-from nsdp.study.batch import gather, still_to_solve
-from nsdp.study.compose import config_loader, expand, quote_free_text
-from nsdp.study.instances import generate
+from nsdp.study.config.compose import config_loader, expand, quote_free_text
 from nsdp.study.messages import warn
+from nsdp.study.pipeline.stages import tabulate
 from nsdp.study.report.page import Page
 from nsdp.study.report.plots import curve_panels
 from nsdp.study.report.runs import Runs, share, tally
-from nsdp.study.run import execute
-from nsdp.study.stages import tabulate
-from nsdp.study.tracking import try_to_mirror
+from nsdp.study.runs.batch import gather, still_to_solve
+from nsdp.study.runs.instances import generate
+from nsdp.study.runs.run import execute
+from nsdp.study.tracking.mirror import try_to_mirror
 
 _FAMILIES = {
     ".mat": "output_feedback",

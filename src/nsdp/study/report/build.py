@@ -6,7 +6,10 @@ import pandas as pd
 
 from nsdp.study import folders
 from nsdp.study.messages import warn
-from nsdp.study.report import (
+from nsdp.study.report.page import Page
+from nsdp.study.report.plots import use_style
+from nsdp.study.report.runs import Runs
+from nsdp.study.report.sections import (
     alm_rates,
     comparison,
     least_violation,
@@ -15,9 +18,6 @@ from nsdp.study.report import (
     sqp_rates,
     stabilized,
 )
-from nsdp.study.report.page import Page
-from nsdp.study.report.plots import use_style
-from nsdp.study.report.runs import Runs
 
 # By the name of the file in conf/study/, with the algorithms of which the section speaks.
 _SECTIONS = {

@@ -1,0 +1,146 @@
+"""What `auto` tries from one start, in order, until the problem is solved or shown to have no solution."""
+
+import contextlib
+import itertools
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from nsdp.algorithms.auto import thresholds
+from nsdp.algorithms.auto.finishing import finishing_iterates
+from nsdp.algorithms.auto.quadratic_path import quadratic_iterates
+from nsdp.algorithms.auto.restarts import first_and_spare, restart
+from nsdp.algorithms.auto.restoration import restore
+from nsdp.algorithms.auto.search import BREAKDOWNS, Search
+from nsdp.algorithms.inexact_alm import InexactAlm
+from nsdp.algorithms.interior_point import InteriorPoint
+from nsdp.model.point import Iterate, Point
+from nsdp.model.quadratic import QuadraticModel
+from nsdp.solving.algorithm import Ending
+from nsdp.solving.proofs import prove_infeasible, prove_unbounded
+from nsdp.solving.result import Status
+
+WARM = InteriorPoint(mu0=1e-3, rho0=3e3, margin=1e-6)  # stays near a former solution
+FIRM = InteriorPoint(mu0=1e-3, rho0=1e6, margin=1e-6, relative=False)  # puts feasibility first
+GENTLE = InteriorPoint(mu0=1.0, rho0=1.0, rho_growth=2.5)  # follows the path in smaller steps
+DEEP = InteriorPoint(mu0=1.0, rho0=3.0, rho_growth=10.0, relative=False, keep=0.9)  # where no relative shift fits
+LOOSE = InteriorPoint(margin=np.inf)  # lets the equalities pull the iterate through the cone's boundary
+
+
+def follow_plan(search: Search) -> Iterator[Iterate]:
+    quadratic = isinstance(search.model, QuadraticModel) and search.model.convex
+    plan = [
+        (local_steps, lambda: search.warm),
+        (subproblem_solver, lambda: quadratic),
+        (least_violation, lambda: quadratic and not search.huge and not search.feasible),
+        (certificate, lambda: quadratic and not search.huge),
+        (multiplier_method, lambda: search.huge),
+        (barrier_method, lambda: not search.huge),
+        (restoration_from_the_start, lambda: not search.huge and not search.feasible),
+        (certificate, lambda: not search.huge and search.model.convex),
+        (restart_ladder, lambda: not search.huge),
+        (restoration_from_the_best, lambda: not search.huge and not search.feasible),
+        (certificate, lambda: not search.huge and search.model.convex),
+    ]
+    for strategy, applies in plan:
+        if not search.settled and applies():
+            yield from strategy(search)
+
+
+def local_steps(search: Search) -> Iterable[Iterate]:
+    """After a small change of the data, these are all that is needed."""
+    search.goal.offer(search.start)
+    yield from _local(search, search.start)
+
+
+def subproblem_solver(search: Search) -> Iterable[Iterate]:
+    yield from search.run(quadratic_iterates(search.start, search.goal, search.subproblem))
+    yield from _finish(search)
+
+
+def least_violation(search: Search) -> Iterable[Iterate]:
+    yield from _restore(search, search.start.point, thresholds.LAST_RESTORATION)
+
+
+def certificate(search: Search) -> Iterable[Iterate]:
+    """A convex problem may be shown unbounded from a feasible point, or else infeasible. That takes no iterates."""
+    restored = (each.iterate for each in search.restored if each.feasible)
+    nearest = search.restored[-1].iterate if search.restored else search.least_violated
+    if feasible := search.feasible or next(restored, None):
+        if prove_unbounded(feasible.point, search.eps):
+            search.proof = feasible, Ending(Status.unbounded, "The objective improves without bound along a ray.")
+    elif refuted := prove_infeasible(nearest, search.eps):
+        reason = f"The least violation found is {refuted.point.violation:.6g}."
+        search.proof = refuted, Ending(Status.infeasible_stationary, reason)
+    return ()
+
+
+def multiplier_method(search: Search) -> Iterable[Iterate]:
+    """It needs no factorisation."""
+    yield from search.run(_watched(search, InexactAlm(eps=search.eps).iterates(search.start), "multipliers"))
+
+
+def barrier_method(search: Search) -> Iterable[Iterate]:
+    yield from _barrier(search, WARM if search.warm else InteriorPoint(), _starts(search)[0])
+
+
+def restoration_from_the_start(search: Search) -> Iterable[Iterate]:
+    yield from _through_restoration(search, _starts(search)[0], thresholds.FIRST_RESTORATION)
+
+
+def restart_ladder(search: Search) -> Iterable[Iterate]:
+    """Other penalties from other starts. They are for finding a feasible point: a run that has one is a long one."""
+    first, spare = _starts(search)
+    origin, feasible_runs = first if search.feasible else spare, 0
+    ladder = itertools.cycle((LOOSE if search.model.equalities else GENTLE, DEEP, GENTLE, FIRM))
+    count = min(search.restarts, thresholds.CONVEX_RESTARTS) if search.model.convex else search.restarts
+    for number, rung in zip(range(count), ladder):
+        feasible_runs += search.feasible is not None
+        allowed = 1 if search.goal.error > thresholds.FAR_FROM_SOLVED * search.eps else 0
+        if search.settled or feasible_runs > allowed:
+            return
+        yield from _barrier(search, rung, restart(origin, number, search.random))
+
+
+def restoration_from_the_best(search: Search) -> Iterable[Iterate]:
+    yield from _through_restoration(search, search.least_violated.point, thresholds.LAST_RESTORATION)
+
+
+def _starts(search: Search) -> tuple[Point, Point]:
+    return (search.start.point,) * 2 if search.warm else first_and_spare(search.start.point)
+
+
+def _barrier(search: Search, method: InteriorPoint, origin: Point) -> Iterator[Iterate]:
+    yield from search.run(method.replace(eps=search.eps).follow(origin, search.goal))
+    yield from _finish(search)
+
+
+def _through_restoration(search: Search, origin: Point, budget: int) -> Iterator[Iterate]:
+    yield from _restore(search, origin, budget)
+    if search.restored and search.restored[-1].feasible:
+        yield from _barrier(search, FIRM, search.restored[-1].iterate.point)
+
+
+def _restore(search: Search, origin: Point, budget: int) -> Iterator[Iterate]:
+    with contextlib.suppress(*BREAKDOWNS):
+        search.restored.append((yield from restore(origin, search.eps, min(search.run_max_iter, budget))))
+
+
+def _finish(search: Search) -> Iterator[Iterate]:
+    if search.goal.best and search.goal.error <= thresholds.NEARLY_SOLVED:
+        yield from _local(search, search.goal.best)
+
+
+def _local(search: Search, origin: Iterate) -> Iterator[Iterate]:
+    affordable = thresholds.POLISHED_UNKNOWNS if search.goal.accepted else thresholds.LOCAL_UNKNOWNS
+    if not search.goal.reached and search.model.unknowns <= affordable:
+        yield from search.run(_watched(search, finishing_iterates(origin), "local"))
+
+
+def _watched(search: Search, iterates: Iterator[Iterate], phase: str) -> Iterator[Iterate]:
+    """The iterates of a method that does not know the goal, until that is met."""
+    for iterate in itertools.islice(iterates, thresholds.WATCHED_ITERATIONS):
+        yield iterate.noting(phase=phase)
+        search.goal.offer(iterate)
+        if search.goal.done:
+            return

@@ -1,0 +1,37 @@
+"""A convex quadratic model, solved as one subproblem with its iterates in view."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from nsdp.algorithms.auto import thresholds
+from nsdp.algorithms.interior_point.goal import Goal
+from nsdp.model.point import Iterate, Point
+from nsdp.subproblems.clarabel import solve_by_clarabel
+from nsdp.subproblems.convex import convex_solvers
+from nsdp.subproblems.qsdp import Qsdp
+
+
+def quadratic_iterates(start: Iterate, goal: Goal, solver: str) -> Iterator[Iterate]:
+    """Each suitable solver in turn, until one of them meets the goal."""
+    model = start.point.model
+    origin = Iterate(Point(model, np.zeros(model.size)), start.y, start.z)
+    qsdp = Qsdp.at(origin, origin.hessian)
+    solvers = convex_solvers(qsdp)
+    if solver == "clarabel":
+        solvers = iter([("clarabel", iter([solve_by_clarabel(qsdp, thresholds.CLARABEL_TOLERANCE)]))])
+    for phase, steps in solvers:
+        least, idle = np.inf, 0
+        for step in steps:
+            iterate = Iterate(Point(model, step.x), step.y, step.z)
+            yield iterate.noting(phase=phase)
+            if step.error <= thresholds.WORTH_TESTING * goal.eps:
+                goal.offer(iterate)
+            least, idle = (step.error, 0) if step.error < thresholds.PROGRESS * least else (least, idle + 1)
+            # The method of multipliers converges only linearly, so more than was asked for is dear.
+            enough = phase == "multipliers" and goal.accepted and iterate.residual <= goal.eps
+            patience = thresholds.ENDGAME_PATIENCE if least < thresholds.ENDGAME else thresholds.EARLY_PATIENCE
+            if goal.done or enough or idle > patience:
+                break
+        if goal.accepted:
+            return

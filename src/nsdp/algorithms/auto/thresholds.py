@@ -1,0 +1,48 @@
+"""Every number by which `auto` decides, with its reason. None of them enters the test behind `solved`."""
+
+# Local steps
+LOCAL_UNKNOWNS = 750  # a local step factors a dense matrix of this order several times
+POLISHED_UNKNOWNS = 250  # the same for an answer that is accepted already, where less is to be gained
+NEARLY_SOLVED = 1e-2  # the scaled error from which local steps can be expected to converge
+LOCAL_NEWTON_STEPS = 4  # on each subproblem; near a solution that is enough, and elsewhere more would be wasted
+LOCAL_CONTRACTION = 0.5  # of the residual in a local step; a slower one shows that the point is not near a solution
+WATCHED_ITERATIONS = 100  # the papers' own limit for the methods that `auto` borrows from them
+
+# Convex quadratic programs
+CLARABEL_TOLERANCE = 1e-10  # well below any ε, since its own test is looser than ours
+WORTH_TESTING = 100  # times ε: above this error of the solver's own, the dearer test for `solved` cannot pass
+PROGRESS = 0.8  # a step counts as progress if it brings the solver's error below this share of the least so far
+ENDGAME = 1e-4  # below this error a solver that makes no progress has met rounding
+ENDGAME_PATIENCE = 5  # steps without progress there
+EARLY_PATIENCE = 25  # and before, where an infeasible start can keep the error level for long
+
+# Restoration
+FIRST_RESTORATION = 100  # iterations; the restarts are often the quicker way to a feasible point
+LAST_RESTORATION = 300  # iterations, since the verdict rests on this one
+LEAST_LIFT = 1e-8  # of the shifts above the violation, to start strictly inside the cone
+RESTORATION_ACCURACY = 1e-3  # times ε or USUAL_EPS: a least violation near ε must be told from zero
+USUAL_EPS = 1e-6  # a looser ε does not loosen the search for a feasible point
+RESTORATION_CENTRING = 1e-3  # the ε of its barrier method; a loose one centres well where the least is not attained
+RESTORATION_MU_REDUCTION = 0.1  # faster than usual, as the objective is linear
+SAFELY_FEASIBLE = 1e-2  # times ε: restoration stops here, which leaves the next run room to move
+STATIONARY_ERROR = 1e-3  # the scaled error up to which the violation counts as least
+CLEAR_OF_UNCERTAINTY = 100  # the least violation must be so many times the uncertainty in it
+
+# Restarts
+WILD_START = 1e3  # times the size and the violation of the start that a convex model would have by itself
+CONVEX_RESTARTS = 1  # the start does not decide a convex problem, but other penalties may
+FAR_FROM_SOLVED = 100  # times ε: a feasible run with a larger error gets one restart, a closer one none
+DEPTHS = (1e2, 1e4, 1e3, 1e6)  # in turn, the factors by which a restart enlarges the matrices that the start satisfies
+UNEVENNESS = 30  # the largest ratio between the eigenvalues of that enlargement, when it is random
+SATISFIED = 1e-9  # of a block's size: a smaller violation is rounding
+DEEPENING_STEPS = 50  # of LSQR; the enlargement need only be rough
+SPREADS = (1.0, 3.0, 0.3, 10.0, 30.0)  # in turn, the sizes of a restart's random move, relative to max(|x|, 1)
+WIDTHS = (3, 3, 15)  # in turn, those of the further `starts`: most stay near, every third looks far afield
+KEPT_MARGIN = 0.05  # a moved start keeps this share of each strictly feasible block's least eigenvalue
+SHORTENING = 0.6  # of a move that does not
+SHORTENINGS = 60  # leave 1e-13 of the move; the first half shorten only the variables at fault
+
+# The outcome
+MAYBE_FEASIBLE = 10  # times ε: above this plain violation the scaled one is not worked out
+DIVERGED = 1e8  # times the objective's gradient: multipliers this large leave the objective no weight
+NEAR_MISS = 1000  # times ε: an answer this close may still be `solved_inaccurate`, and beats a merely feasible one

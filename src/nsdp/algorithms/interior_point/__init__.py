@@ -1,0 +1,61 @@
+"""A primal-dual interior-point method with the exact Hessian.
+
+It follows the minimisers of the barrier problem as μ falls. `barrier` takes the steps, `path` changes the parameters
+between them, `relative` is one way to shift the blocks that are not yet feasible, and `goal` says when to stop.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nsdp.algorithms.interior_point.goal import Goal
+from nsdp.algorithms.interior_point.path import Path, Settings
+from nsdp.core.parameters import at_least, between, checked, positive
+from nsdp.model.optimality import OptimalityTest
+from nsdp.model.point import Iterate, Point
+from nsdp.solving.algorithm import Algorithm, Ending, Iterates
+from nsdp.solving.result import Status
+
+
+@dataclass(frozen=True, kw_only=True)
+class InteriorPoint(Algorithm):
+    name = "interior_point"
+    ends_itself = True
+
+    max_iter: int = at_least(0, 1000)
+    mu0: float = positive(0.1)
+    rho0: float = positive(10.0)
+    mu_reduction: float = between(0, 1, 0.2)
+    rho_growth: float = between(1, np.inf, 4.0)
+    margin: float = at_least(0, 1e-13)
+    keep: float = checked(0.0, lambda value: 0 <= value < 1, "at least 0 and below 1")
+    relative: bool = True
+
+    def measure(self, iterate: Iterate, test: OptimalityTest) -> float:
+        return test.error(iterate)
+
+    def iterates(self, start: Iterate) -> Iterates:
+        goal = Goal(OptimalityTest(start.point), self.eps)
+        yield start.noting(phase="start")
+        ending = yield from self.follow(start.point, goal)
+        yield from goal.conclusion()
+        return ending
+
+    def follow(self, start: Point, goal: Goal) -> Iterates:
+        """The iterates after the start, until the goal is met or the method fails."""
+        path = Path(Settings(*(getattr(self, name) for name in Settings._fields)), start, goal)
+        while True:
+            report = path.step()
+            yield path.current.noting(
+                phase="elastic" if path.elastic else "barrier",
+                mu=path.barrier.mu,
+                step_length=report.length,
+                regularisation=report.regularisation,
+            )
+            if path.nears_its_end():
+                goal.offer(path.current)
+                if goal.done:
+                    return Ending(Status.stalled, "The barrier method has converged.")
+                path.release_reserve()
+            if reason := path.standstill(report) or path.update(report):
+                return Ending(Status.stalled, reason)

@@ -1,0 +1,256 @@
+"""Primal-dual Newton steps on the barrier problem of a model, from a point inside its cone:
+
+    minimise  f + μ Σ (tr X / 10 s − log det X) + ν ‖D g‖
+
+The price on tr X, with s the block's size, keeps the barrier from driving a block far beyond that size. D scales the
+equalities. A step meets their linearisation only as far as the penalty ρ pays for, which keeps it short where they are
+inconsistent. Trial points are corrected for the constraints' curvature.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nsdp.cones import SpectralMap
+from nsdp.cones.arc import square_root_arc
+from nsdp.cones.gram import Gram
+from nsdp.cones.scaling import NesterovTodd
+from nsdp.core.arrays import Array, Sparse, diagonal, entry_rows, largest, largest_by, norm
+from nsdp.core.clock import check_time
+from nsdp.core.errors import EvaluationError
+from nsdp.linalg.inertia import InertiaCorrection
+from nsdp.linalg.newton_system import Condensed, Solver
+from nsdp.model.optimality import ROUNDING
+from nsdp.model.point import Iterate, Point
+
+# The barrier problem
+PRICE = 0.1  # holds a block that could grow for free at ten times its size
+FIRST_RHO = 10  # times the objective's size, which is about that of a scaled multiplier
+VIOLATION_SHARE = 0.1  # an equality's scale is at least this much of its value, in case its gradient vanishes
+MET = 1e-10  # ‖D g‖ at which the equalities no longer hide whether the cone has an interior
+
+# The direction
+CURVATURE_NOISE = 1e-3  # a smaller negative curvature is no saddle
+SADDLE_SLOPE = 1e-3  # times the curvature and √μ: with less slope Newton's step alone would stay on the saddle
+SADDLE_STEP = 0.3  # times √μ, a length at which the barrier's quadratic model holds
+NU_OVER_MULTIPLIERS = 1.5  # the merit function is exact if ν exceeds the multipliers' norm
+NU_OVER_SLOPE = 1.2  # and the step descends if ν exceeds what f loses for each unit of violation
+NU_DECAY = 0.5  # ν falls no faster, or the search could cycle
+CONSISTENT_GAIN = 0.5  # a step that removes less of the violation is held back by ρ
+VIOLATION_NOISE = 100 * ROUNDING  # in each scaled equality
+
+# The search
+TO_BOUNDARY = 0.95  # the share of the way to the cone's boundary that a straight step may go
+ALONG_ARC = 0.7  # the same along the arc; less, since the constraints follow it only roughly
+ARMIJO = 1e-4  # the usual share of the promised decrease that a step must deliver
+GOOD_DECREASE = 0.2  # a trial point that delivers this share is not worth correcting
+CORRECTIONS = 3  # they converge quadratically, or not at all
+LARGEST_REFACTORED = 700  # variables; beyond that a factorisation for each correction costs more than it saves
+MERIT_NOISE = 0.1 * ROUNDING  # of the merit function's terms; a rise within it does not count
+HALVED_DOWN_TO = 0.05  # of the longest step; a step that fails there is far too long, and is cut by FAST_CUT
+FAST_CUT = 0.2
+SHORTEST_STEP = 1e-12  # changes nothing that the merit function could show
+
+# Damping, in units of the curvature that a variable without any is assumed to have
+OVERSHOT_CUT = 3e-3  # a step that had to be cut to this share came from too flat a model,
+OVERSHOT_MOVE = 1e-2  # unless it moved no variable by this share of its size: then rounding is the cause
+FIRST_DAMPING = 0.1  # bounds the next step by about ten times the variables' sizes
+DAMPING_GROWTH = 30  # faster than its decay, so that alternating steps still raise it
+DAMPING_DECAY = 10
+LEAST_DAMPING = 1e-13  # without it, rounding would pass for curvature in a flat direction
+HARMLESS_DAMPING = 1e-3  # with more, a short step says nothing of how well the point is centred
+
+# The multipliers
+NONCONVEX = 1e-6  # an inertia correction above this is no rounding
+TRUSTED_LENGTH = 0.4  # after a shorter step y is too rough to set ρ by
+RHO_OVER_MULTIPLIERS = 100  # a step then removes all but a hundredth of the violation
+RHO_GROWTH = 5  # at most, in one step, in case the multipliers only pass through large values
+
+
+class Report(NamedTuple):
+    decrement: float  # the decrease that the step promised, in units of μ
+    length: float
+    regularisation: float
+    inconsistent: bool  # the step leaves most of ‖D g‖ in place
+
+    @classmethod
+    def refused(cls, regularisation: float) -> "Report":
+        return cls(np.inf, 0.0, regularisation, False)
+
+
+class _System(NamedTuple):
+    """The Newton system at the current point, made convex and factored."""
+
+    scaling: NesterovTodd
+    V: SpectralMap
+    H: Sparse
+    sigma: Array  # (m,): by how much each linearised equality may give way to its multiplier
+    solve: Solver
+    regularisation: float
+    downhill: Array | None  # a direction of negative curvature
+
+
+class _Direction(NamedTuple):
+    dx: Array
+    dy: Array
+    dz: Array
+    slope: float  # of the merit function
+    inconsistent: bool
+
+
+class _Search(NamedTuple):
+    trial: Point
+    length: float
+    longest: float  # the length that was tried first
+    move: float  # the largest relative change of a variable in the full step
+
+    def overshot(self) -> bool:
+        return self.length < OVERSHOT_CUT * self.longest and self.longest * self.move > OVERSHOT_MOVE
+
+
+class Barrier:
+    """`scale` is the size of the objective, and `sizes` that of each block."""
+
+    def __init__(self, point: Point, mu: float, scale: float, sizes: Array) -> None:
+        cone, G = point.cone, point.G
+        self.current = Iterate(point, np.zeros(len(point.g)), mu * cone.inverse(point.c))
+        self.mu, self.rho, self._nu = mu, FIRST_RHO * scale, 0.0
+        self._sizes, self._damping = sizes, LEAST_DAMPING
+        terms = G.data * _reach(point)[G.indices]
+        rows = np.maximum(largest_by(entry_rows(G), terms, len(point.g)), VIOLATION_SHARE * np.abs(point.g))
+        self._D = 1 / np.where(rows > 0, rows, 1)
+        self._gram = Gram(cone, point.A) if point.model.affine else None
+        self._correct = InertiaCorrection()
+        self.set_mu(mu)
+
+    def set_mu(self, mu: float) -> None:
+        point, cone = self.current.point, self.current.point.cone
+        # The price holds a free block at 10 s. One that is well beyond that is needed there, so s follows it.
+        self._sizes = np.maximum(self._sizes, PRICE / 2 * cone.block_sums(cone.identity * point.c) / cone.block_orders)
+        self.mu, self._price = mu, PRICE * cone.identity / self._sizes[cone.block_of]
+
+    @property
+    def meets_equalities(self) -> bool:
+        return norm(self._D * self.current.point.g) <= MET
+
+    def step(self) -> Report:
+        check_time()
+        system = self._system()
+        direction = self._direction(system)
+        search = self._search(system, direction)
+        if search.overshot():  # as happens before the multipliers, and so the curvature, are known
+            self._damping = max(DAMPING_GROWTH * self._damping, FIRST_DAMPING)
+            return Report.refused(system.regularisation)
+        decrement = abs(direction.slope) / self.mu if self._damping < HARMLESS_DAMPING else np.inf
+        self._damping = max(self._damping / DAMPING_DECAY, LEAST_DAMPING)
+        self._update(system, direction, search)
+        return Report(decrement, search.length, system.regularisation, direction.inconsistent)
+
+    def _system(self) -> _System:
+        point, y, z = self.current.point, self.current.y, self.current.z
+        scaling = NesterovTodd(point.cone, point.c, z)
+        V = scaling.operator()
+        H = point.hessian(y, z - self.mu * self._price)
+        sigma = norm(self._D * point.g) / self.rho / self._D**2
+        condensed = Condensed(self._gram or Gram(point.cone, point.A), H, point.G, point.A, V, sigma)
+        reach = _reach(point)
+        assumed_curvature = max(largest(point.gradient * reach), self.mu) / reach**2
+        return _System(scaling, V, H, sigma, *self._correct(condensed, H, point.G, assumed_curvature, self._damping))
+
+    def _direction(self, system: _System) -> _Direction:
+        """Newton's direction, with ν raised as far as that needs in order to descend."""
+        point, y, z, mu = self.current.point, self.current.y, self.current.z, self.mu
+        centre = mu * system.scaling.inverse()
+        gradient = point.gradient - (centre - mu * self._price) @ point.A
+        dx, dy, dz = system.solve(y @ point.G - gradient if len(y) else -gradient, -point.g - system.sigma * y, 0 * z)
+        dx = dx + self._off_saddle(system, gradient)
+        slope, violation = float(gradient @ dx), norm(self._D * point.g)
+        gain = violation - norm(self._D * (point.g + point.G @ dx)) if len(y) else 0.0
+        if gain > 0:
+            needed = max(NU_OVER_MULTIPLIERS * norm((y + dy) / self._D), NU_OVER_SLOPE * slope / gain, mu)
+            self._nu = max(min(needed, self.rho), NU_DECAY * self._nu)
+        inconsistent = gain < CONSISTENT_GAIN * violation and violation > VIOLATION_NOISE * len(y) ** 0.5
+        return _Direction(dx, dy, dz + (centre - z), slope - self._nu * gain, inconsistent)
+
+    def _off_saddle(self, system: _System, gradient: Array) -> Array | float:
+        curvature, unit = system.regularisation - CURVATURE_NOISE, self.mu**0.5
+        if system.downhill is None or not abs(gradient @ system.downhill) < SADDLE_SLOPE * curvature * unit:
+            return 0.0
+        return SADDLE_STEP * unit * system.downhill
+
+    def _search(self, system: _System, direction: _Direction) -> _Search:
+        """Backtracking along a straight line or, for curved constraints, along an arc in the cone."""
+        point, scaling, dx, slope = self.current.point, system.scaling, direction.dx, direction.slope
+        dg, dc, move = point.G @ dx, point.A @ dx, largest(dx / _reach(point))
+        if point.model.affine:
+            bend, room = 0 * dc, TO_BOUNDARY * scaling.distance_to_boundary(scaling.scaled_slack(dc))
+        else:
+            bend, room = square_root_arc(point.cone, point.c, dc)
+            room *= ALONG_ARC
+        length = longest = min(1.0, room)
+        ceiling = self._merit_with_noise()
+        while length > SHORTEST_STEP:
+            check_time()
+            trial = point.moved(length * dx)
+            targets = point.g + length * dg, point.c + length * dc + length**2 * bend
+            trial, value = self._corrected(system, trial, targets, ceiling + GOOD_DECREASE * length * slope)
+            if value <= ceiling + ARMIJO * length * min(slope, 0):
+                return _Search(trial, length, longest, move)
+            length *= 0.5 if length > HALVED_DOWN_TO * longest else FAST_CUT
+        return _Search(point, 0.0, longest, move)
+
+    def _corrected(
+        self, system: _System, trial: Point, targets: tuple[Array, Array], good: float
+    ) -> tuple[Point, float]:
+        """The trial point, with g and c moved towards their targets until its merit is `good`; and that merit."""
+        value = self._merit(trial)
+        for _ in range(0 if trial.model.affine else CORRECTIONS):
+            if value <= good or not trial.finite:
+                break
+            solve = _solver_at(trial, system) or system.solve
+            corrected = trial.moved(solve(0 * trial.x, targets[0] - trial.g, targets[1] - trial.c)[0])
+            if (corrected_value := self._merit(corrected)) > value:
+                break
+            trial, value = corrected, corrected_value
+        return trial, value
+
+    def _update(self, system: _System, direction: _Direction, search: _Search) -> None:
+        trial, scaling = search.trial, system.scaling
+        dual_length = min(1.0, TO_BOUNDARY * scaling.distance_to_boundary(scaling.scaled_dual(direction.dz)))
+        y = self.current.y + search.length * direction.dy
+        z = self.current.z + dual_length * direction.dz
+        newton_is_off = system.regularisation > NONCONVEX or min(search.length, dual_length) < 1
+        if newton_is_off and not trial.model.affine:
+            # Along a curved boundary the Hessian nearly cancels the barrier's curvature, if z fits the point.
+            z = self.mu * trial.cone.inverse(trial.c)
+        self.current = Iterate(trial, y, z)
+        if len(y) and search.length > TRUSTED_LENGTH:
+            self.rho = max(self.rho, min(RHO_OVER_MULTIPLIERS * norm(y / self._D), RHO_GROWTH * self.rho))
+
+    def _merit(self, point: Point) -> float:
+        if not point.finite:
+            return np.inf
+        barrier = float(self._price @ point.c) - point.log_determinant
+        return point.f + self.mu * barrier + self._nu * norm(self._D * point.g)
+
+    def _merit_with_noise(self) -> float:
+        point = self.current.point
+        merit = self._merit(point)
+        terms = np.abs(self.current.z) @ (np.abs(point.c) + abs(point.A) @ np.abs(point.x))
+        return merit + MERIT_NOISE * (abs(merit) + abs(point.f) + terms + self._nu)
+
+
+def _reach(point: Point) -> Array:
+    return np.maximum(np.abs(point.x), 1)
+
+
+def _solver_at(trial: Point, system: _System) -> Solver | None:
+    """With the trial point's own Jacobian the corrections converge quadratically, for one more factorisation."""
+    if len(trial.x) > LARGEST_REFACTORED:
+        return None
+    try:
+        damping = diagonal(np.abs(system.H.diagonal()))
+        condensed = Condensed(Gram(trial.cone, trial.A), damping, trial.G, trial.A, system.V, 0.0)
+        return condensed.expand(condensed.convex_factor())
+    except (EvaluationError, np.linalg.LinAlgError):
+        return None

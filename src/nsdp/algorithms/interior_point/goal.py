@@ -1,0 +1,57 @@
+"""When `auto` and `interior_point` may stop, and which of their iterates is the best answer."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from nsdp.model.optimality import WRITTEN_ALLOWANCE, OptimalityTest
+from nsdp.model.point import Iterate
+
+POLISH = 100  # the scaled error aimed at is ε over this, which gives x one more digit
+PROGRESS = 0.7  # a step counts as progress if it leaves less than this share of the distance to that aim
+PATIENCE = 4  # steps without progress, after which rounding is taken to be in the way
+MOST_SURPLUS = 15  # steps after acceptance; a method that needs more converges too slowly to be worth it
+
+
+class Goal:
+    """An iterate is accepted once its scaled error is at most ε. That pins x down only to about √ε, so a few more
+    steps are spent on a smaller error and on absolute residuals of ε, which the units may not allow.
+    """
+
+    def __init__(self, test: OptimalityTest, eps: float) -> None:
+        self.test, self.eps = test, eps
+        self.best: Iterate | None = None
+        self._latest: Iterate | None = None
+        self.error = self._distance = np.inf
+        self._idle = self._surplus = 0
+
+    def offer(self, iterate: Iterate) -> None:
+        self._latest, error = iterate, self.test.error(iterate)
+        if error <= self.eps and iterate.point.model.relaxed:
+            error = max(error, max(self.test.written_errors(iterate.point)) / WRITTEN_ALLOWANCE)
+        distance = max(POLISH * error, iterate.residual, iterate.trace_residual) if error <= self.eps else np.inf
+        self._surplus += self.accepted
+        self._idle = 0 if distance < PROGRESS * self._distance or not self.accepted else self._idle + 1
+        if (distance, error) < (self._distance, self.error):
+            self.best, self.error, self._distance = iterate, error, distance
+
+    @property
+    def accepted(self) -> bool:
+        return self.error <= self.eps
+
+    @property
+    def reached(self) -> bool:
+        return self._distance <= self.eps
+
+    @property
+    def done(self) -> bool:
+        return self.reached or self._idle >= PATIENCE or self._surplus >= MOST_SURPLUS
+
+    def renew(self) -> None:
+        """Give another method its own share of patience."""
+        self._idle = self._surplus = 0
+
+    def conclusion(self) -> Iterator[Iterate]:
+        """The accepted iterate again, if later ones were no better."""
+        if self.best and self.accepted and self.best is not self._latest:
+            yield self.best

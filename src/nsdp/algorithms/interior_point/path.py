@@ -1,0 +1,237 @@
+"""How the barrier problem changes between steps.
+
+Blocks that are not strictly feasible at the start are shifted by t ≥ 0 at the price ρ t, and the shift is dropped as
+soon as the iterate can do without it. While it cannot, ρ rises, and μ keeps pace with the objective so that the steps
+stay long. Otherwise μ falls each time that the iterate is centred. The gap is μ times the cone's degree.
+
+The plain shift is t I. It invites a bilinear inequality to shrink a definite factor towards zero, where the violation
+has a local minimum. `relative` shifts by a multiple of a strictly feasible block instead, where one fits.
+`keep` holds the strictly feasible blocks above that share of their starting values.
+"""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from nsdp.algorithms.interior_point.barrier import Barrier, Report
+from nsdp.algorithms.interior_point.goal import Goal
+from nsdp.algorithms.interior_point.relative import RelativeElastic, coupling
+from nsdp.core.arrays import Array
+from nsdp.model.elastic import Elastic
+from nsdp.model.optimality import constraint_sizes
+from nsdp.model.point import Iterate, Point
+
+# Lowering μ. Gaps are relative to the objective's size.
+CENTRED = 3.0  # the Newton decrement, in units of μ, from which a few more steps would converge
+TESTED_GAP = 1e-3  # above it no iterate can be near a solution, so the test for `solved` is spared
+FINAL_GAP = 0.3  # times ε: it passes the gap's test, and a smaller μ only makes the gradient's harder to meet
+FINAL_CENTRED = 1e-9  # the decrement that is asked for there, in place of CENTRED
+FINAL_STEPS = 8  # and for how long; Newton's method needs fewer if it converges at all
+LEAST_GAP = 1e-7  # times ε: below it the barrier is lost in the rounding of f
+
+# Raising μ again
+CREEPING_STEPS = 8  # at one μ, over which the objective's fall is measured
+CREEPING_FALL = 5  # gaps: a centred point is within one gap of the optimum, so μ was lowered too soon
+CREEPING_GAP = 0.01  # a larger gap allows long steps already
+MU_RECOVERY = 10  # undoes one or two reductions
+
+# The shift
+LEAST_SHIFT = 0.1  # of a block's size, so that one which is only just infeasible also gets room to move
+SHIFT_SIZE = 1e3  # the size given to t's own bound, so large that the barrier's price leaves t alone
+LARGEST_SHIFT = 5.0  # t starts at 2; beyond this the objective gains more from the shift than it pays
+PENALTY_JUMP = 10  # the rise of a penalty that has proved far too low
+LEANING = 1.2  # on the central path t ρ is at most the gap, unless the constraints lean on the shift
+PATIENCE = 25  # steps without being centred, after which ρ rises even so
+PACED_GAP = 0.3  # while ρ rises, μ rises too until the gap is this large, or the steps would shorten
+
+# Giving up
+ABYSS = 1e12  # times the objective's size: a fall that no bounded problem has
+ABYSS_VIOLATION = 1e-6  # the usual ε; below it the fall is the driver's to judge, as unboundedness
+LARGEST_PENALTY = 1e13  # times the objective's size, which is then lost in the penalty's rounding
+MOST_RAISES = 50  # of ρ; even the slowest growth has passed any useful value by then
+FIRST_RAISES = 5  # are not judged, as t may not respond while ρ is low
+STUCK_RAISES = 3  # in a row, over which t changes by less than STUCK
+STUCK = 0.01  # a relative change of the shift or the violation that counts as none
+FAILED_STEPS = 15  # in a row with no length; the damping has by then grown past all use
+NO_LENGTH = 1e-8  # moves the iterate by about its rounding
+WINDOW = 40  # steps, over which progress is judged
+RESTORING = 0.7  # a violation that falls to this share over the window is progress enough
+SHORT_STEP = 0.03  # a median length at which the whole window is worth about one full step
+
+
+class Settings(NamedTuple):
+    """The parameters of `InteriorPoint` that shape the path."""
+
+    eps: float
+    mu0: float
+    rho0: float
+    mu_reduction: float
+    rho_growth: float
+    margin: float
+    keep: float
+    relative: bool
+
+
+class Path:
+    """A barrier problem, shifted or not. `current` is the iterate of the model itself."""
+
+    def __init__(self, settings: Settings, start: Point, goal: Goal) -> None:
+        self._settings, self._goal = settings, goal
+        self._scale, self._sizes = _objective_variation(start), block_sizes(start)
+        self._size = self._scale  # of the objective, at the current point
+        self._abyss = start.f - ABYSS * max(self._scale, abs(start.f))
+        self._steps = 0  # since the parameters last changed
+        self._shifts: list[float] = []  # t at each rise of ρ
+        self._objectives = deque[float](maxlen=CREEPING_STEPS)
+        self._recent = deque[tuple[float, float, float]](maxlen=WINDOW)
+        mu = settings.mu0 * self._scale / max(start.cone.degree, 1)
+        self.elastic = self._shifted(start)
+        if self.elastic:
+            self.barrier = Barrier(self.elastic.lift(start, 1.0), mu, self._scale, np.append(SHIFT_SIZE, self._sizes))
+        else:
+            self.barrier = Barrier(start, mu, self._scale, self._sizes)
+        self.current = self.barrier.current
+
+    def _shifted(self, start: Point) -> Elastic | None:
+        settings, shortfalls = self._settings, -start.smallest_eigenvalues
+        shifted = shortfalls > -settings.margin * self._sizes
+        if not shifted.any():
+            return None
+        shifts = shifted * np.maximum(shortfalls, LEAST_SHIFT * self._sizes)
+        penalty = settings.rho0 * settings.mu0 * self._scale
+        if settings.relative and not start.model.affine and (K := coupling(start, shifts)).nnz:
+            elastic: Elastic = RelativeElastic(start, shifts, K, penalty)
+        else:
+            elastic = Elastic(start.model, shifts, False, 1.0, penalty)
+        elastic.reserve = settings.keep * start.c * ~shifted[start.cone.block_of]
+        return elastic
+
+    @property
+    def _gap(self) -> float:
+        return self.barrier.mu * self.barrier.current.point.cone.degree
+
+    @property
+    def _shift(self) -> float:
+        return self.barrier.current.point.x[-1]
+
+    def step(self) -> Report:
+        before = self.barrier.current
+        report = self.barrier.step()
+        self._steps += 1
+        if self.elastic and self._shift > LARGEST_SHIFT:
+            self.barrier.current, report = before, Report.refused(report.regularisation)
+            self.elastic.penalty *= PENALTY_JUMP
+            self._reprice(1.0)
+        self.current = self.elastic.inner_iterate(self.barrier.current) if self.elastic else self.barrier.current
+        self._size = self._goal.test.objective_scale(self.current.point)
+        return report
+
+    def nears_its_end(self) -> bool:
+        return self._gap <= TESTED_GAP * self._size
+
+    def release_reserve(self) -> None:
+        """A solution may need the part of the feasible blocks that `keep` holds back."""
+        if self.elastic and self.elastic.reserve.any():
+            self.elastic.reserve = 0 * self.elastic.reserve
+            self._reprice(1.0)
+
+    def update(self, report: Report) -> str | None:
+        """Change the parameters after a step, or give the reason why the path ends."""
+        centred = report.decrement <= (FINAL_CENTRED if self._is_polishing() else CENTRED)
+        if self.elastic:
+            # Equalities that are yet to be met may leave the cone no interior.
+            if self.barrier.meets_equalities and self.elastic.is_idle(self.barrier.current.point):
+                self._drop_shift()
+                return None
+            if self._has_fallen_outside():
+                return "The objective falls without bound outside the constraints."
+            if (centred or self._steps >= PATIENCE) and self._leans_on(self.elastic):
+                return self._raise_penalty(self.elastic)
+        self._objectives.append(self.barrier.current.point.f)
+        if self._is_creeping():
+            self._change_mu(MU_RECOVERY)
+            return None
+        if report.inconsistent:
+            return self._insist_on_equalities(centred)
+        return self._lower_mu(report) if centred else None
+
+    def _is_polishing(self) -> bool:
+        small_enough = self._gap < FINAL_GAP * self._settings.eps * self._size
+        return small_enough and not self._goal.accepted and self._steps < FINAL_STEPS
+
+    def _has_fallen_outside(self) -> bool:
+        return self.current.point.f < self._abyss and self.current.point.violation > ABYSS_VIOLATION
+
+    def _leans_on(self, elastic: Elastic) -> bool:
+        return self._shift * elastic.penalty > LEANING * self._gap
+
+    def _is_creeping(self) -> bool:
+        """The objective has much farther to fall than μ suggested, and each step gains only a few μ."""
+        falling = self._objectives[0] - self._objectives[-1] > CREEPING_FALL * self._gap
+        return self._steps >= CREEPING_STEPS and falling and self._gap < CREEPING_GAP * self._size
+
+    def _change_mu(self, factor: float) -> None:
+        self.barrier.set_mu(self.barrier.mu * factor)
+        self._steps = 0
+
+    def _lower_mu(self, report: Report) -> str | None:
+        if self.barrier.mu * max(self.current.point.cone.degree, 1) < LEAST_GAP * self._settings.eps * self._size:
+            return "μ has reached the rounding level."
+        centred_at_once = self._steps == 1 and report.length == 1
+        self._change_mu(self._settings.mu_reduction ** (2 if centred_at_once else 1))
+        return None
+
+    def _insist_on_equalities(self, centred: bool) -> str | None:
+        if self.barrier.rho > LARGEST_PENALTY * max(self._scale, self._size):
+            return "The equalities stay violated however high the penalty."
+        if centred:
+            self.barrier.rho *= PENALTY_JUMP
+        return None
+
+    def _drop_shift(self) -> None:
+        point, mu = self.current.point, self.barrier.mu
+        self.barrier = Barrier(point, mu, max(self._scale, mu), np.maximum(self._sizes, block_sizes(point)))
+        self.barrier.current, self.elastic, self._steps = self.current, None, 0
+
+    def _raise_penalty(self, elastic: Elastic) -> str | None:
+        shifts, growth = self._shifts, self._settings.rho_growth
+        shifts.append(self._shift)
+        stuck = len(shifts) > FIRST_RAISES and abs(shifts[-1] / shifts[-1 - STUCK_RAISES] - 1) < STUCK
+        if stuck or len(shifts) > MOST_RAISES:
+            return "The constraints stay violated however high the penalty."
+        elastic.penalty *= growth
+        self.barrier.rho *= growth
+        self._change_mu(np.clip(PACED_GAP * self._size / self._gap, 1, growth))
+        self._reprice(growth)
+        return None
+
+    def _reprice(self, factor: float) -> None:
+        """Evaluate the changed problem afresh, with the multipliers scaled by `factor`."""
+        old = self.barrier.current
+        self.barrier.current = Iterate(Point(old.point.model, old.point.x), factor * old.y, factor * old.z)
+
+    def standstill(self, report: Report) -> str | None:
+        """The reason to give up, if the latest steps have led nowhere."""
+        self._recent.append((self.current.point.f, self.current.point.violation, report.length))
+        objectives, violations, lengths = np.array(self._recent).T
+        if len(lengths) > FAILED_STEPS and lengths[-FAILED_STEPS:].max() < NO_LENGTH:
+            return "The barrier method's line search fails."
+        if len(lengths) < WINDOW or violations[-1] < RESTORING * violations[0]:
+            return None
+        if np.ptp(objectives) <= self._goal.eps * self._size and np.ptp(violations) <= STUCK * violations[-1]:
+            return "The objective has stopped changing, as it does near an optimum that is not attained."
+        if violations.min() > 0 and np.median(lengths) < SHORT_STEP:
+            return "The steps towards feasibility have become very short."
+        return None
+
+
+def _objective_variation(point: Point) -> float:
+    """How much f changes if every variable changes by its own size, or by 1."""
+    reach, curvature = np.maximum(np.abs(point.x), 1), abs(point.objective_hessian)
+    return float(np.abs(point.gradient) @ reach + reach @ (curvature @ reach) / 2) or 1.0
+
+
+def block_sizes(point: Point) -> Array:
+    sizes = constraint_sizes(point)[1]
+    return np.where(sizes > 0, sizes, 1.0)

@@ -1,0 +1,42 @@
+"""Algorithm 3.1 of Wang, Zhang and Zhang, "A note on convergence analysis of an SQP-type method for nonlinear
+semidefinite programming": full steps to the subproblem's solution nearest to zero.
+"""
+
+from dataclasses import dataclass
+
+from nsdp.algorithms.steps.hessians import Hessians, hessian_choice
+from nsdp.algorithms.steps.line_search import backtrack
+from nsdp.algorithms.steps.sqp_failure import USABLE, failure
+from nsdp.core.errors import SubproblemError
+from nsdp.core.parameters import at_least, positive
+from nsdp.model.point import Iterate
+from nsdp.solving.algorithm import Algorithm, Iterates
+from nsdp.subproblems.nearest import solve_nearest
+from nsdp.subproblems.qsdp import Qsdp
+
+
+@dataclass(frozen=True, kw_only=True)
+class LocalSqp(Algorithm):
+    name = "local_sqp"
+
+    eps: float = positive(1e-8)
+    max_iter: int = at_least(0, 50)
+    hessian: str = hessian_choice("exact")
+
+    def sigma(self, iterate: Iterate) -> float:
+        return 0.0
+
+    def iterates(self, start: Iterate) -> Iterates:
+        current, hessians, inner = start, Hessians(self.hessian, len(start.point.x)), 0
+        while True:
+            yield current.noting(inner_iterations=inner)
+            sigma = self.sigma(current)
+            try:
+                step = solve_nearest(Qsdp.at(current, hessians(current), sigma), self.subproblem)
+            except SubproblemError as error:
+                return failure(current.point, str(error), stabilised=sigma > 0)
+            if not step.error <= USABLE:
+                return failure(current.point, "none of its solutions was found nearby", stabilised=sigma > 0)
+            # The full step, unless it leaves the functions' domains.
+            point, _ = backtrack(current.point, step.x, lambda trial: 0.0, 0.0, 0.0, 0.5)
+            current, inner = Iterate(point, step.y, step.z), step.iterations

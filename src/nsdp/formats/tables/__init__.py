@@ -1,0 +1,1 @@
+"""Finding a matrix and its labels in a table that a person or a spreadsheet saved."""

@@ -1,0 +1,1 @@
+"""Factorisations, inertia, conjugate gradients, and the Newton systems that are built on them."""

@@ -1,0 +1,95 @@
+"""Making a nonconvex Newton system convex, with as little change as its size allows.
+
+A small dense matrix has its negative eigenvalues reflected, which leaves the step alone where the curvature is right.
+They are measured against the barrier's own curvature, so that the units of the variables do not matter. Any other
+matrix is shifted by a multiple of the diagonal that dominates the Hessian.
+"""
+
+import contextlib
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from nsdp.core.arrays import Array, Sparse
+from nsdp.core.clock import check_time
+from nsdp.linalg.newton_system import Condensed, Solver
+
+_LEAST_SIZE = 1e-6  # of a diagonal entry, relative to its fallback, so that scaling by it cannot blow up
+
+# Shifting, in units of the dominant diagonal
+_FIRST_SHIFT = 1e-4  # small, since growing it costs only a failed factorisation
+_SHIFT_FACTOR = 5  # down from the last system's shift, and up after each failure
+_LEAST_SHIFT = 1e-30  # keeps it from underflowing
+_LEAST_RETRY = 1e-8  # after a failure, a smaller shift would be lost in the factorisation's rounding
+_HOPELESS_SHIFT = 1e20  # 1 dominates the Hessian, so the fault is elsewhere
+_FLAT_SHARE = 1e-8  # of the diagonal is added to the dominant one, for variables that the Hessian does not involve
+_INVERSE_ITERATIONS = 3  # are enough where the shifted matrix is nearly singular
+
+# Reflecting
+_LARGEST_REFLECTED = 700  # variables; an eigendecomposition costs some ten factorisations
+_ACROSS_EQUALITIES = 1e3  # curvature added across them, so that only the curvature along them counts
+_DOMINANT_SHARE = 1e-2  # of the dominant diagonal in the metric, for a bilinear Hessian whose own diagonal is zero
+_METRIC_FLOOR = 1e-13  # keeps the metric definite in spite of rounding
+_FLATTEST = 0.3  # no eigenvalue is left below this share of the most negative one's size, or of 1
+_LEAST_CURVATURE = 1e-10  # nor below this, which a factorisation can still tell from zero
+_ROUNDING_SHIFT = 1e-14  # of the diagonal, against the rounding of the reflection itself
+
+
+class Corrected(NamedTuple):
+    solve: Solver
+    amount: float = 0.0  # of the correction: 1 is as large as the Hessian itself
+    downhill: Array | None = None  # a direction whose curvature is −amount
+
+
+class InertiaCorrection:
+    """Call it for one system after another; it remembers the last shift."""
+
+    def __init__(self) -> None:
+        self._shift = _FIRST_SHIFT
+
+    def __call__(self, system: Condensed, H: Sparse, G: Sparse, fallback: Array, damping: float) -> Corrected:
+        """`fallback` is the curvature to assume for a variable that has none; `damping` times it is always added."""
+        if solve := system.solver(damping * fallback):
+            return Corrected(solve)
+        sizes = np.abs(system.matrix.diagonal())
+        sizes = np.maximum(sizes, _LEAST_SIZE * fallback) if H.nnz else sizes
+        sizes = np.where(sizes > 0, sizes, fallback)
+        dominant = abs(H) @ sizes**-0.5 * sizes**0.5
+        if H.nnz and isinstance(system.matrix, np.ndarray) and len(sizes) <= _LARGEST_REFLECTED:
+            with contextlib.suppress(np.linalg.LinAlgError):
+                if reflected := _reflected(system, H.toarray(), G, sizes, dominant, damping * fallback):
+                    return reflected
+        metric = dominant + _FLAT_SHARE * sizes + fallback * (system.matrix.diagonal() == 0)
+        self._shift = max(self._shift / _SHIFT_FACTOR, _LEAST_SHIFT)
+        while (solve := system.solver(self._shift * metric + damping * fallback)) is None:
+            check_time()
+            self._shift = max(_SHIFT_FACTOR * self._shift, _LEAST_RETRY)
+            if self._shift > _HOPELESS_SHIFT:
+                raise np.linalg.LinAlgError("no shift corrects the Newton matrix's inertia")
+        # Inverse iteration finds the direction that the shift has only just made convex.
+        direction = np.random.default_rng(0).standard_normal(len(sizes)) / np.sqrt(metric)
+        for _ in range(_INVERSE_ITERATIONS):
+            direction = solve(metric * direction, np.zeros(G.shape[0]), np.zeros(system.cone_size))[0]
+            direction /= np.sqrt(direction @ (metric * direction)) or 1.0
+        curvature = float(direction @ (system.matrix @ direction))
+        return Corrected(solve, -curvature, direction) if curvature < 0 else Corrected(solve, self._shift)
+
+
+def _reflected(system: Condensed, H: Array, G: Sparse, sizes: Array, dominant: Array, shift: Array) -> Corrected | None:
+    original, scale = system.matrix, sizes**-0.5
+    matrix = original * scale * scale[:, None]
+    if G.shape[0]:
+        rows = G.toarray() * scale
+        rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), np.finfo(float).tiny)
+        matrix += _ACROSS_EQUALITIES * rows.T @ rows
+    metric = matrix - H * scale * scale[:, None]
+    metric[np.diag_indices(len(H))] += (np.abs(H.diagonal()) + _DOMINANT_SHARE * dominant) / sizes + _METRIC_FLOOR
+    values, vectors = scipy.linalg.eigh(matrix, metric, check_finite=False)
+    wanted = np.maximum(np.abs(values), np.clip(-_FLATTEST * values[0], _LEAST_CURVATURE, _FLATTEST))
+    changed = wanted > values
+    images = metric @ vectors[:, changed] / scale[:, None]
+    system.matrix = original + (images * (wanted - values)[changed]) @ images.T
+    solve = system.solver(_ROUNDING_SHIFT * sizes + shift)
+    system.matrix = original
+    return None if solve is None else Corrected(solve, max(-values[0], _LEAST_CURVATURE), scale * vectors[:, 0])

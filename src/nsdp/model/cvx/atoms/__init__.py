@@ -1,0 +1,1 @@
+"""CVXPY's atoms, by how each is translated."""

@@ -1,0 +1,1 @@
+"""The papers' test problems."""

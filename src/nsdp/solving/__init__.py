@@ -1,0 +1,1 @@
+"""What every solve shares: the form of an algorithm, the driver, the result and its verdict."""

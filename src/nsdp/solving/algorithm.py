@@ -1,0 +1,53 @@
+"""What an algorithm is: a frozen dataclass of parameters, and a generator of iterates."""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+from nsdp.core.parameters import Parameters, at_least, one_of, positive
+from nsdp.model.optimality import OptimalityTest
+from nsdp.model.point import Iterate
+from nsdp.solving.result import Status
+from nsdp.subproblems.convex import SOLVERS
+
+
+class Ending(NamedTuple):
+    """Why an algorithm stopped by itself. Only the driver can call a point solved."""
+
+    status: Status
+    reason: str
+
+
+Iterates = Generator[Iterate, None, Ending]
+ALGORITHMS: dict[str, type["Algorithm"]] = {}
+_SCALED_ALLOWANCE = 10  # times ε; on a well-scaled model the two measures differ by less
+
+
+@dataclass(frozen=True, kw_only=True)
+class Algorithm(Parameters):
+    """Subclass this, set `name` and write `iterates`. The name then works in `solve` and in Hydra."""
+
+    name: ClassVar[str]
+    # True for a method that keeps improving an acceptable point, and so ends its own iteration.
+    ends_itself: ClassVar[bool] = False
+
+    eps: float = positive(1e-6)
+    max_iter: int = at_least(0, 100)
+    subproblem: str = one_of(*SOLVERS)
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        if "name" in vars(cls):
+            ALGORITHMS[cls.name] = cls
+
+    def iterates(self, start: Iterate) -> Iterates:
+        """Yield iterate 0 and each one after it. The driver applies the stopping test and the limits."""
+        raise NotImplementedError
+
+    def measure(self, iterate: Iterate, test: OptimalityTest) -> float:
+        """What the method's own stopping test compares with ε."""
+        return iterate.residual
+
+    def accepts(self, iterate: Iterate, test: OptimalityTest) -> bool:
+        """The test for `solved`. Its second half keeps a badly scaled model from passing by its units alone."""
+        return self.measure(iterate, test) <= self.eps and test.error(iterate) <= _SCALED_ALLOWANCE * self.eps

@@ -1,0 +1,203 @@
+"""The one loop that runs every algorithm: stopping, limits, history and callbacks."""
+
+import numbers
+import time
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nsdp.cones import Spectrum
+from nsdp.cones.effort import require_room_for
+from nsdp.core.arrays import finite_array, require_symmetric
+from nsdp.core.clock import TimeUp, check_time, time_limited
+from nsdp.core.errors import EvaluationError, InputError, SubproblemError, unknown
+from nsdp.core.memory import refusing_overflow
+from nsdp.core.threads import blas_threads_for
+from nsdp.model.base import Model
+from nsdp.model.optimality import OptimalityTest
+from nsdp.model.point import Iterate, Point
+from nsdp.model.problem import Problem, require_problem
+from nsdp.solving.algorithm import ALGORITHMS, Algorithm, Ending
+from nsdp.solving.log import IterationLog
+from nsdp.solving.result import Progress, Result, Shift, Status
+from nsdp.solving.verdict import describe, is_unbounded, judge, violated_constraints
+
+Callback = Callable[[Progress], Any]
+COLUMNS = ("objective", "violation", "residual", "trace_residual", "seconds")
+
+
+def solve(
+    problem: Problem,
+    algorithm: str | Algorithm = "auto",
+    *,
+    x0: Any = None,
+    y0: Any = None,
+    z0: Any = None,
+    Z0: Sequence[Any] | None = None,
+    eps: float | None = None,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    verbose: bool = False,
+    callback: Callback | None = None,
+    **parameters: Any,
+) -> Result:
+    """Solve `problem` with the named algorithm and its `parameters`.
+
+    `x0` and the multipliers `y0`, `z0`, `Z0` replace the problem's own start. `eps` and `max_iter` default to
+    the algorithm's. `time_limit` is in seconds. `callback` receives a `Progress` for each iterate, and stops
+    the solve by returning True. A solve that fails returns a status; only bad input raises (`InputError`).
+    """
+    require_problem(problem)
+    if time_limit is not None and not (isinstance(time_limit, numbers.Real) and float(time_limit) >= 0):
+        raise InputError(f"time_limit must be a number of at least 0, not {time_limit!r}")
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback must be a function, not {type(callback).__name__}")
+    limits = {name: value for name, value in (("eps", eps), ("max_iter", max_iter)) if value is not None}
+    method = configure(algorithm, **parameters, **limits)
+    model = problem.model
+    require_room_for(model.cone.orders)
+    with blas_threads_for(model.size, model.cone.orders), np.errstate(all="ignore"), refusing_overflow("the solve"):
+        run = _Run(method, _start(model, x0, y0, z0, Z0), IterationLog() if verbose else None, callback)
+        with time_limited(time_limit):
+            ending = run.iterate()
+        result = run.result(ending)
+    if verbose:
+        print(f"{result.status}: {result.message}")
+    return result
+
+
+def configure(algorithm: str | Algorithm, **parameters: Any) -> Algorithm:
+    if isinstance(algorithm, Algorithm):
+        return algorithm.replace(**parameters)
+    if not isinstance(algorithm, str) or algorithm not in ALGORITHMS:
+        raise unknown("algorithm", algorithm, ALGORITHMS)
+    return ALGORITHMS[algorithm].create(**parameters)
+
+
+def _start(model: Model, x0: Any, y0: Any, z0: Any, Z0: Sequence[Any] | None) -> Iterate:
+    cone = model.cone
+    x = model.start.copy() if x0 is None else finite_array(x0, "x0", (model.size,))
+    y, z = model.start_multipliers
+    if y0 is not None:
+        y = finite_array(y0, "y0", y.shape)
+    if z0 is not None or Z0 is not None:
+        scalars, matrices = cone.split(z)
+        if z0 is not None:
+            scalars = finite_array(z0, "z0", scalars.shape)
+        if Z0 is not None:
+            if not hasattr(Z0, "__len__") or len(Z0) != len(matrices):
+                raise InputError(f"Z0 must list one matrix for each of the {len(matrices)} matrix constraints")
+            matrices = [finite_array(Z, f"Z0[{i}]", old.shape) for i, (Z, old) in enumerate(zip(Z0, matrices))]
+            for index, matrix in enumerate(matrices):
+                require_symmetric(matrix, f"Z0[{index}]")
+        z = Spectrum(cone, cone.join(scalars, matrices)).projection
+    return Iterate(Point(model, x), y, z)
+
+
+class _Run:
+    def __init__(self, method: Algorithm, start: Iterate, log: IterationLog | None, callback: Callback | None) -> None:
+        self.method, self.start, self.log, self.callback = method, start, log, callback
+        self.began = time.perf_counter()
+        self.rows: list[dict[str, Any]] = []
+        self.last = self.best = start
+        self.test: OptimalityTest | None = None
+
+    def iterate(self) -> Ending:
+        try:
+            self.start.point.require_finite()
+            self.test = OptimalityTest(self.start.point)
+            with closing(self.method.iterates(self.start)) as iterates:
+                while not (ending := self._advance(next(iterates), self.test)):
+                    check_time()
+            return ending
+        except StopIteration as stop:
+            return stop.value or Ending(Status.stalled, "The algorithm gave no further iterate.")
+        except TimeUp as error:
+            return Ending(Status.time_limit, str(error))
+        except KeyboardInterrupt:
+            return Ending(Status.interrupted, "The solve was interrupted.")
+        except EvaluationError as error:
+            where = f"After iterate {len(self.rows) - 1}" if len(self.rows) > 1 else "At the start"
+            return Ending(Status.evaluation_error, f"{where}, {error}.")
+        except SubproblemError as error:
+            return Ending(Status.stalled, f"A subproblem was not solved: {error}.")
+        except (np.linalg.LinAlgError, ArithmeticError) as error:
+            return Ending(Status.stalled, f"The arithmetic broke down: {error}.")
+
+    def _advance(self, iterate: Iterate, test: OptimalityTest) -> Ending | None:
+        iterate.point.require_finite()
+        row = self._record(iterate)
+        iteration = len(self.rows) - 1
+        if self.log:
+            self.log.print(iteration, row)
+        if self.callback:
+            scalars, matrices = iterate.point.cone.split(iterate.z)
+            answer = self.callback(
+                Progress(iteration, iterate.point.x.copy(), iterate.y.copy(), scalars, matrices, row)
+            )
+            if isinstance(answer, bool | np.bool_) and answer:
+                self.best = iterate
+                return Ending(Status.interrupted, "The callback stopped the solve.")
+        if not self.method.ends_itself and self.method.accepts(iterate, test):
+            return Ending(Status.stalled, "The stopping test passed.")  # `judge` confirms it
+        if is_unbounded(iterate.point, self.start.point, self.best.point.violation <= self.method.eps):
+            return Ending(Status.unbounded, "The objective improves without bound along feasible points.")
+        if iteration >= self.method.max_iter:
+            return Ending(Status.iteration_limit, f"The limit of {iteration} iterations was reached.")
+        return None
+
+    def _record(self, iterate: Iterate) -> dict[str, Any]:
+        point = iterate.point
+        measured = (point.model.reported(point.f), point.violation, iterate.residual, iterate.trace_residual)
+        row = dict(zip(COLUMNS, (*measured, time.perf_counter() - self.began))) | iterate.notes
+        self.rows.append(row)
+        self.last = iterate
+        self.best = min(iterate, self.best, key=self._rank)
+        return row
+
+    def _rank(self, iterate: Iterate) -> tuple[bool, float]:
+        """Feasible points by their objective, then the others by their residual."""
+        infeasible = iterate.point.violation > self.method.eps
+        return infeasible, iterate.residual if infeasible else iterate.point.f
+
+    def result(self, ending: Ending) -> Result:
+        cut_short = ending.status in (Status.time_limit, Status.interrupted)
+        # A method with restarts may have just begun one.
+        cut_short |= ending.status == Status.iteration_limit and self.method.ends_itself
+        final = self.best if cut_short else self.last
+        point, model = final.point, final.point.model
+        if self.test is None or (not self.rows and ending.status == Status.time_limit):
+            self.rows.append(dict.fromkeys(COLUMNS, np.nan) | {"seconds": 0.0})
+            measured, error, shift, violations = (np.nan,) * 3, np.nan, np.nan, {}
+        else:
+            if not self.rows:
+                self._record(final)
+            final, ending, error = judge(self.method, final, self.test, ending)
+            violations = violated_constraints(point.written, self.method.eps)
+            if model.relaxed and point.written.finite:  # a bound that stands in for an atom hides the atom's value
+                point = point.written
+            measured, shift = (point.violation, final.residual, final.trace_residual), point.cone_violation
+        scalars, matrices = model.cone.split(final.z)
+        return Result(
+            status=ending.status,
+            message=describe(ending, model, violations),
+            x=point.x,
+            y=final.y,
+            z=scalars,
+            Z=matrices,
+            variables=model.variables(point.x),
+            objective=model.reported(point.f),
+            violation=measured[0],
+            residual=measured[1],
+            trace_residual=measured[2],
+            scaled_error=error,
+            violations=violations,
+            shift=Shift(point.g, shift),
+            approximated=model.approximated,
+            iterations=len(self.rows) - 1,
+            seconds=time.perf_counter() - self.began,
+            history=pd.DataFrame(self.rows).rename_axis("iteration"),
+        )

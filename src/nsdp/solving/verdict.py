@@ -1,0 +1,198 @@
+"""The final status and its message, recomputed from the problem's own functions."""
+
+import numpy as np
+
+from nsdp.cones import Spectrum
+from nsdp.core.arrays import entry_rows, largest, largest_by, norm
+from nsdp.core.errors import EvaluationError
+from nsdp.model.base import Model
+from nsdp.model.optimality import WRITTEN_ALLOWANCE, OptimalityTest, infeasibility
+from nsdp.model.point import Iterate, Point
+from nsdp.solving.algorithm import Algorithm, Ending
+from nsdp.solving.proofs import prove_infeasible
+from nsdp.solving.result import Status
+
+FRITZ_JOHN = Ending(
+    Status.fritz_john_point, "The point is feasible, but its multipliers diverge: Robinson's condition fails."
+)
+_OPTIMAL = (Status.solved, Status.solved_inaccurate, Status.fritz_john_point)
+
+# Short of solved
+_INACCURATE = 1000  # times ε: three digits fewer than were asked for are still of use,
+_LOOSEST_INACCURATE = 1e-3  # as long as three are left
+_INACCURATE_INFEASIBILITY = 100  # times ε: past that, the user's own constraints rule out any optimal status
+_MULTIPLIER_NOISE = 1e-13  # a negative eigenvalue of Z within this share of its size is rounding
+_DIVERGING = 1e4  # times the objective's gradient: terms this large leave it four digits fewer in ∇L
+
+# Unbounded without a certificate
+_FAR = 1e13  # times the start's size, which is then nearly lost in the point's rounding
+_STEEP = 1e-3  # of the fall so far, still to be had by doubling x; an objective that levels off has less
+_BOTTOMLESS = 1e25  # times the objective's size: a fall that needs no long way, as towards a pole
+_LOOKAHEAD = 1e3  # times the way gone so far, over which no linearised constraint may be met
+_BEYOND_REACH = 1e6  # times the distance at which the constraints' constant terms still matter
+_FAR_INFEASIBILITY = 1e-6  # the usual ε
+_WRITTEN_SLACK = 10  # times that infeasibility, for the user's own constraints
+_WRITTEN_RISE = 1e-3  # the share by which the user's own objective may be above the reformulation's
+
+# A stationary violation
+_FLAT_VIOLATION = 1e-5  # its slope, relative to the largest that a violation of this size could have
+_LISTED = 6  # violated constraints in a message
+
+_ADVICE = {
+    Status.solved_inaccurate: "Accept it, or try a larger eps or another algorithm.",
+    Status.fritz_john_point: "Look for constraints that meet in a cusp or leave no interior.",
+    Status.unbounded: "Look for a missing constraint or a wrong sign.",
+    Status.iteration_limit: "Raise max_iter, or try another start or algorithm.",
+    Status.time_limit: "This is the best point so far; pass it as x0 to go on.",
+    Status.interrupted: "This is the best point so far; pass it as x0 to go on.",
+    Status.stalled: "Try another start or algorithm, and check the derivatives and the scaling.",
+    Status.evaluation_error: "Start inside the functions' domains, and bound the variables to keep them there.",
+}
+
+
+def judge(method: Algorithm, iterate: Iterate, test: OptimalityTest, ending: Ending) -> tuple[Iterate, Ending, float]:
+    """The iterate to return, its verdict and its scaled error."""
+    point, eps = iterate.point, method.eps
+    if point.cone.smallest_eigenvalues(iterate.z).min(initial=0) < -_MULTIPLIER_NOISE * largest(iterate.z):
+        iterate = Iterate(point, iterate.y, Spectrum(point.cone, iterate.z).projection, iterate.notes)
+    try:
+        error = test.error(iterate)
+    except EvaluationError:
+        return iterate, ending, np.nan
+    if method.accepts(iterate, test):
+        ending = Ending(Status.solved, f"The optimality conditions hold to {eps:g}.")
+    elif ending.status in (Status.solved, Status.solved_inaccurate, Status.stalled):
+        ending = _short_of_solved(error, eps, f"{ending.reason} The scaled error is {error:.1e}.")
+    if ending.status in (*_OPTIMAL, Status.stalled):
+        ending = _doubt_from_noise(iterate, test, ending, eps) or ending
+    if ending.status in _OPTIMAL:
+        ending = _doubt_from_written(point, test, ending, eps) or ending
+    elif ending.status == Status.unbounded and not _unbounded_as_written(point):
+        ending = Ending(Status.stalled, "Only the reformulation is unbounded: the model's own expressions disagree.")
+    elif ending.status == Status.infeasible_stationary and point.model.convex and not prove_infeasible(iterate, eps):
+        ending = Ending(Status.stalled, f"{ending.reason} But no certificate shows that the problem is infeasible.")
+    return iterate, ending, error
+
+
+def _short_of_solved(error: float, eps: float, reason: str) -> Ending:
+    close = error <= min(_INACCURATE * eps, max(_LOOSEST_INACCURATE, eps))
+    return Ending(Status.solved_inaccurate if close else Status.stalled, reason)
+
+
+def _doubt_from_noise(iterate: Iterate, test: OptimalityTest, ending: Ending, eps: float) -> Ending | None:
+    """A lesser ending, if a function has too few digits for its finite differences to show optimality."""
+    point = iterate.point
+    by_function = point.model.gradient_uncertainty(point.x, iterate.y, iterate.z)
+    if not (uncertainty := sum(by_function.values()) / test.objective_scale(point)) > eps:
+        return None
+    reason = (
+        f"Rounding in {max(by_function, key=by_function.__getitem__)} leaves the scaled error uncertain by "
+        f"{uncertainty:.1e}. Compute it in float64 and without a large constant term, or give its derivative."
+    )
+    if ending.status == Status.solved:
+        return _short_of_solved(uncertainty, eps, reason)
+    return _short_of_solved(max(uncertainty, test.error(iterate)), eps, f"{ending.reason} {reason}")
+
+
+def _doubt_from_written(point: Point, test: OptimalityTest, ending: Ending, eps: float) -> Ending | None:
+    """A lesser ending, if the user's own expressions disagree with the reformulation that was solved."""
+    violation, disagreement = test.written_errors(point)
+    if max(violation, disagreement) <= WRITTEN_ALLOWANCE * eps:
+        return None
+    written = point.written
+    if not written.finite:
+        return Ending(Status.stalled, f"As the model is written, {written.undefined} is NaN or infinite here.")
+    if violation > disagreement:
+        name, amount = next(iter(violated_constraints(written, 0.0).items()))
+        reason = f"As the model is written, {name} is violated by {amount:.1e}."
+    else:
+        ours, theirs = point.model.reported(point.f), point.model.reported(written.f)
+        reason = f"As the model is written, the objective is {theirs:.8g}, but in its reformulation it is {ours:.8g}."
+    reason = reason if ending.status == Status.solved else f"{ending.reason} {reason}"
+    if violation > _INACCURATE_INFEASIBILITY * eps:
+        return Ending(Status.stalled, reason)
+    return _short_of_solved(max(violation, disagreement), eps, reason)
+
+
+def _unbounded_as_written(point: Point) -> bool:
+    written = point.written
+    if written is point or point.model.convex:  # DCP vouches for a convex model's reformulation
+        return True
+    as_low = written.f <= point.f + _WRITTEN_RISE * max(abs(point.f), 1.0)
+    allowed = _WRITTEN_SLACK * max(infeasibility(point, np.inf), _FAR_INFEASIBILITY)
+    return as_low and written.finite and infeasibility(written, np.inf) <= allowed
+
+
+def is_unbounded(point: Point, start: Point, feasible_before: bool) -> bool:
+    """A feasible point so far out, and still so steep, that no bounded problem is plausible.
+
+    Out there rounding can hide any violation, so it is excused only if an earlier iterate was feasible.
+    """
+    far = largest(point.x) > _FAR * max(1.0, largest(start.x))
+    drop = start.f - point.f
+    steep = far and drop > 0 and -float(point.gradient @ point.x) > _STEEP * drop
+    if not (steep or drop > _BOTTOMLESS * max(1.0, abs(start.f))):
+        return False
+    feasible = infeasibility(point, np.inf if feasible_before else 0.0) <= _FAR_INFEASIBILITY
+    return feasible and (_way_is_clear(point, start) or _is_beyond_reach(point, start))
+
+
+def _way_is_clear(point: Point, start: Point) -> bool:
+    ahead = point.c + _LOOKAHEAD * (point.A @ (point.x - start.x))
+    return bool(point.cone.smallest_eigenvalues(ahead).min(initial=0) >= 0)
+
+
+def _is_beyond_reach(point: Point, start: Point) -> bool:
+    cone = start.cone
+    slopes = largest_by(cone.block_of[entry_rows(start.A)], start.A.data, cone.block_count)
+    reach = largest_by(cone.block_of, start.c, len(slopes)) / np.where(slopes > 0, slopes, np.inf)
+    return largest(point.x) > _BEYOND_REACH * max(1.0, largest(reach))
+
+
+def multipliers_diverge(iterate: Iterate) -> bool:
+    """The constraints' terms in ∇L dwarf the objective's, and cancel each other."""
+    return largest(iterate.constraint_terms) > _DIVERGING * max(1.0, largest(iterate.point.gradient))
+
+
+def is_fritz_john(iterate: Iterate, eps: float) -> bool:
+    """For a feasible point: the conditions hold once the multipliers are normalised, which leaves f no weight."""
+    errors = norm(iterate.lagrangian_gradient) + abs(float(iterate.point.c @ iterate.z))
+    return multipliers_diverge(iterate) and errors <= eps * (1 + iterate.multiplier_norm)
+
+
+def infeasible(point: Point, eps: float) -> Ending | None:
+    """The ending for a point where h = ½ ‖g‖² + ½ ‖[−X]₊‖² is positive and stationary."""
+    shortfall = Spectrum(point.cone, -point.c).projection
+    size = np.hypot(norm(point.g), norm(shortfall))
+    slope = point.G.T @ point.g - point.A.T @ shortfall
+    steepest = min(1.0, max(largest(point.G.data), largest(point.A.data), size))
+    if size > np.sqrt(eps) and norm(slope * np.maximum(np.abs(point.x), 1)) <= _FLAT_VIOLATION * size * steepest:
+        return Ending(Status.infeasible_stationary, "The squared violation is stationary here.")
+    return None
+
+
+def violated_constraints(point: Point, eps: float) -> dict[str, float]:
+    """|g| or −λ_min by constraint name where it exceeds eps, the largest first."""
+    if not np.isfinite(point.g.sum() + point.c.sum()):
+        return {point.undefined: np.inf}
+    model, shortfalls = point.model, -point.smallest_eigenvalues
+    found = [(model.equality_name(i), abs(point.g[i])) for i in np.flatnonzero(np.abs(point.g) > eps).tolist()]
+    found += [(model.block_name(i), shortfalls[i]) for i in np.flatnonzero(shortfalls > eps).tolist()]
+    return {name: float(amount) for name, amount in sorted(found, key=lambda item: -item[1])}
+
+
+def describe(ending: Ending, model: Model, violations: dict[str, float]) -> str:
+    sentences = [ending.reason, _ADVICE.get(ending.status, "")]
+    if ending.status == Status.infeasible_stationary:
+        listed = [f"{name} by {amount:.4g}" for name, amount in list(violations.items())[:_LISTED]]
+        more = f"; and {len(violations) - _LISTED} more" if len(violations) > _LISTED else ""
+        sentences.append(f"Violated: {'; '.join(listed)}{more}." if listed else "")
+        sentences.append(
+            "The problem is convex, and a certificate shows that it has no feasible point."
+            if model.convex
+            else "This verdict is local: the problem is not convex, and may have feasible points elsewhere. "
+            "Try starts=10 with auto, or start from a guess of your own."
+        )
+    if model.approximated:
+        sentences.append(f"Approximated by finite differences: {', '.join(model.approximated)}.")
+    return " ".join(filter(None, sentences))

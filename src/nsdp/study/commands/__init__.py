@@ -1,0 +1,1 @@
+"""`nsdp` with overrides: one solve, or a sweep."""

@@ -1,0 +1,43 @@
+"""`nsdp` without -m: one solve, with its log and verdict."""
+
+import time
+import uuid
+
+from nsdp.study import folders
+from nsdp.study.config.spec import Spec
+from nsdp.study.runs.instances import generate
+from nsdp.study.runs.output import checked_targets, deliver, objection
+from nsdp.study.runs.preemption import watching_signals
+from nsdp.study.runs.record import Record
+from nsdp.study.runs.run import execute
+from nsdp.study.tracking.mirror import try_to_mirror
+
+
+def run_single(spec: Spec, output: str | None, verbose: bool) -> Record:
+    targets = checked_targets([(spec, output)])
+    instance = generate(spec)
+    folder = folders.COMMAND_RUNS / f"{time.strftime('%Y-%m-%d-%H%M%S')}-{spec.problem_label}-{uuid.uuid4().hex[:4]}"
+    with watching_signals():  # another sweeper may send single runs to SLURM
+        execute(spec, instance, folder, alone=True, verbose=verbose)
+    record = Record(folder)
+    _print_verdict(record, message_shown=verbose)
+    try_to_mirror([folder])
+    for target in targets:
+        deliver(record, target)
+        print(f"{'output':<22}{target}")
+    if not targets and record.content.get("outputs"):
+        caution = f" (not an answer: {reason})" if (reason := objection(record)) else ""
+        print(f"{'output':<22}{folder / record.content['outputs'][0]}{caution}")
+    return record
+
+
+def _print_verdict(record: Record, message_shown: bool) -> None:
+    result = record.content["result"]
+    if not message_shown or result["status"] == "error":
+        print(f"{result['status']}: {result['message']}")
+    shown = {name: result.get(name) for name in ("objective", "violation", "residual", "iterations", "seconds")}
+    shown |= {name: value for name, value in record.content["checks"].items() if name != "build_seconds"}
+    shown |= {"rate": record.outcome().get("rate.residual.kind"), "run folder": record.folder}
+    for name, value in shown.items():
+        if value is not None:
+            print(f"{name:<21} {value:.10g}" if isinstance(value, float) else f"{name:<21} {value}")

@@ -1,0 +1,165 @@
+"""From Hydra overrides to checked Specs."""
+
+import collections
+import copy
+import itertools
+import os
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import hydra
+from hydra.core.config_loader import ConfigLoader
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override, OverrideType, Quote, QuotedString
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf, open_dict
+from omegaconf.errors import ConfigAttributeError, ConfigKeyError, OmegaConfBaseException
+
+from nsdp.core.errors import InputError, unknown
+from nsdp.study import folders
+from nsdp.study.config.spec import Spec
+
+_GROUPS = ("algorithm", "problem")
+_FREE_TEXT = ("problem.file", "problem.sheet", "output", "experiment", "batch")
+_COMMA_BETWEEN_VALUES = re.compile(r"(?:\$\{(?:[^{}]|\{[^{}]*\})*\})|(,)")  # not one inside ${...}
+
+
+@contextmanager
+def config_loader() -> Iterator[ConfigLoader]:
+    with hydra.initialize_config_dir(str(folders.conf()), version_base="1.3"):
+        yield GlobalHydra.instance().config_loader()
+
+
+def to_spec(config: DictConfig, choices: Any, overrides: str = "") -> Spec:
+    values: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+    limits = {name: values[name] for name in ("eps", "max_iter") if values[name] is not None}
+    spec = Spec(
+        algorithm_label=choices["algorithm"],
+        algorithm=values["algorithm"] | limits,
+        problem_label=choices["problem"],
+        overrides=overrides,
+        **{name: values[name] for name in ("experiment", "problem", "seed", "time_limit", "analyse")},
+        start=values["start"],
+        start_residual=values["start_residual"],
+    )
+    spec.validate()
+    return spec
+
+
+def expand(arguments: list[str], loader: ConfigLoader, config_name: str = "config") -> list[Spec]:
+    """Every run of a sweep, checked."""
+    return distinct(spec for spec, _ in cells(arguments, loader, config_name))
+
+
+def distinct(specs: Iterable[Spec]) -> list[Spec]:
+    """The first of those that ask for the same run, as do the seeds of a family that draws nothing."""
+    first: dict[str, Spec] = {}
+    for spec in specs:
+        first.setdefault(spec.key, spec)
+    return list(first.values())
+
+
+def cells(arguments: list[str], loader: ConfigLoader, config_name: str) -> list[tuple[Spec, str | None]]:
+    """The checked Spec and the `output` of each combination of values.
+
+    Composing takes Hydra a tenth of a second, so it is done once per choice of config files. Plain values are
+    then set on a copy, which checks their keys and types just the same.
+    """
+    parser = OverridesParser.create(config_loader=loader)
+    axes = {override.get_key_element(): _values(override) for override in parser.parse_overrides(arguments)}
+    parsed = {text: parser.parse_override(text) for values in axes.values() for text in values}
+    plain = {text for text, override in parsed.items() if _is_plain(override)}
+    swept = [key not in _GROUPS and (len(values) > 1 or "." in key) for key, values in axes.items()]
+    composed: dict[tuple[str, ...], tuple[DictConfig, Any]] = {}
+    resolved: dict[str, Any] = collections.defaultdict(dict)  # shared, so that ${now:...} is one moment for all
+    found = []
+    for combination in itertools.product(*axes.values()):
+        structure = tuple(text for text in combination if text not in plain)
+        if structure not in composed:
+            composed[structure] = _compose(loader, config_name, structure)
+        config, runtime = copy.deepcopy(composed[structure][0]), composed[structure][1]
+        for text in combination:
+            if text in plain:
+                _assign(config, parsed[text].key_or_group, parsed[text].value())
+        label = " ".join(re.sub(r"^\w+\.", "", text) for text in itertools.compress(combination, swept))
+        OmegaConf.set_cache(config, resolved)
+        with _as_hydras_own(runtime):
+            found.append((to_spec(config, runtime.hydra.runtime.choices, label), config.output))
+        resolved = OmegaConf.get_cache(config)
+    return found
+
+
+def _compose(loader: ConfigLoader, config_name: str, overrides: Iterable[str]) -> tuple[DictConfig, Any]:
+    """The config without Hydra's large node, and with it."""
+    whole = loader.load_configuration(config_name, list(overrides), RunMode.RUN)
+    config = copy.deepcopy(whole)
+    with open_dict(config):
+        del config["hydra"]
+    return config, whole
+
+
+@contextmanager
+def _as_hydras_own(config: DictConfig) -> Iterator[None]:
+    """Lets ${hydra:...} resolve as it does in a single run."""
+    holder: Any = HydraConfig.instance()
+    previous, holder.cfg = holder.cfg, config
+    try:
+        yield
+    finally:
+        holder.cfg = previous
+
+
+def _values(override: Override) -> list[str]:
+    if not override.is_sweep_override():
+        return [override.input_line or ""]
+    if not override.is_discrete_sweep():
+        raise InputError(f"{override.input_line}: a sweep takes lists, range() or glob()")
+    return [override.get_key_element() + "=" + str(value) for value in override.sweep_string_iterator()]
+
+
+def _is_plain(override: Override) -> bool:
+    key = override.key_or_group
+    return override.type == OverrideType.CHANGE and key not in _GROUPS and not key.startswith("hydra")
+
+
+def _assign(config: DictConfig, key: str, value: Any) -> None:
+    try:
+        OmegaConf.update(config, key, value, merge=True)
+    except (ConfigAttributeError, ConfigKeyError):
+        parent = OmegaConf.select(config, key.rpartition(".")[0]) or config
+        raise unknown("key", key, (f"{key[: key.rfind('.') + 1]}{name}" for name in map(str, parent))) from None
+    except OmegaConfBaseException as error:
+        raise InputError(f"{key}: {str(error).splitlines()[0]}") from None
+
+
+def quote_free_text(argument: str, sweeping: bool) -> str:
+    """Quote file names for Hydra's grammar, which would trip over spaces, commas, brackets and accents."""
+    prefixed, _, value = argument.partition("=")
+    key = prefixed.lstrip("+")
+    if key not in _FREE_TEXT or value == "null" or (value[:1] in ("'", '"') and not _exists(value)):
+        return argument
+    parts = _split(value) if sweeping and not _exists(value) else [value]
+    quoted = (QuotedString(_protected(key, part), Quote.single).with_quotes() for part in parts)
+    return f"{prefixed}={','.join(quoted)}"
+
+
+def _exists(name: str) -> bool:
+    return os.path.exists(os.path.expanduser(name))
+
+
+def _split(value: str) -> list[str]:
+    commas = [match.start() for match in _COMMA_BETWEEN_VALUES.finditer(value) if match[1]]
+    return [value[start + 1 : end] for start, end in itertools.pairwise([-1, *commas, len(value)])]
+
+
+def _protected(key: str, value: str) -> str:
+    """Escape `${` in as much of a path as exists. In the rest it starts an interpolation."""
+    if key == "experiment":
+        return value
+    ends = [len(value), *(index for index in reversed(range(len(value))) if value[index] == "/")]
+    literal = len(value) if key == "problem.sheet" else next((end for end in ends if _exists(value[:end])), 0)
+    return re.sub(r"(\\*)\$\{", r"\1\1\\${", value[:literal]) + value[literal:]

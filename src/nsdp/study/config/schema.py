@@ -1,0 +1,58 @@
+"""Hydra's typed configs, derived from the algorithms' and families' own dataclasses."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from typing import Any
+
+from hydra.core.config_store import ConfigStore
+from omegaconf import MISSING
+
+from nsdp.core.parameters import Parameters, field_types
+from nsdp.problems.family import FAMILIES, Family
+from nsdp.solving.algorithm import ALGORITHMS
+
+
+@dataclass
+class Config:
+    """conf/config.yaml describes these keys."""
+
+    algorithm: Any = MISSING
+    problem: Any = MISSING
+    start: Any = None
+    start_residual: float | None = None
+    seed: int = MISSING
+    eps: float | None = None
+    max_iter: int | None = None
+    time_limit: float | None = None
+    analyse: bool = False
+    experiment: str = MISSING
+    output: str | None = None
+    verbose: bool = True
+    batch: str | None = None  # set by the sweeper: a file that lists one job's runs
+
+
+@dataclass
+class Sweeper:
+    _target_: str = "hydra_plugins.nsdp_sweeper.NsdpSweeper"
+    max_jobs: int = 32
+    params: dict[str, str] = field(default_factory=dict)
+
+
+def register() -> None:
+    store = ConfigStore.instance()
+    store.store(name="nsdp_schema", node=Config)
+    store.store(group="hydra/sweeper", name="nsdp", node=Sweeper)
+    for group, classes in (("algorithm", ALGORITHMS), ("problem", FAMILIES)):
+        for name, parameters in classes.items():
+            store.store(group=f"schema/{group}", name=name, node=_schema(name, parameters))
+
+
+def _schema(name: str, parameters: type[Parameters]) -> type:
+    """A mutable copy of a frozen dataclass. A family's seed is left out, since the study sets it."""
+    types = field_types(parameters)
+    fields = [
+        (item.name, types[item.name], MISSING if item.default is dataclasses.MISSING else item.default)
+        for item in dataclasses.fields(parameters)
+        if item.name != "seed" or not issubclass(parameters, Family)
+    ]
+    return dataclasses.make_dataclass(parameters.__name__, [("name", str, name), *fields])

@@ -1,0 +1,1 @@
+"""One run and its folder, the instances, and which runs of a batch are still to solve."""

@@ -1,0 +1,119 @@
+"""The run folder, which is the record of a run. docs/formats.md describes it."""
+
+import dataclasses
+import functools
+import json
+import math
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nsdp.analysis.rates import fit_rate
+from nsdp.core.errors import InputError
+from nsdp.core.files import atomic
+from nsdp.solving.result import Result
+
+FORMAT = 1
+RATE_COLUMNS = ("residual", "trace_residual", "distance")
+
+
+class Record:
+    """A finished run, read from its folder."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        try:
+            self.content: dict[str, Any] = json.loads((folder / "run.json").read_text(encoding="utf-8"))
+        except (OSError, ValueError) as error:
+            raise InputError(f"{folder} is not a readable run folder (run.json: {error})") from None
+        if not isinstance(self.content, dict):
+            raise InputError(f"{folder} is not a readable run folder (run.json holds no object)")
+        if self.content.get("format") != FORMAT:
+            raise InputError(f"{folder} has run format {self.content.get('format')}; this nsdp reads {FORMAT}")
+
+    @property
+    def crashed(self) -> bool:
+        return self.content["result"]["status"] == "error"
+
+    @property
+    def worth_retrying(self) -> bool:
+        """Whether it crashed for a cause that lies in the machine, and may pass."""
+        return bool(self.content.get("retry"))
+
+    @functools.cached_property
+    def history(self) -> pd.DataFrame:
+        return pd.read_csv(self.folder / "history.csv", index_col="iteration")
+
+    def settings(self) -> dict[str, Any]:
+        """The config under the keys by which it is overridden."""
+        spec = self.content["spec"]
+        flat = {"algorithm": spec["algorithm_label"], "problem": spec["problem_label"]}
+        flat |= {name: spec[name] for name in ("experiment", "seed", "time_limit", "start_residual")}
+        for group in ("algorithm", "problem", "start"):
+            flat |= {f"{group}.{name}": value for name, value in (spec[group] or {}).items()}
+        return flat
+
+    def outcome(self) -> dict[str, Any]:
+        """The result, the independent checks, and rates fitted to the history."""
+        flat = self.content["result"] | self.content["checks"]
+        for column in RATE_COLUMNS:
+            if column in self.history.select_dtypes("number"):
+                with suppress(InputError):  # an algorithm's own column of that name need not hold errors
+                    rate = dataclasses.asdict(fit_rate(self.history[column]))
+                    flat |= {f"rate.{column}.{name}": value for name, value in rate.items()}
+        return flat
+
+
+def find_runs(root: Path) -> Iterator[Path]:
+    """Damaged ones too. Hidden folders hold drafts and what was set aside."""
+    for folder, subfolders, files in os.walk(root):
+        subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
+        if {"run.json", "history.csv", "solution.npz"}.intersection(files):
+            yield Path(folder)
+
+
+@contextmanager
+def new_run_folder(folder: Path) -> Iterator[Path]:
+    """An empty draft, which takes the folder's name once it is filled."""
+    try:
+        with atomic(folder) as draft:
+            draft.mkdir()
+            yield draft
+    except OSError:
+        if not (folder / "run.json").exists():  # else another worker has just finished the same run
+            raise
+
+
+def write_content(folder: Path, content: dict[str, Any]) -> None:
+    text = json.dumps(_plain({"format": FORMAT} | content), indent=1, ensure_ascii=False, default=str)
+    (folder / "run.json").write_text(text + "\n", encoding="utf-8")
+
+
+def write_record(folder: Path, content: dict[str, Any], history: pd.DataFrame, result: Result | None) -> None:
+    write_content(folder, content)
+    history.to_csv(folder / "history.csv", index_label="iteration")
+    if result is not None:
+        arrays: dict[str, Any] = {f"variables.{name}": value for name, value in result.variables.items()}
+        arrays |= {
+            "x": result.x,
+            "y": result.y,
+            "z": result.z,
+            "Z_orders": np.array([len(Z) for Z in result.Z], int),
+        }
+        np.savez(folder / "solution.npz", Z=np.concatenate([[], *(Z.ravel() for Z in result.Z)]), **arrays)
+
+
+def _plain(value: Any) -> Any:
+    """Strict JSON has no NaN, and knows no NumPy types."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

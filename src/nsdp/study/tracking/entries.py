@@ -1,0 +1,57 @@
+"""A run folder as MLflow's tags, parameters and metrics."""
+
+import math
+import posixpath
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nsdp.study.runs.record import Record
+from nsdp.study.tracking.store import ID_TAG
+
+# MLflow's limits, in characters.
+_LONGEST_NAME = 250
+_LONGEST_PARAMETER = 6000
+_LONGEST_TAG = 8000
+
+
+class Entries(NamedTuple):
+    tags: dict[str, str]
+    parameters: list[Any]
+    metrics: list[Any]
+    rejected: set[str]  # names that MLflow would refuse, and the whole run with them
+
+
+def entries(record: Record) -> Entries:
+    from mlflow.entities import Metric, Param
+
+    content, outcome, history = record.content, record.outcome(), record.history.select_dtypes("number")
+    if "residual" in history:  # the UI's charts start with a linear axis
+        history = history.assign(log10_residual=np.log10(history["residual"].where(history["residual"] > 0)))
+    curves = {name: values.tolist() for name, values in history.items()}
+    for name, value in outcome.items():
+        if isinstance(value, int | float):
+            curves[f"final.{name}" if name in history else name] = [value]
+    tags = {name: value for name, value in outcome.items() if isinstance(value, str)}
+    tags |= {f"version.{name}": str(version) for name, version in content["versions"].items()}
+    settings = {name: str(value) for name, value in record.settings().items() if value is not None}
+    rejected = {name for name in (*curves, *tags, *settings) if not _is_accepted(name)}
+
+    tags = {name: value[:_LONGEST_TAG] for name, value in tags.items() if name not in rejected}
+    tags |= {ID_TAG: content["id"], "nsdp.folder": str(record.folder), "mlflow.source.name": "nsdp"}
+    parameters = [Param(name, value[:_LONGEST_PARAMETER]) for name, value in settings.items() if name not in rejected]
+    # Fixed timestamps make a repeated metric identical to the first, and MLflow then stores it once.
+    metrics = [
+        Metric(name, float(value), int(1000 * content["started"]) + step, step)
+        for name, values in curves.items()
+        for step, value in enumerate(values)
+        if name not in rejected and math.isfinite(value)
+    ]
+    return Entries(tags, parameters, metrics, rejected)
+
+
+def _is_accepted(name: str) -> bool:
+    """MLflow wants a name that would do as a plain relative path, and keeps `mlflow.` for itself."""
+    plain = posixpath.normpath(name) == name and name != "." and not name.startswith(("..", "/", "mlflow."))
+    return plain and len(name) <= _LONGEST_NAME and re.fullmatch(r"[/\w.\- :]+", name) is not None

@@ -1,0 +1,190 @@
+"""MLflow as a mirror of the run folders.
+
+Each MLflow run carries its folder's id, and is closed only when all of it is logged. Mirroring is therefore
+safe to repeat: a closed run is skipped, one that a kill left open is completed, and a deleted one stays deleted.
+"""
+
+import logging
+import os
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock
+from tqdm import tqdm
+
+from nsdp.core.files import atomic, remove_abandoned_drafts
+from nsdp.study.messages import warn
+from nsdp.study.runs.damage import whole_runs
+from nsdp.study.runs.record import Record
+from nsdp.study.tracking.entries import entries
+from nsdp.study.tracking.store import (
+    ARTIFACTS,
+    DATABASE,
+    ID_TAG,
+    Ledger,
+    follow_move,
+    is_local,
+    sqlite_uri,
+    tracking_uri,
+)
+
+QUIET = {"MLFLOW_DISABLE_TELEMETRY": "true", "DO_NOT_TRACK": "true", "MLFLOW_MODEL_CATALOG_URI": ""}
+
+
+def connect() -> Any:
+    """An MlflowClient. Hold `store_lock` if the store may not exist yet."""
+    os.environ.update(QUIET)
+    # By default MLflow waits four minutes for a server that is down.
+    os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "1")
+    os.environ.setdefault("MLFLOW_HTTP_REQUEST_TIMEOUT", "30")
+    os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
+    from mlflow import MlflowClient
+
+    logging.getLogger("mlflow").setLevel(logging.ERROR)
+    if is_local() and not DATABASE.exists():
+        # A kill during the schema's many migrations would leave a store that never opens again.
+        remove_abandoned_drafts(Path(), recursive=False)
+        with atomic(DATABASE.resolve()) as draft:
+            MlflowClient(sqlite_uri(draft)).search_experiments(max_results=1)
+    client = MlflowClient(tracking_uri())
+    if is_local():
+        follow_move()
+    return client
+
+
+def store_lock() -> FileLock:
+    return FileLock(".mlflow.lock")
+
+
+def try_to_mirror(folders: Iterable[Path]) -> None:
+    """Tracking must never cost a result, so its failure is only a warning."""
+    try:
+        mirror(folders)
+    except Exception as error:
+        warn(f"MLflow was not updated ({_reason(error)}). Nothing is lost: run `nsdp sync`.")
+
+
+def _reason(error: Exception) -> str:
+    return (str(error).splitlines() or [type(error).__name__])[0][:200]
+
+
+@contextmanager
+def mirroring(folders: Iterable[Path]) -> Iterator[None]:
+    """Log these folders as they appear, while other processes solve. The caller mirrors what is left at the end."""
+    waiting, over = set(folders), threading.Event()
+
+    def follow() -> None:
+        with suppress(Exception):  # the caller's own attempt will report it
+            pause = 0.5
+            while not over.wait(pause):
+                began, finished = time.monotonic(), {folder for folder in waiting if folder.exists()}
+                mirror(sorted(finished))
+                waiting.difference_update(finished)
+                pause = max(2.0, time.monotonic() - began) if finished else 0.5
+
+    follower = threading.Thread(target=follow, daemon=True)
+    follower.start()
+    try:
+        yield
+    finally:
+        over.set()
+        follower.join()
+
+
+def mirror(folders: Iterable[Path]) -> int:
+    """Log the runs that MLflow lacks, and count them."""
+    by_experiment: dict[str, dict[str, Record]] = {}
+    for record in whole_runs(folders):
+        by_experiment.setdefault(record.content["spec"]["experiment"], {})[record.content["id"]] = record
+    if not by_experiment:
+        return 0
+    with store_lock():
+        session = _Session(connect())
+        for name, records in by_experiment.items():
+            with _skipping_if_refused(f"the experiment {name[:80]!r}"):
+                session.mirror(name, records)
+    return session.count
+
+
+@contextmanager
+def _skipping_if_refused(what: object) -> Iterator[None]:
+    """A fault in one run must not hold up the others. One in the store would recur, so it ends the attempt."""
+    from mlflow.exceptions import MlflowException
+
+    try:
+        yield
+    except (MlflowException, ValueError, OverflowError) as error:
+        if isinstance(error, MlflowException) and error.error_code != "INVALID_PARAMETER_VALUE":
+            raise
+        warn(f"MLflow refuses {what} ({_reason(error)}); it is left out")
+
+
+class _Session:
+    def __init__(self, client: Any) -> None:
+        self.client, self.ledger = client, Ledger(client)
+        self.count = 0
+        self.rejected: set[str] = set()
+
+    def mirror(self, name: str, records: dict[str, Record]) -> None:
+        found = self.client.get_experiment_by_name(name)
+        held = self._held(found.experiment_id, list(records)) if found else {}
+        self.ledger.add(held)
+        ever_held = self.ledger.ids()
+        due = [record for key, record in records.items() if key not in ever_held or _is_open(held.get(key))]
+        if not due:
+            return
+        experiment = self._experiment(name, found)
+        for record in tqdm(due, desc=f"MLflow {name}", unit="run", delay=2):
+            with _skipping_if_refused(record.folder):
+                self._log(experiment, record, held.get(record.content["id"]))
+                self.count += 1
+
+    def _held(self, experiment: str, ids: list[str]) -> dict[str, Any]:
+        """By their folders' ids, the experiment's runs, deleted ones too."""
+        from mlflow.entities import ViewType
+
+        query = f"tags.`{ID_TAG}` = '{ids[0]}'" if len(ids) == 1 else ""
+        held: dict[str, Any] = {}
+        token = None
+        while True:
+            page = self.client.search_runs([experiment], query, ViewType.ALL, max_results=2000, page_token=token)
+            held |= {run.data.tags[ID_TAG]: run.info for run in page if ID_TAG in run.data.tags}
+            if not (token := page.token):
+                return held
+
+    def _experiment(self, name: str, found: Any) -> str:
+        if found and found.lifecycle_stage == "active":
+            return found.experiment_id
+        if found:
+            # A deleted experiment keeps its name from new runs, and only an active one can be renamed.
+            self.client.restore_experiment(found.experiment_id)
+            try:
+                self.client.rename_experiment(found.experiment_id, f"{name[:200]} (deleted, {found.experiment_id})")
+            finally:
+                self.client.delete_experiment(found.experiment_id)
+        remote = tracking_uri().startswith(("http", "databricks"))
+        location = None if remote else ARTIFACTS.resolve().as_uri()
+        return self.client.create_experiment(name, location, {"mlflow.experimentKind": "custom_model_development"})
+
+    def _log(self, experiment: str, record: Record, info: Any) -> None:
+        client, content, logged = self.client, record.content, entries(record)
+        for name in sorted(logged.rejected - self.rejected):
+            warn(f"MLflow does not accept the name {name[:80]!r}, which is only in run folders such as {record.folder}")
+        self.rejected |= logged.rejected
+        if info is None:
+            info = client.create_run(
+                experiment, int(1000 * content["started"]), logged.tags, content["name"][:240]
+            ).info
+            self.ledger.add([content["id"]])
+        client.log_batch(info.run_id, logged.metrics, logged.parameters)
+        client.log_artifacts(info.run_id, str(record.folder))
+        failed = content["result"]["status"] in ("error", "evaluation_error")
+        client.set_terminated(info.run_id, "FAILED" if failed else "FINISHED", int(1000 * content["finished"]))
+
+
+def _is_open(info: Any) -> bool:
+    return info is not None and info.status == "RUNNING" and info.lifecycle_stage == "active"

@@ -14,7 +14,10 @@ eps: null # these two, where set, replace the algorithm's own
 max_iter: null
 time_limit: null # seconds
 start_residual: null
+start_perturbed: false # let the start algorithm finish, and move off its solution until the residual is start_residual
 analyse: false # also record the distance to the solution and the regularity conditions
+local_order: false # also measure the algorithm's order by single steps near the solution
+neighbourhood: false # also probe the error bound, the growth and the exact penalty there, on a small problem
 experiment: nsdp # in MLflow
 output: null # a usable repaired matrix or gain is copied to this file; in a sweep, such as out${seed}.csv
 verbose: true # the iteration log of a single run

@@ -114,3 +114,20 @@ def test_the_multiplier_methods_factor_falls_like_one_over_rho():
     runs = [nsdp.solve(make("redundant_correlation"), "inexact_alm", rho0=rho, **options) for rho in (10, 100)]
     slow, fast = (nsdp.fit_rate(run.history["residual"]).q_linear for run in runs)
     assert np.log10(fast / slow) == pytest.approx(-1, abs=0.2)
+
+
+@pytest.mark.parametrize("algorithm", ["safeguarded_alm", "inexact_alm", "interior_point"])
+def test_an_ignored_parameter_gives_a_warning(algorithm):
+    with pytest.warns(UserWarning, match=f"{algorithm} ignores subproblem"):
+        nsdp.solve(nsdp.problems.make("curved_disk"), algorithm, subproblem="clarabel", max_iter=1)
+
+
+def test_the_least_violation_residuals_vanish_only_at_the_end():
+    history = nsdp.solve(nsdp.problems.make("counterexample"), "least_violation_sqp").history
+    residuals = history[["feasibility_residual", "optimality_residual"]]
+    assert residuals.iloc[0].min() > 1e-3 and residuals.iloc[-1].max() < 1e-6
+
+
+def test_the_minimised_capacity_has_the_multipliers_of_table_6():
+    result = nsdp.solve(nsdp.problems.make("channel_capacity", size=10, minimise=True), "safeguarded_alm")
+    assert result.objective == pytest.approx(0, abs=1e-6) and result.z[-10:] == pytest.approx([0.5] * 10, abs=1e-5)

@@ -38,7 +38,48 @@ def test_any_geometric_sequence_is_linear(ratio, first, length):
 
 @pytest.mark.parametrize("errors", [[], [1], [1, 0.1, 0.01], [1, 0, 0, 0, 0], [1] * 9, [1, 2, 4, 8, 16]])
 def test_too_little_is_undetermined(errors):
-    assert nsdp.fit_rate(errors).kind == "undetermined"
+    rate = nsdp.fit_rate(errors)
+    assert rate.kind == "undetermined" and rate.reason and math.isnan(rate.order)
+
+
+K = np.arange(24.0)
+
+
+@pytest.mark.parametrize(
+    ("errors", "kind", "figures"),
+    [
+        (np.append(0.7**K, 1e-13), "linear", {"q_linear": 0.7}),
+        (np.where(K % 4 == 1, np.nan, 0.4**K), "linear", {"q_linear": 0.4}),
+        (np.where(K % 2, np.nan, 0.4**K), "linear", {"q_linear": 0.4}),
+        (np.cumprod(np.resize([0.9, 0.1], 24)), "linear", {"q_linear": 0.9, "r_linear": 0.3}),
+        (0.01 ** (K // 4), "r_linear", {"q_linear": 1, "r_linear": 0.1**0.5}),
+        (0.4**K * np.where(K % 3, 1, 20), "r_linear", {"q_linear": 8, "r_linear": 0.4}),
+        (0.5 ** (1.75 ** K[:7]), "superlinear", {"order": 1.75}),
+        (np.append(0.8 ** K[:9], 0.1 ** (2 ** K[:4])), "quadratic", {"order": 2}),
+    ],
+)
+def test_irregular_sequences(errors, kind, figures):
+    rate = nsdp.fit_rate(errors)
+    assert rate.kind == kind and {name: getattr(rate, name) for name in figures} == pytest.approx(figures, rel=0.05)
+
+
+@pytest.mark.parametrize("in_steps", [False, True])
+def test_the_intervals_cover_the_truth_and_are_no_wider_than_need_be(in_steps):
+    covered, widths = [], []
+    for seed in range(120):
+        random = np.random.default_rng(seed)
+        ratio, noise = random.uniform(0.3, 0.6), random.normal(0, 0.1, len(K))
+        rate = nsdp.fit_rate(ratio**K * np.exp(np.cumsum(noise) if in_steps else noise))
+        (low, high), (least, most) = rate.q_linear_interval, rate.order_interval
+        covered.append([low <= ratio <= high, least <= 1 <= most])
+        widths.append([high / low - 1, most - least])
+    assert (np.mean(covered, axis=0) >= 0.9).all() and (np.median(widths, axis=0) < 0.2).all()
+
+
+def test_the_interval_covers_a_superlinear_order():
+    random, errors = np.random.default_rng(0), 0.6 ** (1.5 ** K[:10])
+    rates = [nsdp.fit_rate(errors * random.lognormal(0, 0.2, len(errors))) for _ in range(100)]
+    assert np.mean([rate.order_interval[0] <= 1.5 <= rate.order_interval[1] for rate in rates]) >= 0.9
 
 
 def test_profiles():

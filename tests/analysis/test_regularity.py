@@ -40,3 +40,29 @@ def test_known_verdicts(name):
 def test_undecided_away_from_a_solution():
     problem = nsdp.problems.make("nearest_correlation")
     assert nsdp.analysis.regularity(problem, nsdp.solve(problem, max_iter=0)).srcq.verdict == "undecided"
+
+
+RESCALED = {
+    "active bound": (lambda x: ((x[0] + 1) ** 2 + x[1] ** 2, [x[0]]), "hhhhhh"),
+    "quartic": (lambda x: (x[0] ** 4 + x[1] ** 2, [x[0]]), "fhhhff"),
+    "weakly active": (lambda x: (cp.sum_squares(x - 1), [x[0] - 1, x[1]]), "fhhhhh"),
+    "only just inactive": (lambda x: (cp.sum_squares(x - 1e-3), [x[0], x[1]]), "hhhhhh"),
+    "curved": (lambda x: (x[0] - x[1] ** 2 / 2, [cp.bmat([[x[0], x[1]], [x[1], 1]])]), "hhhhhh"),
+}
+
+
+@pytest.mark.parametrize("units", [(1, 1, 1), (1e-8, 1, 1), (1e7, 1e-5, 1), (1, 1e6, 1e-4), (1e-3, 1, 1e5)])
+@pytest.mark.parametrize("name", RESCALED)
+def test_units_change_no_verdict(name, units):
+    (model, expected), (of_objective, of_constraint, of_variable) = RESCALED[name], units
+    x = cp.multiply([of_variable, 1], cp.Variable(2, value=np.array([0.3 / of_variable, 0.2])))
+    objective, (first, *rest) = model(x)
+    constraints = [side >> 0 if side.ndim else side >= 0 for side in (of_constraint * first, *rest)]
+    problem = nsdp.Problem.from_cvxpy(cp.Problem(cp.Minimize(of_objective * objective), constraints))
+    conditions = nsdp.analysis.regularity(problem, nsdp.solve(problem))
+    assert "".join(condition.verdict[0] for condition in vars(conditions).values()) == expected
+
+
+def test_undecided_where_there_is_no_multiplier():
+    problem = nsdp.problems.make("cusp")
+    assert nsdp.analysis.regularity(problem, nsdp.solve(problem)).sosc.verdict == "undecided"

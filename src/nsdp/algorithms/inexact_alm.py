@@ -12,7 +12,7 @@ import numpy as np
 from nsdp.core.arrays import norm
 from nsdp.core.parameters import at_least, between, one_of, positive
 from nsdp.model.point import Iterate
-from nsdp.solving.algorithm import Algorithm, Iterates
+from nsdp.solving.algorithm import NO_SUBPROBLEM, Algorithm, Iterates
 from nsdp.solving.verdict import infeasible
 from nsdp.subproblems.augmented import Augmented, minimise
 
@@ -27,19 +27,26 @@ class InexactAlm(Algorithm):
     growth: float = between(1, np.inf, 3.0)
     xi: float = between(0, 1, 0.25)
     inner_factor: float = positive(0.01)
-    inner_exponent: float = between(1, np.inf, 1.5)
+    inner_exponent: float = at_least(1, 1.5)
     inner_max_iter: int = at_least(1, 50)
 
+    def unused(self) -> dict[str, str]:
+        idle = {"adaptive": (), "growing": ("xi",), "fixed": ("xi", "growth", "rho_max")}[self.penalty]
+        return {"subproblem": NO_SUBPROBLEM} | dict.fromkeys(idle, f"the penalty is {self.penalty}")
+
     def iterates(self, start: Iterate) -> Iterates:
-        current, rho, V, steps = start, self.rho0, np.inf, 0
+        current, rho, V, steps, move = start, self.rho0, np.inf, 0, np.nan
         while True:
-            yield current.noting(rho=rho, inner_iterations=steps)
+            yield current.noting(rho=rho, inner_iterations=steps, move=move)
             if rho > 1e3 * self.rho0 and (ending := infeasible(current.point, self.eps)):
                 return ending
             tolerance = self.inner_factor * min(current.residual, current.residual**self.inner_exponent)
+            x = current.point.x
             inner = Augmented(current.point, 1 / rho, current.y, current.z)
             inner, steps = minimise(inner, max(tolerance, 1e-3 * self.eps), self.inner_max_iter)  # (24)
             current = inner.estimate  # (25)
+            dual_move = float(np.hypot(norm(current.y - inner.y), norm(current.z - inner.z)))
+            move = norm(current.point.x - x) + dual_move  # the left side of (60)
             V, previous = norm(inner.gradient) + float(np.hypot(*inner.infeasibility)), V
             if self.penalty == "growing" or (self.penalty == "adaptive" and self.xi * previous < V):
                 rho = max(rho, min(self.growth * rho, self.rho_max))

@@ -59,7 +59,14 @@ class LeastViolationSqp(Algorithm):
             step = self._optimality_step(current, least, B, rho)
             d = step.x
             current = Iterate(point, step.y, step.z)
-            yield current.noting(rho=rho, step_norm=norm(d), linear_violation=least.violation, step_length=length)
+            yield current.noting(
+                rho=rho,
+                step_norm=norm(d),
+                linear_violation=least.violation,
+                step_length=length,
+                feasibility_residual=_feasibility_residual(point, least.step),
+                optimality_residual=rho * (largest(current.lagrangian_gradient) + _product(point, step.z, point.c)),
+            )
             if norm(d) < self.eps and (ending := self._ending(current, least, 1e-6)):
                 return ending
 
@@ -71,7 +78,8 @@ class LeastViolationSqp(Algorithm):
             equalities, shift = remaining(point, d)
             gain, slope = point.violation - np.abs(equalities).sum() - shift, point.gradient @ d
             if gain > 0 and gain - rho * slope < self.epsilon * gain:
-                rho = min(self.delta * rho, (1 - self.epsilon) * gain / (slope + d @ (B @ d) / 2))
+                curvature = max(d @ (B @ d), 0)  # rounding can leave an ill-conditioned BFGS matrix indefinite
+                rho = min(self.delta * rho, (1 - self.epsilon) * gain / (slope + curvature / 2))
 
             correct = self.correction and crawls >= 2
             point, length = self._line_search(point, d, rho, max(gain - rho * slope, 0), correct)
@@ -126,6 +134,20 @@ class LeastViolationSqp(Algorithm):
             reason = f"The violation is stationary at {point.violation:.6g}, and {shifted} the least shifted problem."
             return Ending(Status.infeasible_stationary, reason)
         return None
+
+
+def _feasibility_residual(point: Point, step: Step) -> float:
+    """R^fea, for the multipliers of (8)."""
+    cone, shift, y, z = point.cone, point.cone_violation, step.y, step.z
+    equalities = largest((1 + y) * np.maximum(point.g, 0)) + largest((1 - y) * np.minimum(point.g, 0))
+    blocks = abs(1 - float(cone.identity @ z)) * shift + _product(point, z, point.c + shift * cone.identity)
+    return largest(point.lagrangian_gradient(y, z, weight=0.0)) + equalities + blocks
+
+
+def _product(point: Point, left: Array, right: Array) -> float:
+    """The Frobenius norm of the product of two block matrices."""
+    pairs = zip(point.cone.unpack(left), point.cone.unpack(right))
+    return norm(np.array([norm((first @ second).ravel()) for first, second in pairs]))
 
 
 def _size(point: Point, step: Step) -> float:

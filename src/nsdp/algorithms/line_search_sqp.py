@@ -37,7 +37,9 @@ class LineSearchSqp(Algorithm):
             return point.f + sigma * (norm(point.g) + point.cone_violation)
 
         while True:
-            yield current.noting(sigma=sigma, step_length=length, inner_iterations=inner)
+            yield current.noting(
+                sigma=sigma, step_length=length, inner_iterations=inner, multiplier_norm=current.multiplier_norm
+            )
             point, M = current.point, hessians(current)
             try:
                 step = solve_any(Qsdp.at(current, M), self.subproblem, polish=True)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from nsdp.algorithms.steps.hessians import Hessians, hessian_choice
 from nsdp.algorithms.steps.line_search import backtrack
 from nsdp.algorithms.steps.sqp_failure import USABLE, failure
+from nsdp.core.arrays import identity
 from nsdp.core.errors import SubproblemError
 from nsdp.core.parameters import at_least, positive
 from nsdp.model.point import Iterate
@@ -22,6 +23,12 @@ class LocalSqp(Algorithm):
     eps: float = positive(1e-8)
     max_iter: int = at_least(0, 50)
     hessian: str = hessian_choice("exact")
+    # Adds perturbation · residual^perturbation_power · I to the Hessian, to try one that converges slowly.
+    perturbation: float = at_least(0, 0.0)
+    perturbation_power: float = at_least(0, 0.5)
+
+    def unused(self) -> dict[str, str]:
+        return {} if self.perturbation else {"perturbation_power": "the perturbation is 0"}
 
     def sigma(self, iterate: Iterate) -> float:
         return 0.0
@@ -30,9 +37,11 @@ class LocalSqp(Algorithm):
         current, hessians, inner = start, Hessians(self.hessian, len(start.point.x)), 0
         while True:
             yield current.noting(inner_iterations=inner)
-            sigma = self.sigma(current)
+            sigma, H = self.sigma(current), hessians(current)
+            if self.perturbation:
+                H = H + self.perturbation * current.residual**self.perturbation_power * identity(H.shape[0])
             try:
-                step = solve_nearest(Qsdp.at(current, hessians(current), sigma), self.subproblem)
+                step = solve_nearest(Qsdp.at(current, H, sigma), self.subproblem)
             except SubproblemError as error:
                 return failure(current.point, str(error), stabilised=sigma > 0)
             if not step.error <= USABLE:

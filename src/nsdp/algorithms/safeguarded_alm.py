@@ -11,7 +11,7 @@ import numpy as np
 from nsdp.core.parameters import at_least, between, positive
 from nsdp.model.optimality import OptimalityTest
 from nsdp.model.point import Iterate
-from nsdp.solving.algorithm import Algorithm, Iterates
+from nsdp.solving.algorithm import NO_SUBPROBLEM, Algorithm, Iterates
 from nsdp.solving.verdict import infeasible
 from nsdp.subproblems.augmented import Augmented, minimise
 
@@ -27,6 +27,9 @@ class SafeguardedAlm(Algorithm):
     z_max: float = positive(1e6)
     inner_tolerance: float = at_least(0, 1e-10)
     inner_max_iter: int = at_least(1, 50)
+
+    def unused(self) -> dict[str, str]:
+        return {"subproblem": NO_SUBPROBLEM}
 
     def measure(self, iterate: Iterate, test: OptimalityTest) -> float:
         return iterate.trace_residual

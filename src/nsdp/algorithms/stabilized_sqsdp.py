@@ -25,6 +25,8 @@ from nsdp.subproblems.augmented import Augmented
 from nsdp.subproblems.convex import solve_convex
 from nsdp.subproblems.qsdp import Qsdp, Step
 
+_MEASURABLE = 1e4  # times its error, at which a descent is known to four digits
+
 
 @dataclass(frozen=True, kw_only=True)
 class StabilizedSqsdp(Algorithm):
@@ -52,13 +54,16 @@ class StabilizedSqsdp(Algorithm):
         if self.truncate and self.subproblem == "clarabel":
             raise InputError("truncate needs the native subproblem solver: Clarabel does not show its iterates")
 
+    def unused(self) -> dict[str, str]:
+        return {} if self.truncate else dict.fromkeys(("c1", "c2"), "truncate is false")
+
     def measure(self, iterate: Iterate, test: OptimalityTest) -> float:
         return iterate.trace_residual
 
     def iterates(self, start: Iterate) -> Iterates:
         current, hessians = start, Hessians(self.hessian, len(start.point.x))
         phi, psi, gamma, sigma = self.phi0, self.psi0, self.gamma0, self.sigma0
-        kind, length, inner = "", 0.0, 0
+        kind, length, inner, descent = "", 0.0, 0, np.nan
         while True:
             yield current.noting(
                 kind=kind,
@@ -67,6 +72,7 @@ class StabilizedSqsdp(Algorithm):
                 step_length=length,
                 inner_iterations=inner,
                 multiplier_norm=current.multiplier_norm,
+                descent=descent,
             )
             if kind in ("M", "F") and (ending := infeasible(current.point, self.eps)):
                 return ending
@@ -76,9 +82,11 @@ class StabilizedSqsdp(Algorithm):
             # Step 1: decrease F.
             merit = Augmented(current.point, sigma, current.y, current.z)
             if norm(merit.gradient) <= self.eps:
-                candidate, length, inner = merit.estimate, 0.0, 0
+                candidate, length, inner, descent = merit.estimate, 0.0, 0, np.nan
             else:
-                step = self._direction(current, merit, repaired(hessians(current), current.point.G, sigma))
+                hessian = repaired(hessians(current), current.point.G, sigma)
+                step = self._direction(current, merit, hessian)
+                descent = _descent(merit, hessian, step)
                 merit, length = self._line_search(merit, step)
                 candidate, inner = Iterate(merit.point, step.y, step.z), step.iterations
 
@@ -116,8 +124,7 @@ class StabilizedSqsdp(Algorithm):
 
         def good_enough(step: Step) -> bool:
             slope = float(merit.gradient @ step.x)
-            curvature = step.x @ (hessian @ step.x) + norm(qsdp.G @ step.x) ** 2 / sigma
-            descends = slope <= -self.c1 * (curvature + sigma * norm(step.z - estimate.z) ** 2)  # (35)
+            descends = slope <= -self.c1 * _promised_descent(merit, hessian, step)  # (35)
             return descends and norm(qsdp.conditions(eliminated(step))[0]) <= self.c2 * abs(slope)  # (36)
 
         step = solve_convex(qsdp, self.subproblem, self.subproblem_tolerance, good_enough if self.truncate else None)
@@ -136,3 +143,16 @@ class StabilizedSqsdp(Algorithm):
         delta = min(0.0, max(float(merit.gradient @ step.x), -self.omega * norm(step.x) ** 2))
         _, length = backtrack(merit.point, step.x, value, merit.value + merit.rounding, self.tau * delta, self.beta)
         return trial if length else merit, length
+
+
+def _promised_descent(merit: Augmented, hessian: Sparse, step: Step) -> float:
+    """⟨Mξ, ξ⟩ + σ ‖Σ − [T]₊‖². By Proposition 2, −⟨∇F, ξ⟩ is at least this at the subproblem's solution."""
+    curvature = step.x @ (hessian @ step.x) + norm(merit.point.G @ step.x) ** 2 / merit.sigma
+    return float(curvature + merit.sigma * norm(step.z - merit.estimate.z) ** 2)
+
+
+def _descent(merit: Augmented, hessian: Sparse, step: Step) -> float:
+    """−⟨∇F, ξ⟩ as a share of that promise, or NaN if the subproblem's inaccuracy could account for the promise."""
+    promised = _promised_descent(merit, hessian, step)
+    inaccuracy = max(step.error * (1 + abs(merit.value)), merit.rounding)
+    return -float(merit.gradient @ step.x) / promised if promised > _MEASURABLE * inaccuracy else np.nan

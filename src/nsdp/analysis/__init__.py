@@ -2,5 +2,6 @@
 
 from nsdp.analysis.rates import fit_rate
 from nsdp.analysis.regularity import regularity
+from nsdp.analysis.single_steps import local_order
 
-__all__ = ["fit_rate", "regularity"]
+__all__ = ["fit_rate", "local_order", "regularity"]

@@ -1,123 +1,123 @@
 """The rate of convergence of a sequence of errors.
 
-The decrements d_k = log(e_k / e_{k+1}) tell the kinds apart: they fall like 1/k for a sublinear sequence,
-stay level for a linear one, grow for a superlinear one, and double for a quadratic one.
+`tail` chooses the points and `recurrence` fits e_{k+1} = C e_k^p to them. The kind then follows from how the steps
+log(e_k / e_{k+1}) change: they fall like 1/k for a sublinear sequence, stay level for a linear one, and grow for a
+superlinear one. By the model they behave like k to the power (p − 1) k, which is called the drift here.
 """
 
-import math
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from nsdp.analysis import recurrence, tail
+from nsdp.analysis.rate import Rate, kind_above_linear, undetermined
 from nsdp.core.arrays import Array
 from nsdp.core.errors import InputError
 
-_FEWEST = 4  # points
-_QUADRATIC_ORDER = 1.75
-
-
-@dataclass(frozen=True)
-class Rate:
-    """`kind` is sublinear, linear, superlinear, quadratic or undetermined; the figures are NaN for the last.
-
-    `order` is the slope of log e_{k+1} against log e_k. `q_linear` and `q_quadratic` are the geometric means of
-    e_{k+1} / e_k and e_{k+1} / e_k². All three come from the same `points` values of the tail.
-    """
-
-    kind: str
-    order: float = math.nan
-    q_linear: float = math.nan
-    q_quadratic: float = math.nan
-    points: int = 0
+_SUBLINEAR_DRIFT = -0.5  # halfway from a linear sequence to 1/k^a
+_SUPERLINEAR_DRIFT = 0.2  # 1/k! has 0.35 where it meets rounding; a linear sequence that is still settling has less
+_SURE = 0.5  # the whole interval must show this share of either drift, or noise would often pass for it
+_CLEAR_FACTOR = 0.5  # a sublinear sequence is slower than this and a superlinear one faster, or it is only settling
+_FAST_FACTOR = 0.1  # a sequence that gains a digit a step may be superlinear,
+_FAST_ORDER = 1.5  # and is not called linear while its interval reaches this order
+_TOO_FEW = "the steps are too few to tell a linear rate from a faster one; local_order can"
+_PAUSE = 1e-9  # a step that gains less than this share of the mean step has a ratio of 1, but for rounding
+_LONGEST_CYCLE = 12  # iterations
+_REPEATS = 3  # of a cycle, before it is believed
+_UNEXPLAINED = 0.03  # of the steps' variance may be left by a cycle; noise alone leaves far more
 
 
 def fit_rate(errors: Any) -> Rate:
-    """Fit the tail of `errors`, a sequence of nonnegative numbers, above its rounding floor."""
+    """Fit the tail of `errors`, a sequence of nonnegative numbers in which NaN marks a missing one."""
     try:
         values = np.asarray(errors, dtype=float)
     except (TypeError, ValueError):
         raise InputError("errors must be a sequence of numbers") from None
     if values.ndim != 1 or (values < 0).any():
         raise InputError("errors must be a one-dimensional sequence of nonnegative numbers")
-    values = values[np.isfinite(values)]
-    count = _points_above_floor(values)
-    logs = np.log(values[:count])
-    if count == _FEWEST - 1 and len(values) > count:
-        # A last step into the floor is no measurement, but it can confirm two quadratic ones.
-        rate = _fit("quadratic", logs)
-        if _is_quadratic(logs) and rate.q_quadratic * values[count - 1] ** 2 <= 100 * max(values[count], 1e-16):
-            return rate
-    if count < _FEWEST:
-        return Rate("undetermined")
-    if _is_quadratic(logs[-_FEWEST:]):
-        return _fit("quadratic", logs[-_FEWEST:])
-    last_decrements = -np.diff(logs[-_FEWEST:])
-    if last_decrements[0] > 0 and (last_decrements[1:] > 1.2 * last_decrements[:-1]).all() and last_decrements[-1] > 2:
-        return _fit("superlinear", logs[-_FEWEST:])
-    first = min(count // 2, count - _FEWEST)
-    return _fit(_kind(logs[first:], first), logs[first:])
+    with np.errstate(all="ignore"):
+        logs = tail.above_floor(values)
+        if (count := int(np.isfinite(logs).sum())) < tail.FEWEST:
+            return undetermined(
+                f"a fit needs {tail.FEWEST} errors above the level at which they stop falling, and there are {count}; "
+                "local_order can measure a method that ends so soon"
+            )
+        if (points := tail.burst(logs)) is not None:
+            rate = _figures(points)
+            if rate.order_interval[0] <= 0:
+                return _vague(rate, _TOO_FEW)
+            return replace(rate, kind=kind_above_linear(rate.order, rate.order_interval))
+        return _steady_rate(logs)
 
 
-def _points_above_floor(values: Array) -> int:
-    if not len(values):
-        return 0
-    count = _first_at_most(values, 1e-14 * min(1.0, 1e3 * values.max()))
-    if plateau := _plateau(values) or _plateau(values[:count]):
-        # Stay well clear of the noise, as far as the number of points allows.
-        counts = [_first_at_most(values[:count], margin * plateau) for margin in (100, 10, 3)]
-        return next((fewer for fewer in counts if fewer >= 5), counts[-1])
-    if count >= 3 and values[count - 1] < 1e-11 * max(1.0, values.max()):
-        before, last = values[count - 2 : count] / values[count - 3 : count - 1]
-        return count - bool(last > 3 * before)  # rounding has cut the last step short
-    return count
+def _steady_rate(logs: Array) -> Rate:
+    points, first = tail.steady(logs)
+    cycle, doubt = _cycle(logs[: first + len(points)], first // 2)
+    offsets = np.resize(np.roll(cycle, -first), len(points) - 1)
+    rate = _figures(points + np.append(0, np.cumsum(offsets)))
+    steps = -np.diff(points[np.isfinite(points)])
+    pauses = int(np.sum(steps <= _PAUSE * abs(steps.mean())))
+    if pauses and not (rate.q_linear_interval[1] < 1 and _ends_lower(logs)):
+        return _vague(rate, "the errors do not fall by more than they scatter")
+    worst, (low, high) = float(np.exp(-cycle.min())), rate.q_linear_interval
+    interval = (low * worst / float(np.exp(doubt)), high * worst * float(np.exp(doubt)))
+    kind = _kind(rate, first + len(points) / 2, pauses)
+    if kind == "linear" and rate.r_linear < _FAST_FACTOR and rate.order_interval[1] > _FAST_ORDER:
+        return _vague(rate, _TOO_FEW)
+    return replace(rate, kind=kind, q_linear=rate.q_linear * worst, q_linear_interval=interval)
 
 
-def _first_at_most(values: Array, level: float) -> int:
-    return int(np.argmax(np.append(values <= level, True)))
+def _vague(rate: Rate, reason: str) -> Rate:
+    return replace(undetermined(reason), order_interval=rate.order_interval, q_linear_interval=rate.q_linear_interval)
 
 
-def _plateau(values: Array) -> float:
-    """The level at which the sequence stops setting records for good, or 0."""
-    records = np.minimum.accumulate(values)
-    steps = np.arange(1, len(values))
-    for index in steps[values[1:] > records[:-1] * (1 - 0.02 / steps)]:
-        rest = values[index:]
-        level = float(np.median(rest))
-        later, earlier = np.median(rest[len(rest) // 2 :]), np.median(rest[: (len(rest) + 1) // 2])
-        if later > earlier / 3 and level > records[index] / 10 and rest[-1] > level / 3000:
-            return min(level, 10 * float(np.quantile(rest, 0.1)))
-    return 0.0
-
-
-def _is_quadratic(logs: Array) -> bool:
-    decrements = -np.diff(logs)
-    if not (decrements[0] > 0 and (np.diff(decrements) > 0).all() and decrements[-1] > 2):
-        return False
-    return bool(_order(logs) >= _QUADRATIC_ORDER and decrements[-1] >= 1.5 * decrements[-2])
-
-
-def _kind(logs: Array, offset: int) -> str:
-    half = len(logs) // 2 + 1
-    early, late = (-np.polyfit(np.arange(half), part, 1)[0] for part in (logs[:half], logs[-half:]))
-    if early + late <= 1e-12 or logs[-1] >= logs[0]:
-        return "undetermined"
-    if min(early, late) <= 0:
-        return "sublinear" if late <= 0 else "undetermined"
-    # The decrements behave like k to this power.
-    power = np.log(late / early) / np.log((offset + len(logs) - half / 2 + 0.5) / (offset + half / 2 + 0.5))
-    if power < -0.5 and late < 0.7:
+def _kind(rate: Rate, middle: float, pauses: int) -> str:
+    drift, least, most = ((order - 1) * middle for order in (rate.order, *rate.order_interval))
+    if drift < _SUBLINEAR_DRIFT and most < _SURE * _SUBLINEAR_DRIFT and rate.r_linear > _CLEAR_FACTOR:
         return "sublinear"
-    return "superlinear" if power > 0.2 and late > 1 and late - early > 0.15 else "linear"
+    if (
+        drift > _SUPERLINEAR_DRIFT
+        and least > _SURE * _SUPERLINEAR_DRIFT
+        and rate.r_linear < _CLEAR_FACTOR
+        and not pauses
+    ):
+        return kind_above_linear(rate.order, rate.order_interval)
+    return "r_linear" if pauses else "linear"
 
 
-def _order(logs: Array) -> float:
-    before = logs[:-1] - logs[:-1].mean()
-    return float(before @ logs[1:] / (before @ before)) if before.any() else math.nan
+def _figures(logs: Array) -> Rate:
+    order, linear, quadratic = recurrence.order(logs), recurrence.constant(logs, 1), recurrence.constant(logs, 2)
+    return Rate(
+        kind="",
+        order=order.value,
+        q_linear=linear.value,
+        q_quadratic=quadratic.value,
+        points=int(np.isfinite(logs).sum()),
+        r_linear=linear.value,
+        order_interval=order.interval,
+        q_linear_interval=linear.interval,
+        q_quadratic_interval=quadratic.interval,
+    )
 
 
-def _fit(kind: str, logs: Array) -> Rate:
-    if kind == "undetermined":
-        return Rate(kind)
-    q_linear, q_quadratic = (float(np.exp(np.mean(logs[1:] - power * logs[:-1]))) for power in (1, 2))
-    return Rate(kind, _order(logs), q_linear, q_quadratic, len(logs))
+def _cycle(logs: Array, settled: int) -> tuple[Array, float]:
+    """By how much each step of a repeating pattern exceeds the mean step, and by how much that may be wrong.
+
+    Steps before the index `settled` are looked at only if there are too few repeats without them.
+    """
+    steps = -np.diff(logs)
+    measured = np.flatnonzero(np.isfinite(steps))
+    for period in range(2, min(_LONGEST_CYCLE, len(measured) // _REPEATS) + 1):
+        known = measured[measured >= min(settled, measured[-_REPEATS * period])]
+        counts = np.bincount(known % period, minlength=period)
+        means = np.bincount(known % period, steps[known], period) / counts
+        left = np.sum((steps[known] - means[known % period]) ** 2) / (len(known) - period)
+        if counts.all() and left < _UNEXPLAINED * np.var(steps[known]):
+            return means - means.mean(), float(recurrence.student(len(known) - period) * np.sqrt(left / counts.min()))
+    return np.zeros(1), 0.0
+
+
+def _ends_lower(logs: Array) -> bool:
+    early, _, late = np.array_split(logs[np.isfinite(logs)], 3)
+    return bool(late.max() < np.median(early))

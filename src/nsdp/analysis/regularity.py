@@ -17,16 +17,23 @@ import cvxpy as cp
 import numpy as np
 import scipy.linalg
 
-from nsdp.analysis.distance import refine
+from nsdp.analysis.limit import VANISHED, Limit, find_limit
 from nsdp.cones import Cone, smat, triangle
-from nsdp.core.arrays import Array, largest
+from nsdp.core.arrays import Array
 from nsdp.core.errors import InputError
 from nsdp.core.threads import quietly
 from nsdp.model.cvx.membership import in_cone
-from nsdp.model.point import Point
-from nsdp.model.problem import Problem
+from nsdp.model.problem import Problem, require_problem
 from nsdp.solving.result import Result
 from nsdp.subproblems.nearest import MAX_UNKNOWNS
+from nsdp.subproblems.qsdp import Qsdp
+
+# Margins are in the units of `units`, in which the derivatives are about 1.
+_ZERO = 10 * VANISHED  # several entries that have vanished may add up in one margin
+_CLEAR = 10 * _ZERO
+_RELAXED_DIMENSION = 40  # of the critical cone; the relaxation has a variable for each pair of directions
+_SAMPLED = 8  # flat eigenvectors, and axes, that are projected onto the cone
+_LEAST_PROJECTION = 0.05  # a shorter one is mostly the solver's error
 
 
 class Condition(NamedTuple):
@@ -45,57 +52,55 @@ class Regularity:
 
 
 def regularity(problem: Problem, result: Result) -> Regularity:
-    """Test six conditions at the result, refined first. All are undecided if it is not near a KKT point."""
-    model = problem.model
-    if model.unknowns > MAX_UNKNOWNS:
+    """Test six conditions at the solution near the result. All are undecided if that cannot be found accurately."""
+    require_problem(problem)
+    if problem.model.unknowns > MAX_UNKNOWNS:
         raise InputError(f"regularity takes at most {MAX_UNKNOWNS} variables and multiplier entries together")
-    result = refine(problem, result)
-    if not result.residual <= 1e-5:
+    return conditions_at(find_limit(problem, result))
+
+
+def conditions_at(limit: Limit | None) -> Regularity:
+    if limit is None:
         return Regularity(*[Condition("undecided", np.nan)] * 6)
-    # A quantity that vanishes at a degenerate solution can be as large as the residual's square root.
-    zero = max(1e-7, 3 * np.sqrt(result.residual))
-
-    def judge(margin: float) -> Condition:
-        return Condition("holds" if margin > 10 * zero else "fails" if margin <= zero else "undecided", margin)
-
-    frame = _Frame(Point(model, result.x), result.y, model.cone.join(result.z, result.Z), zero)
-    if zero < frame.doubtful <= 10 * zero:  # the index sets themselves are in doubt
+    frame = _Frame(limit.units.subproblem(limit.iterate))
+    if frame.doubtful <= _CLEAR:  # the index sets themselves are in doubt
         return Regularity(*[Condition("undecided", frame.doubtful)] * 6)
     fixed = np.vstack([frame.G, frame.rows("gamma", "gamma"), frame.rows("gamma", "beta")])
     on_beta, beta_cone = frame.block("beta")
-    strong = _least_curvature(frame.curvature, _null_space(fixed, zero))
+    strong = _least_curvature(frame.curvature, _null_space(fixed))
     return Regularity(
-        strict_complementarity=judge(frame.separation),
-        robinson=judge(_qualification(frame.G, *frame.block("beta", "gamma"), zero)),
-        srcq=judge(_qualification(fixed, on_beta, beta_cone, zero)),
-        nondegeneracy=judge(_independence(np.vstack([fixed, on_beta]))),
-        sosc=judge(strong) if strong > 10 * zero or not beta_cone.size else _sosc(frame, fixed, judge, zero),
-        strong_sosc=judge(strong),
+        strict_complementarity=_judge(frame.separation),
+        robinson=_judge(_qualification(frame.G, *frame.block("beta", "gamma"))),
+        srcq=_judge(_qualification(fixed, on_beta, beta_cone)),
+        nondegeneracy=_judge(_independence(np.vstack([fixed, on_beta]))),
+        sosc=_judge(strong) if strong > _CLEAR or not beta_cone.size else _sosc(frame, fixed),
+        strong_sosc=_judge(strong),
     )
+
+
+def _judge(margin: float) -> Condition:
+    return Condition("holds" if margin > _CLEAR else "fails" if margin <= _ZERO else "undecided", margin)
 
 
 class _Frame:
     """The constraints' derivatives in the eigenbasis, and the Hessian with the sigma term."""
 
-    def __init__(self, point: Point, y: Array, z: Array, zero: float) -> None:
-        cone, A = point.cone, point.A.toarray()
-        # One factor per equality or block leaves the conditions as they are, and the margins free of units.
-        self.G = point.G.toarray()
-        self.G /= np.maximum(np.linalg.norm(self.G, axis=1, keepdims=True), 1)
-        self.curvature = point.hessian(y, z).toarray()
+    def __init__(self, scaled: Qsdp) -> None:
+        cone, A = scaled.cone, scaled.A.toarray()
+        self.G, self.curvature = scaled.G.toarray(), scaled.H.toarray()
         self._blocks: list[tuple[Array, dict[str, Array]]] = []
         gaps = [np.array([np.inf])]
         for first, end in zip(cone.starts, cone.starts[1:]):
-            values, basis = np.linalg.eigh(smat(point.c[first:end] - z[first:end]))
+            values, basis = np.linalg.eigh(smat(scaled.c[first:end] - scaled.z[first:end]))
             rotated = basis.T @ smat(A[first:end].T) @ basis  # (n, d, d)
-            alpha, gamma = values > zero, values < -zero
-            scaled = rotated[:, alpha][:, :, gamma] * np.sqrt(-values[gamma] / values[alpha, None])
-            scaled = scaled.reshape(len(rotated), -1)
-            self.curvature += 2 * scaled @ scaled.T
-            self._blocks.append((rotated / max(largest(rotated), 1), {"beta": ~alpha & ~gamma, "gamma": gamma}))
+            alpha, gamma = values > _ZERO, values < -_ZERO
+            weighted = rotated[:, alpha][:, :, gamma] * np.sqrt(-values[gamma] / values[alpha, None])
+            weighted = weighted.reshape(len(rotated), -1)
+            self.curvature += 2 * weighted @ weighted.T
+            self._blocks.append((rotated, {"beta": ~alpha & ~gamma, "gamma": gamma}))
             gaps.append(np.abs(values))
         gap = np.concatenate(gaps)
-        self.separation, self.doubtful = float(gap.min()), float(gap[gap > zero].min())
+        self.separation, self.doubtful = float(gap.min()), float(gap[gap > _ZERO].min())
 
     def rows(self, first: str, second: str) -> Array:
         """The derivative of the (first, second) part of every block, a row for each distinct entry."""
@@ -122,11 +127,11 @@ def _independence(rows: Array) -> float:
     return float(scipy.linalg.svdvals(rows).min(initial=np.inf))
 
 
-def _null_space(rows: Array, zero: float) -> Array:
+def _null_space(rows: Array) -> Array:
     if not len(rows):
         return np.eye(rows.shape[1])
     _, values, right = np.linalg.svd(rows)
-    return right[(values > zero).sum() :].T
+    return right[(values > _ZERO).sum() :].T
 
 
 def _least_curvature(curvature: Array, basis: Array) -> float:
@@ -145,48 +150,48 @@ def _optimum(objective: Any, constraints: list[Any]) -> float:
         return np.nan
 
 
-def _qualification(free: Array, conic: Array, cone: Cone, zero: float) -> float:
+def _qualification(free: Array, conic: Array, cone: Cone) -> float:
     """`free` must have independent rows, and some unit d in their null space must have `conic` · d ⪰ t I, t > 0."""
     margin = _independence(free)
-    if margin <= zero or not cone.size:
+    if margin <= _ZERO or not cone.size:
         return margin
     # By duality, the largest t is the least ‖(conic · N)' Y‖ over Y ⪰ 0 with trace 1.
-    reduced, Y = conic @ _null_space(free, zero), cp.Variable(cone.size)
+    reduced, Y = conic @ _null_space(free), cp.Variable(cone.size)
     if not reduced.size:
         return 0.0
     depth = _optimum(cp.Minimize(cp.norm(reduced.T @ Y)), [cone.identity @ Y == 1, *_semidefinite(Y, cone)])
     return float(np.minimum(margin, depth))
 
 
-def _sosc(frame: _Frame, fixed: Array, judge: Any, zero: float) -> Condition:
+def _sosc(frame: _Frame, fixed: Array) -> Condition:
     """Positivity on the critical cone {d in the null space, with its ββ part ⪰ 0} is NP-hard in general.
 
     Directions found inside the cone give an upper bound on the least curvature, and a relaxation a lower one.
     """
-    basis = _null_space(fixed, zero)
+    basis = _null_space(fixed)
     on_beta, cone = frame.block("beta")
     Q, B = basis.T @ frame.curvature @ basis, on_beta @ basis
     if not Q.size:
-        return judge(np.inf)
-    upper = min(_least_curvature(Q, _null_space(B, zero)), _sampled_curvature(Q, B, cone, zero))
-    if upper <= zero:
-        return judge(upper)
-    lower = _relaxed_curvature(Q, B, cone) if len(Q) <= 40 else np.nan
-    return judge(lower) if lower > zero else Condition("undecided", upper)
+        return _judge(np.inf)
+    upper = min(_least_curvature(Q, _null_space(B)), _sampled_curvature(Q, B, cone))
+    if upper <= _ZERO:
+        return _judge(upper)
+    lower = _relaxed_curvature(Q, B, cone) if len(Q) <= _RELAXED_DIMENSION else np.nan
+    return _judge(lower) if lower > _ZERO else Condition("undecided", upper)
 
 
-def _sampled_curvature(Q: Array, B: Array, cone: Cone, zero: float) -> float:
+def _sampled_curvature(Q: Array, B: Array, cone: Cone) -> float:
     """Over the projections onto the cone of Q's flattest eigenvectors and of the axes."""
     values, vectors = np.linalg.eigh(Q)
     direction, target = cp.Variable(len(Q)), cp.Parameter(len(Q))
     projection = cp.Problem(cp.Minimize(cp.norm(direction - target)), _semidefinite(B @ direction, cone))
     least = np.inf
-    for vector in [*vectors.T[values <= 10 * zero][:8], *np.eye(len(Q))[:8]]:
+    for vector in [*vectors.T[values <= _CLEAR][:_SAMPLED], *np.eye(len(Q))[:_SAMPLED]]:
         for sign in (1, -1):
             target.value = sign * vector
             with quietly(), contextlib.suppress(cp.SolverError):
                 projection.solve(cp.CLARABEL)
-            if projection.status == cp.OPTIMAL and (size := np.linalg.norm(direction.value)) > 0.05:
+            if projection.status == cp.OPTIMAL and (size := np.linalg.norm(direction.value)) > _LEAST_PROJECTION:
                 least = min(least, float(direction.value @ Q @ direction.value / size**2))
     return least
 

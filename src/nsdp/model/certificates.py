@@ -26,12 +26,12 @@ def refutation(point: Point, y: Array, z: Array, eps: float) -> tuple[Array, Arr
 
     φ = y'g + z'c is concave, and nonnegative at a feasible point. So there is none if φ is negative and stationary.
     """
-    cone, rows = point.cone, _coefficient_norms(point)
+    cone, rows = point.cone, coefficient_norms(point)
     if not np.isfinite(size := max(largest(y), largest(z))) or not size:
         return None
     y, z = y / size, Spectrum(cone, z / size).projection
-    weights = np.concatenate([np.abs(y), _block_norms(cone, z)])
-    shares = weights * (rows @ np.ones(len(point.x)) + np.concatenate([np.abs(point.g), _block_norms(cone, point.c)]))
+    weights = np.concatenate([np.abs(y), block_norms(cone, z)])
+    shares = weights * (rows @ np.ones(len(point.x)) + np.concatenate([np.abs(point.g), block_norms(cone, point.c)]))
     for level in _DUST:
         kept = shares >= level * largest(shares)
         tidy = y * kept[: len(y)], z * kept[len(y) :][cone.block_of]
@@ -47,7 +47,7 @@ def _refutes(point: Point, y: Array, z: Array, terms: Array, eps: float) -> bool
     if deficit <= traces @ (eps * violation_units(point) + ROUNDING * np.concatenate(constraint_sizes(point, 0.0))):
         return False
     # A deficit that is a small difference of large values calls for a flatter slope.
-    clarity = deficit / float(np.abs(y) @ np.abs(point.g) + _block_norms(cone, z) @ _block_norms(cone, point.c))
+    clarity = deficit / float(np.abs(y) @ np.abs(point.g) + block_norms(cone, z) @ block_norms(cone, point.c))
     slope, allowed = y @ point.G + z @ point.A, max(TOLERANCE * clarity, ROUNDING) * terms
     if (np.abs(slope) <= allowed).all():
         return True
@@ -69,7 +69,7 @@ def _promised_gain(point: Point, y: Array, z: Array, slope: Array, allowed: Arra
 
 def is_ray(point: Point, direction: Array, curvature: Sparse) -> bool:
     """Whether the objective falls along the direction, no constraint tightens, and no function bends."""
-    rows = _coefficient_norms(point)
+    rows = coefficient_norms(point)
     shares = np.abs(direction) * (np.ones(rows.shape[0]) @ rows + np.abs(point.gradient))
     return any(_is_ray(point, direction * (shares > level * largest(shares)), rows, curvature) for level in _DUST)
 
@@ -84,11 +84,11 @@ def _is_ray(point: Point, direction: Array, rows: Sparse, curvature: Sparse) -> 
     return straight and bool((tightening <= share * (rows @ lengths)).all())
 
 
-def _block_norms(cone: Cone, vector: Array) -> Array:
+def block_norms(cone: Cone, vector: Array) -> Array:
     return np.sqrt(cone.block_sums(vector**2))
 
 
-def _coefficient_norms(point: Point) -> Sparse:
+def coefficient_norms(point: Point) -> Sparse:
     """For each equality or block and each variable, the norm of that variable's coefficient there."""
     cone = point.cone
     members = Sparse((np.ones(cone.size), np.arange(cone.size), cone.starts), shape=(cone.block_count, cone.size))

@@ -2,6 +2,12 @@
 
 from nsdp.problems import nearest_correlation, output_feedback, sdpa  # noqa: F401
 from nsdp.problems.family import Family, make
-from nsdp.problems.papers import channel_capacity, degenerate, least_violation_examples, rate_examples  # noqa: F401
+from nsdp.problems.papers import (  # noqa: F401
+    assumption_examples,
+    channel_capacity,
+    degenerate,
+    least_violation_examples,
+    rate_examples,
+)
 
 __all__ = ["Family", "make"]

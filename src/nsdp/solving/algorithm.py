@@ -20,6 +20,7 @@ class Ending(NamedTuple):
 
 Iterates = Generator[Iterate, None, Ending]
 ALGORITHMS: dict[str, type["Algorithm"]] = {}
+NO_SUBPROBLEM = "it takes Newton steps of its own, and solves no quadratic subproblem"
 _SCALED_ALLOWANCE = 10  # times ε; on a well-scaled model the two measures differ by less
 
 
@@ -43,6 +44,10 @@ class Algorithm(Parameters):
     def iterates(self, start: Iterate) -> Iterates:
         """Yield iterate 0 and each one after it. The driver applies the stopping test and the limits."""
         raise NotImplementedError
+
+    def unused(self) -> dict[str, str]:
+        """The parameters that have no effect, each with the reason. Setting one gives a warning."""
+        return {}
 
     def measure(self, iterate: Iterate, test: OptimalityTest) -> float:
         """What the method's own stopping test compares with ε."""

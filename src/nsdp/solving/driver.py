@@ -2,6 +2,7 @@
 
 import numbers
 import time
+import warnings
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from typing import Any
@@ -57,6 +58,7 @@ def solve(
         raise InputError(f"callback must be a function, not {type(callback).__name__}")
     limits = {name: value for name, value in (("eps", eps), ("max_iter", max_iter)) if value is not None}
     method = configure(algorithm, **parameters, **limits)
+    _warn_of_unused(method)
     model = problem.model
     require_room_for(model.cone.orders)
     with blas_threads_for(model.size, model.cone.orders), np.errstate(all="ignore"), refusing_overflow("the solve"):
@@ -75,6 +77,12 @@ def configure(algorithm: str | Algorithm, **parameters: Any) -> Algorithm:
     if not isinstance(algorithm, str) or algorithm not in ALGORITHMS:
         raise unknown("algorithm", algorithm, ALGORITHMS)
     return ALGORITHMS[algorithm].create(**parameters)
+
+
+def _warn_of_unused(method: Algorithm) -> None:
+    for name, reason in method.unused().items():
+        if getattr(method, name) != getattr(type(method), name):
+            warnings.warn(f"{method.name} ignores {name}: {reason}", stacklevel=3)
 
 
 def _start(model: Model, x0: Any, y0: Any, z0: Any, Z0: Sequence[Any] | None) -> Iterate:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from nsdp.cones import Spectrum
-from nsdp.core.arrays import entry_rows, largest, largest_by, norm
+from nsdp.core.arrays import Array, entry_rows, largest, largest_by, norm
 from nsdp.core.errors import EvaluationError
 from nsdp.model.base import Model
 from nsdp.model.optimality import WRITTEN_ALLOWANCE, OptimalityTest, infeasibility
@@ -160,11 +160,15 @@ def is_fritz_john(iterate: Iterate, eps: float) -> bool:
     return multipliers_diverge(iterate) and errors <= eps * (1 + iterate.multiplier_norm)
 
 
-def infeasible(point: Point, eps: float) -> Ending | None:
-    """The ending for a point where h = ½ ‖g‖² + ½ ‖[−X]₊‖² is positive and stationary."""
+def squared_violation(point: Point) -> tuple[float, Array]:
+    """√(2h) and ∇h, for h = ½ ‖g‖² + ½ ‖[−X]₊‖²."""
     shortfall = Spectrum(point.cone, -point.c).projection
-    size = np.hypot(norm(point.g), norm(shortfall))
-    slope = point.G.T @ point.g - point.A.T @ shortfall
+    return float(np.hypot(norm(point.g), norm(shortfall))), point.G.T @ point.g - point.A.T @ shortfall
+
+
+def infeasible(point: Point, eps: float) -> Ending | None:
+    """The ending for a point where h is positive and stationary."""
+    size, slope = squared_violation(point)
     steepest = min(1.0, max(largest(point.G.data), largest(point.A.data), size))
     if size > np.sqrt(eps) and norm(slope * np.maximum(np.abs(point.x), 1)) <= _FLAT_VIOLATION * size * steepest:
         return Ending(Status.infeasible_stationary, "The squared violation is stationary here.")

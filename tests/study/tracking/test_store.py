@@ -70,3 +70,11 @@ def test_another_store_has_a_memory_of_its_own(study, blank_store, monkeypatch):
     client.delete_experiment(client.get_experiment_by_name("nsdp").experiment_id)
     collect_garbage(client)
     assert "0 newly logged" in study.nsdp("sync")
+
+
+def test_a_study_asks_for_the_local_order_and_mlflow_gets_it(study):
+    start = ("algorithm@start=auto", "start_residual=0.01", "start_perturbed=true")
+    study.nsdp("algorithm=local_sqp", "problem=repeated_bound", "local_order=true", *start)
+    metrics = dict(study.query("select key, value from metrics where step = 0"))
+    assert metrics["residual"] == pytest.approx(0.01)
+    assert 1.9 < metrics["local_order.order_low"] <= metrics["local_order.order_high"] < 2.1

@@ -13,7 +13,7 @@ from nsdp.algorithms.interior_point.path import Path, Settings
 from nsdp.core.parameters import at_least, between, checked, positive
 from nsdp.model.optimality import OptimalityTest
 from nsdp.model.point import Iterate, Point
-from nsdp.solving.algorithm import Algorithm, Ending, Iterates
+from nsdp.solving.algorithm import NO_SUBPROBLEM, Algorithm, Ending, Iterates
 from nsdp.solving.result import Status
 
 
@@ -30,6 +30,9 @@ class InteriorPoint(Algorithm):
     margin: float = at_least(0, 1e-13)
     keep: float = checked(0.0, lambda value: 0 <= value < 1, "at least 0 and below 1")
     relative: bool = True
+
+    def unused(self) -> dict[str, str]:
+        return {"subproblem": NO_SUBPROBLEM}
 
     def measure(self, iterate: Iterate, test: OptimalityTest) -> float:
         return test.error(iterate)

@@ -24,10 +24,10 @@ _BYTES_PER_CHANNEL = 500  # at the peak of building the problem; measured
 class _ChannelModel(Model):
     """The variables are (x, t)."""
 
-    convex = affine = True
-    sense = -1.0
+    affine = True
 
-    def __init__(self, a: Array, r: Array) -> None:
+    def __init__(self, a: Array, r: Array, minimise: bool) -> None:
+        self.convex, self.sense = not minimise, 1.0 if minimise else -1.0
         count = self._count = len(a)
         super().__init__(np.zeros(2 * count), 0, Cone(1 + 2 * count, [2] * count))
         index = np.arange(count)
@@ -40,13 +40,13 @@ class _ChannelModel(Model):
         self._c0 = np.concatenate([[1], np.zeros(2 * count), block_constants.ravel()])
 
     def values(self, x: Array) -> tuple[float, Array, Array]:
-        return -float(np.log1p(x[self._count :]).sum()) / 2, np.zeros(0), self._c0 + self._A @ x
+        return self.sense * float(np.log1p(x[self._count :]).sum()) / 2, np.zeros(0), self._c0 + self._A @ x
 
     def derivatives(self, x: Array) -> tuple[Array, Sparse, Sparse]:
-        return np.append(np.zeros(self._count), -0.5 / (1 + x[self._count :])), self._G, self._A
+        return np.append(np.zeros(self._count), self.sense * 0.5 / (1 + x[self._count :])), self._G, self._A
 
     def hessian(self, x: Array, y: Array, z: Array, weight: float = 1.0) -> Sparse:
-        return diagonal(np.append(np.zeros(self._count), 0.5 * weight / (1 + x[self._count :]) ** 2))
+        return diagonal(np.append(np.zeros(self._count), -self.sense * 0.5 * weight / (1 + x[self._count :]) ** 2))
 
     def variables(self, x: Array) -> dict[str, Array]:
         return {"x": x[: self._count], "t": x[self._count :]}
@@ -54,10 +54,13 @@ class _ChannelModel(Model):
 
 @dataclass(frozen=True, kw_only=True)
 class ChannelCapacity(Family):
+    """`minimise` turns the objective round, which gives the multipliers of the paper's Tables 5 and 6."""
+
     name = "channel_capacity"
 
     size: int = at_least(1, 10)
     seed: int = at_least(0, 0)
+    minimise: bool = False
 
     def generate(self) -> Data:
         require_memory(_BYTES_PER_CHANNEL * self.size, f"a problem with {self.size} channels")
@@ -65,10 +68,12 @@ class ChannelCapacity(Family):
         return {"a": a, "r": r}
 
     def build(self, data: Data) -> Problem:
-        return Problem.from_model(_ChannelModel(data["a"], data["r"]))
+        return Problem.from_model(_ChannelModel(data["a"], data["r"], self.minimise))
 
     def optimum(self, data: Data) -> float:
         """Water-filling: each block says t ≤ x / (a x + r), and the used channels share one marginal gain."""
+        if self.minimise:
+            return 0.0
         a, r = data["a"], data["r"]
 
         def powers(level: float) -> Array:  # the root of ((a + 1) x + r) (a x + r) = r · level

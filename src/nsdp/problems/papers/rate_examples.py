@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from nsdp.cones import Cone, smat, svec
+from nsdp.cones import Cone, Spectrum, smat, svec
 from nsdp.core.arrays import identity, norm
 from nsdp.core.parameters import at_least, checked
 from nsdp.formats.entries import MAX_ORDER
@@ -17,6 +17,7 @@ from nsdp.problems.family import Data, Family, from_to
 from nsdp.problems.matrix_variable import diagonal_rows
 from nsdp.problems.nearest_correlation import NearestCorrelation
 from nsdp.problems.papers.small import SmallExample
+from nsdp.solving.result import Result
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,12 +74,16 @@ class WangDing2(SmallExample):
 
 @dataclass(frozen=True, kw_only=True)
 class RedundantCorrelation(Family):
-    """`nearest_correlation` with every constraint stated twice, so that its multipliers are not unique."""
+    """`nearest_correlation` with every constraint stated twice, so that its multipliers are not unique.
+
+    `start` numbers a random choice of starting multipliers. From 0, which is none, both copies are treated alike.
+    """
 
     name = "redundant_correlation"
 
     size: int = from_to(1, MAX_ORDER, 10)
     seed: int = at_least(0, 0)
+    start: int = at_least(0, 0)
 
     def generate(self) -> Data:
         return NearestCorrelation(size=self.size, seed=self.seed).generate()
@@ -97,7 +102,17 @@ class RedundantCorrelation(Family):
             cone=cone,
             variables=lambda x: {"X": smat(x)},
         )
+        if self.start:
+            random = np.random.default_rng(self.start)
+            y, z = random.standard_normal(model.equalities), random.standard_normal(cone.size)
+            model.start_multipliers = (y, Spectrum(cone, z).projection)
         return Problem.from_model(model)
+
+    def assess(self, data: Data, result: Result) -> dict[str, Any]:
+        """Which of the many multipliers was reached: the first copy's share of tr Z, and its lead in the first y."""
+        first, second = map(np.trace, result.Z)
+        share = float(first / (first + second)) if first + second else np.nan
+        return {"first_share": share, "first_lead": float(result.y[0] - result.y[self.size])}
 
     def optimum(self, data: Data) -> float | None:
         return NearestCorrelation(floor=0).optimum(data)

@@ -21,7 +21,7 @@ from omegaconf.errors import ConfigAttributeError, ConfigKeyError, OmegaConfBase
 
 from nsdp.core.errors import InputError, unknown
 from nsdp.study import folders
-from nsdp.study.config.spec import Spec
+from nsdp.study.config.spec import OPTIONS, Spec
 
 _GROUPS = ("algorithm", "problem")
 _FREE_TEXT = ("problem.file", "problem.sheet", "output", "experiment", "batch")
@@ -42,9 +42,7 @@ def to_spec(config: DictConfig, choices: Any, overrides: str = "") -> Spec:
         algorithm=values["algorithm"] | limits,
         problem_label=choices["problem"],
         overrides=overrides,
-        **{name: values[name] for name in ("experiment", "problem", "seed", "time_limit", "analyse")},
-        start=values["start"],
-        start_residual=values["start_residual"],
+        **{name: values[name] for name in ("experiment", "problem", "seed", "time_limit", "start", *OPTIONS)},
     )
     spec.validate()
     return spec

@@ -24,7 +24,10 @@ class Config:
     eps: float | None = None
     max_iter: int | None = None
     time_limit: float | None = None
+    start_perturbed: bool = False
     analyse: bool = False
+    local_order: bool = False
+    neighbourhood: bool = False
     experiment: str = MISSING
     output: str | None = None
     verbose: bool = True

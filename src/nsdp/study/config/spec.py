@@ -20,7 +20,8 @@ from nsdp.study.config.plugins import is_built_in, source_digest
 
 _INSTANCE_CODE = ("problems", "formats")
 _SOLVER_CODE = (*_INSTANCE_CODE, "core", "cones", "model", "linalg", "subproblems", "solving", "algorithms")
-_RUN_CODE = ("analysis/regularity.py", "analysis/distance.py", "study/runs/run.py")
+_RUN_CODE = ("study/runs/run.py", "study/runs/checks.py")
+OPTIONS = ("start_residual", "start_perturbed", "analyse", "local_order", "neighbourhood")
 _GIVEN_DATA = ("file", "matrix", "plant")  # with one of these set, a built-in family draws nothing
 
 
@@ -39,6 +40,9 @@ class Spec:
     start_residual: float | None = None
     analyse: bool = False
     overrides: str = ""  # what sets this run apart in its sweep, for its name
+    start_perturbed: bool = False
+    local_order: bool = False
+    neighbourhood: bool = False
 
     def method(self) -> Algorithm:
         return _algorithm(self.algorithm)
@@ -67,6 +71,8 @@ class Spec:
             raise InputError(f"time_limit must be at least 0, not {self.time_limit}")
         if (self.start is None) != (self.start_residual is None) or not (self.start_residual or 1) > 0:
             raise InputError("a start algorithm and a positive start_residual must be given together")
+        if self.start_perturbed and self.start is None:
+            raise InputError("start_perturbed needs a start algorithm and a start_residual")
 
     @property
     def name(self) -> str:
@@ -79,6 +85,11 @@ class Spec:
         kind = type(self.family())
         given = is_built_in(kind) and any(self.problem.get(name) is not None for name in _GIVEN_DATA)
         return "seed" in kind.parameter_names() and not given
+
+    @property
+    def direction_seed(self) -> int:
+        """For the directions of perturbed starts. A seed that the family ignores is no part of the run's identity."""
+        return self.seed if self.is_random else 0
 
     @functools.cached_property
     def instance_key(self) -> str:
@@ -95,8 +106,10 @@ class Spec:
     def identity(self) -> str:
         """Changes with anything that could change the result, and with nothing else: settings, data and code."""
         methods = [_fingerprint(type(_algorithm(method)), method) for method in (self.algorithm, self.start) if method]
-        settings = [self.time_limit, self.start_residual, self.analyse]
-        return digest(methods, settings, self.instance_key, _code_digest(_SOLVER_CODE + _RUN_CODE))
+        settings = [self.time_limit, *(getattr(self, name) for name in OPTIONS)]
+        analysed = self.analyse or self.start_perturbed or self.local_order or self.neighbourhood
+        code = _SOLVER_CODE + _RUN_CODE + (("analysis",) if analysed else ())
+        return digest(methods, settings, self.instance_key, _code_digest(code))
 
     @functools.cached_property
     def key(self) -> str:

@@ -1,6 +1,5 @@
 """The run folder, which is the record of a run. docs/formats.md describes it."""
 
-import dataclasses
 import functools
 import json
 import math
@@ -54,6 +53,7 @@ class Record:
         spec = self.content["spec"]
         flat = {"algorithm": spec["algorithm_label"], "problem": spec["problem_label"]}
         flat |= {name: spec[name] for name in ("experiment", "seed", "time_limit", "start_residual")}
+        flat |= {name: True for name in ("start_perturbed", "local_order", "neighbourhood") if spec.get(name)}
         for group in ("algorithm", "problem", "start"):
             flat |= {f"{group}.{name}": value for name, value in (spec[group] or {}).items()}
         return flat
@@ -64,7 +64,7 @@ class Record:
         for column in RATE_COLUMNS:
             if column in self.history.select_dtypes("number"):
                 with suppress(InputError):  # an algorithm's own column of that name need not hold errors
-                    rate = dataclasses.asdict(fit_rate(self.history[column]))
+                    rate = fit_rate(self.history[column]).flat()
                     flat |= {f"rate.{column}.{name}": value for name, value in rate.items()}
         return flat
 

@@ -16,12 +16,13 @@ import numpy as np
 import pandas as pd
 
 import nsdp
-from nsdp.analysis.distance import distances, refine
-from nsdp.analysis.regularity import regularity
+from nsdp.analysis.displacement import at_residual, solution_near, start_at
+from nsdp.analysis.distance import NEAR_A_SOLUTION, distances, refine
 from nsdp.core.arrays import norm
 from nsdp.core.errors import InputError
 from nsdp.solving.result import Progress, Result, Status
 from nsdp.study.config.spec import Spec
+from nsdp.study.runs.checks import solution_checks, violation_checks
 from nsdp.study.runs.instances import Instance, generate
 from nsdp.study.runs.preemption import stop_if_signalled
 from nsdp.study.runs.record import new_run_folder, write_record
@@ -91,13 +92,8 @@ def _solve(spec: Spec, instance: Instance, verbose: bool) -> tuple[Result, pd.Da
     began = time.perf_counter()
     problem = family.build(instance.data)
     checks: dict[str, Any] = {"variables": problem.model.size, "build_seconds": time.perf_counter() - began}
-    start: dict[str, Any] = {}
-    if first := spec.start_method():
-        target = spec.start_residual
-        lead = nsdp.solve(problem, first, time_limit=spec.time_limit, callback=lambda p: p.row["residual"] <= target)
-        if lead.status == Status.interrupted and not lead.residual <= (target or 0):
-            raise KeyboardInterrupt
-        start = {"x0": lead.x, "y0": lead.y, "z0": lead.z, "Z0": lead.Z}
+    start, lead = _start(spec, problem)
+    if lead:
         checks["start_iterations"] = lead.iterations
     path: list[Progress] = []
     follow = spec.analyse or problem.model.size <= _PATH_VARIABLES
@@ -106,18 +102,32 @@ def _solve(spec: Spec, instance: Instance, verbose: bool) -> tuple[Result, pd.Da
     history = result.history
     if problem.model.size <= _PATH_VARIABLES:
         history = history.join(pd.DataFrame([p.x for p in path]).rename(columns=lambda index: f"x{index + 1}"))
-    if spec.analyse and result.residual <= 1e-3:
+    if spec.analyse and result.residual <= NEAR_A_SOLUTION:
         limit = refine(problem, result)
         history = history.assign(distance=distances(problem, limit, path, family.solution(instance.data)))
-        with contextlib.suppress(InputError):  # too large
-            for name, condition in vars(regularity(problem, limit)).items():
-                checks |= {f"regularity.{name}": condition.verdict, f"margin.{name}": condition.margin}
+    checks |= solution_checks(spec, problem, lead if lead and spec.start_perturbed else result)
+    checks |= violation_checks(problem, result)
     if instance.optimum is not None:
         error = abs(result.objective - instance.optimum) / max(1.0, abs(instance.optimum))
         checks |= {"optimum": instance.optimum, "objective_error": error}
     if np.isfinite(result.x).all():
         checks |= family.assess(instance.data, result)
     return result, history, checks
+
+
+def _start(spec: Spec, problem: nsdp.Problem) -> tuple[dict[str, Any], Result | None]:
+    """The arguments that start the run, and the result of the start algorithm that gave them."""
+    if (first := spec.start_method()) is None or (target := spec.start_residual) is None:
+        return {}, None
+    callback = None if spec.start_perturbed else lambda progress: progress.row["residual"] <= target
+    lead = nsdp.solve(problem, first, time_limit=spec.time_limit, callback=callback)
+    if lead.status == Status.interrupted and (spec.start_perturbed or not lead.residual <= target):
+        raise KeyboardInterrupt
+    if not spec.start_perturbed:
+        return {"x0": lead.x, "y0": lead.y, "z0": lead.z, "Z0": lead.Z}, lead
+    if (solution := solution_near(problem, lead)) is None:
+        raise InputError(f"start_perturbed needs a KKT point to perturb, and {first.name} led to none")
+    return start_at(at_residual(solution, target, spec.direction_seed)), lead
 
 
 @functools.cache

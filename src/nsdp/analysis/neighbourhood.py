@@ -1,0 +1,90 @@
+"""What the papers prove about the neighbourhood of a solution, tried on small spheres around it.
+
+A function's least value on a sphere is searched for, not proved, so these figures can refute a theorem but only
+support it. Two radii give the power of the distance with which that least value grows.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.linalg
+import scipy.optimize
+
+from nsdp.cones import Spectrum
+from nsdp.cones.gram import Gram
+from nsdp.core.arrays import Array, identity, norm
+from nsdp.model.point import Iterate
+from nsdp.subproblems.augmented import Augmented
+
+MAX_UNKNOWNS = 20  # the search on a sphere is no evidence in many more dimensions
+PENALTY = 100.0  # ρ of the augmented Lagrangian: well above the curvatures of the papers' examples
+ABOVE, BELOW = 1.1, 0.5  # times the threshold for σ, at which Han's penalty is tried
+_RADII = (1e-2, 1e-3)  # small enough for a local statement; the fourth power of each is still above rounding
+_SAMPLES = 60  # random directions, or elements of the generalised Jacobian
+_EVALUATIONS = 60  # for each dimension, in the search from the best direction
+_BESIDE = 1e-7  # the move of X − Z that picks one side of the projection's kink
+
+
+def probe(solution: Iterate) -> dict[str, float]:
+    point, y, z = solution.point, solution.y, solution.z
+    n, threshold = len(point.x), max(norm(y), float(point.cone.identity @ z))
+
+    def residual(step: Array) -> float:
+        dx, dy, dz = np.split(step, [n, n + len(y)])
+        return Iterate(point.moved(dx), y + dy, z + dz).residual
+
+    def augmented(step: Array) -> float:
+        return Augmented(point.moved(step), 1 / PENALTY, y, z).value - Augmented(point, 1 / PENALTY, y, z).value
+
+    def han(share: float) -> Callable[[Array], float]:
+        def rise(step: Array) -> float:
+            moved = point.moved(step)
+            return moved.f - point.f + share * threshold * (norm(moved.g) + moved.cone_violation)
+
+        return rise
+
+    return {
+        "residual_power": _power(residual, point.model.unknowns),
+        "augmented_power": _power(augmented, n),
+        "penalty_threshold": threshold,
+        "rise_above_threshold": _least(han(ABOVE), n, _RADII[-1]) / _RADII[-1] ** 2,
+        "rise_below_threshold": _least(han(BELOW), n, _RADII[-1]) / _RADII[-1] ** 2,
+        "least_singular_value": _least_singular_value(solution),
+    }
+
+
+def _power(function: Callable[[Array], float], size: int) -> float:
+    """Infinite if the function does not grow in every direction."""
+    far, near = (_least(function, size, radius) for radius in _RADII)
+    return float(np.log(far / near) / np.log(_RADII[0] / _RADII[1])) if min(far, near) > 0 else np.inf
+
+
+def _least(function: Callable[[Array], float], size: int, radius: float) -> float:
+    def on_sphere(direction: Array) -> float:
+        return float(np.nan_to_num(function(radius * direction / norm(direction)), nan=np.inf))
+
+    directions = np.vstack([np.eye(size), -np.eye(size), np.random.default_rng(0).standard_normal((_SAMPLES, size))])
+    best = min(directions, key=on_sphere)
+    simplex = np.vstack([best, best + norm(best) / 4 * np.eye(size)])
+    options = {"maxfev": _EVALUATIONS * size, "initial_simplex": simplex, "fatol": 0}
+    return float(scipy.optimize.minimize(on_sphere, best, method="Nelder-Mead", options=options).fun)
+
+
+def _least_singular_value(solution: Iterate) -> float:
+    """Over sampled elements of Clarke's Jacobian of the KKT conditions.
+
+    That set is convex, so determinants of both signs show that it has a singular element.
+    """
+    point, random = solution.point, np.random.default_rng(0)
+    H, G, A = solution.hessian.toarray(), point.G.toarray(), point.A.toarray()
+    m, size, as_matrix = len(G), len(A), Gram(point.cone, identity(len(A)))
+    values, signs = [], set()
+    for _ in range(_SAMPLES):
+        beside = Spectrum(point.cone, solution.z - point.c + _BESIDE * random.standard_normal(size))
+        P = as_matrix(beside.projection_derivative()) @ np.eye(size)
+        jacobian = np.block(
+            [[H, -G.T, -A.T], [G, np.zeros((m, m + size))], [P @ A, np.zeros((size, m)), np.eye(size) - P]]
+        )
+        values.append(scipy.linalg.svdvals(jacobian)[-1])
+        signs.add(np.linalg.slogdet(jacobian).sign)
+    return float(min(values)) if len(signs) == 1 else 0.0

@@ -1,7 +1,11 @@
-# Wang and Ding, Theorem 2 and Remark 4. The inner tolerance is tight, so that the penalty alone sets the rate.
-common: algorithm=inexact_alm analyse=true algorithm.inner_factor=1e-6 eps=1e-10
+# Wang and Ding, Theorem 2 and Remark 4.
+common: algorithm=inexact_alm analyse=true eps=1e-11 max_iter=60
 sweeps:
-  - problem=redundant_correlation seed=range(3) algorithm.penalty=fixed algorithm.rho0=5,10,20,50,100,200
-  - problem=redundant_correlation seed=range(3) algorithm.penalty=adaptive,growing algorithm.rho0=1
-  - problem=wang_ding_1,wang_ding_2 algorithm.penalty=fixed algorithm.rho0=1,10,100
-  - problem=wang_ding_1,wang_ding_2 algorithm.penalty=adaptive,growing algorithm.rho0=1
+  # A tight inner tolerance, so that the penalty alone sets the rate. Each start has other multipliers.
+  - problem=redundant_correlation problem.start=1,2,3 algorithm.inner_factor=1e-6 algorithm.penalty=fixed algorithm.rho0=2,5,10,20,50
+  - problem=redundant_correlation problem.start=1,2,3 algorithm.inner_factor=1e-6 algorithm.penalty=adaptive,growing algorithm.rho0=0.3 algorithm.growth=2
+  - problem=boundary_multiplier,flat_quartic,wang_ding_1,wang_ding_2 algorithm.inner_factor=1e-6 algorithm.penalty=fixed algorithm.rho0=2,5,10
+  - problem=boundary_multiplier,wang_ding_1,wang_ding_2 algorithm.inner_factor=1e-6 algorithm.penalty=adaptive,growing algorithm.rho0=1 algorithm.growth=2
+  # Looser ones: first still o(R), then a multiple of R.
+  - problem=redundant_correlation problem.start=1,2,3 algorithm.inner_factor=1e-2,0.3,1 algorithm.penalty=fixed algorithm.rho0=10
+  - problem=redundant_correlation problem.start=1,2,3 algorithm.inner_factor=10 algorithm.inner_exponent=1 algorithm.penalty=fixed algorithm.rho0=10

@@ -1,12 +1,7 @@
-# stabilized_sqsdp's parameters, two at a time.
-common: algorithm=stabilized_sqsdp problem.size=5 seed=range(2)
+# The kinds of iterate of stabilized_sqsdp, one parameter at a time, on the one family that has all four kinds.
+common: algorithm=stabilized_sqsdp algorithm.resolution=0 problem=degenerate_partition problem.size=5 seed=range(2)
 sweeps:
-  - >-
-    problem=channel_capacity,nearest_correlation,degenerate_basis
-    algorithm.psi0=1e-3,1,1e3 algorithm.gamma0=1e-3,0.1,10 algorithm.phi0=1e-3
-  - >-
-    problem=channel_capacity,nearest_correlation,degenerate_basis
-    algorithm.psi0=1e-3,1,1e3 algorithm.gamma0=1e-3,0.1,10
-  - >-
-    problem=channel_capacity,nearest_correlation,degenerate_basis
-    algorithm.sigma0=1e-3,0.1,10 algorithm.eps=1e-4,1e-6,1e-8
+  - algorithm.psi0=1e-3,1,1e3
+  - algorithm.gamma0=1e-3,0.1,10
+  - algorithm.sigma0=1e-3,0.1,10
+  - algorithm.eps=1e-6,1e-4,1e-2

@@ -5,3 +5,4 @@ sweeps:
   - problem=curved_disk problem.quartic=0.1 problem.start=-3,-0.5,2
   - problem=channel_capacity,nearest_correlation seed=range(3)
   - problem=counterexample
+  - problem=cusp problem.start=[0.5,0.05]

@@ -1,11 +1,11 @@
-"""The report stage: a section for each study that has runs."""
-
-from collections.abc import Callable
+"""The report stage: the findings, and then a section for each study."""
 
 import pandas as pd
 
 from nsdp.study import folders
 from nsdp.study.messages import warn
+from nsdp.study.report import findings
+from nsdp.study.report.claims import Section
 from nsdp.study.report.page import Page
 from nsdp.study.report.plots import use_style
 from nsdp.study.report.runs import Runs
@@ -14,53 +14,46 @@ from nsdp.study.report.sections import (
     comparison,
     least_violation,
     local_stabilized,
+    neighbourhoods,
+    orders,
     sensitivity,
-    sqp_rates,
+    sqp_global,
     stabilized,
+    stabilized_theory,
 )
 
-# By the name of the file in conf/study/, with the algorithms of which the section speaks.
-_SECTIONS = {
-    "stabilized": (stabilized.write, ("stabilized_sqsdp", "safeguarded_alm")),
-    "sensitivity": (sensitivity.write, ("stabilized_sqsdp",)),
-    "truncation": (sensitivity.write_truncation, ("stabilized_sqsdp",)),
-    "local_stabilized": (local_stabilized.write, ("local_stabilized_sqsdp",)),
-    "local_stabilized_rates": (local_stabilized.write_rates, ("local_stabilized_sqsdp",)),
-    "least_violation": (least_violation.write, ("least_violation_sqp",)),
-    "alm_rates": (alm_rates.write, ("inexact_alm",)),
-    "sqp_rates": (sqp_rates.write, ("local_sqp", "local_stabilized_sqsdp")),
-    "sqp_global": (sqp_rates.write_global, ("line_search_sqp",)),
-}
+SECTIONS: list[Section] = [
+    orders.SECTION,
+    neighbourhoods.SECTION,
+    stabilized.SECTION,
+    stabilized_theory.SECTION,
+    sensitivity.SECTION,
+    sensitivity.TRUNCATION,
+    local_stabilized.SECTION,
+    least_violation.SECTION,
+    alm_rates.SECTION,
+    sqp_global.SECTION,
+    comparison.SECTION,
+]
 
 
 def build_report() -> None:
     tables = (pd.read_csv(folders.TABLES / f"{name}.csv", low_memory=False) for name in ("runs", "histories"))
     runs = Runs.from_tables(*tables)
     use_style()
-    page, studies = Page(folders.REPORTS, "nsdp study report"), dict(runs.by("experiment"))
+    page = Page(folders.REPORTS, "nsdp study report")
     left_out = folders.LEFT_OUT.read_text(encoding="utf-8").splitlines() if folders.LEFT_OUT.exists() else []
     errors = runs.having("status", "error")
 
-    def section(name: str, write: Callable[[Page, Runs], None], own: Runs) -> None:
-        try:
-            write(page, own)
-        except Exception as error:
-            if not (left_out or len(errors)):  # then the fault is the section's
-                raise
-            warn(f"the report's section {name} cannot be completed without the runs that are missing ({error!r})")
-            page.text(f"The section on {name} is incomplete: it needs runs that crashed or were left out.")
-
-    for name, (write, algorithms) in _SECTIONS.items():
-        if name in studies:
-            covered = studies[name]["algorithm"].isin(algorithms)
-            if covered.any():
-                section(name, write, studies[name].where(covered))
-            studies[name] = studies[name].where(~covered)
-    for name, rest in studies.items():
-        if name == "comparison":
-            section(name, comparison.write, rest)
-        elif len(rest):
-            comparison.write_any(page, name, rest)
+    studies = {*runs["experiment"], *(path.stem for path in (folders.conf() / "study").glob("*.yaml"))}
+    # A study whose runs are all missing keeps its claims.
+    sections = [(s, runs.matching({"experiment": s.study, **s.covers})) for s in SECTIONS if s.study in studies]
+    findings.write(page, sections)
+    for section, own in sections:
+        _write(page, section, own, excused=bool(left_out or len(errors)))
+    covered = [name for _, own in sections for name in own["run"]]
+    for name, rest in runs.where(~runs["run"].isin(covered)).by("experiment"):
+        comparison.write_any(page, name, rest)
     if left_out:
         page.heading("Runs that were left out")
         page.table("left_out", "Their folders are missing or damaged", pd.DataFrame({"run": left_out}))
@@ -69,3 +62,18 @@ def build_report() -> None:
         page.table("errors", "Their folders hold the tracebacks", errors.table[["algorithm", "run", "message"]])
     page.write(f"Made by `dvc repro` from {len(runs)} runs. Apart from the papers' own, every number comes from them.")
     print(f"The report is {folders.REPORTS / 'index.html'}")
+
+
+def _write(page: Page, section: Section, runs: Runs, excused: bool) -> None:
+    """A section may fail only if it is `excused` by runs that crashed or were left out."""
+    page.heading(section.title)
+    if not len(runs):
+        page.text(f"conf/study/{section.study}.yaml has no runs for this section.")
+        return
+    try:
+        section.write(page, runs)
+    except Exception as error:
+        if not excused:
+            raise
+        warn(f"the report's section {section.study} cannot be completed without the runs that are missing ({error!r})")
+        page.text(f"The section on {section.study} is incomplete: it needs runs that crashed or were left out.")

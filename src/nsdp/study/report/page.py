@@ -18,13 +18,26 @@ table { border-collapse: collapse; display: block; overflow-x: auto; font-size: 
 th, td { padding: .25rem .6rem; border-bottom: 1px solid #ddd; text-align: left }
 th { border-bottom: 2px solid #555 } img { max-width: 100% } h2 { margin-top: 3rem }
 """
+_CONTENTS = "(contents)"
+_LINK = re.compile(r"\[([^][]*)\]\(#[^)]*\)")
 _LATEX: dict[str, str | int | None] = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     **{"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "<": "$<$", ">": "$>$", "|": "$|$"},
     **{"≤": r"$\le$", "≥": r"$\ge$", "−": "$-$", "×": r"$\times$", "‖": r"$\|$", "∞": r"$\infty$", "→": r"$\to$"},
     **{"ρ": r"$\rho$", "σ": r"$\sigma$", "ψ": r"$\psi$", "γ": r"$\gamma$", "ε": r"$\varepsilon$", "φ": r"$\phi$"},
     **{"₀": "$_0$", "²": "$^2$", "–": "--", "·": r"$\cdot$"},
+    **{"∇": r"$\nabla$", "λ": r"$\lambda$", "Θ": r"$\Theta$", "ξ": r"$\xi$", "Σ": r"$\Sigma$", "±": r"$\pm$"},
+    **{"⟨": r"$\langle$", "⟩": r"$\rangle$", "√": r"$\surd$", "½": "1/2", "₊": "$_+$", "∂": r"$\partial$"},
 }
+
+
+def link(text: str, heading: str) -> str:
+    return f"[{text}](#{_anchor(heading)})"
+
+
+def _anchor(heading: str) -> str:
+    """As GitHub makes it, so that the links work in README.md too."""
+    return re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-")
 
 
 def cell(value: Any) -> str:
@@ -41,26 +54,22 @@ class Page:
     def __init__(self, folder: Path, title: str) -> None:
         self._folder, self._title = folder, title
         self._parts: list[str] = []
-        self._claims: list[tuple[str, str, str, str]] = []
+        self._headings: list[str] = []
 
     def heading(self, title: str) -> None:
+        self._headings.append(title)
         self._parts.append(f"## {title}")
 
     def text(self, paragraph: str) -> None:
         self._parts.append(paragraph)
 
-    def claim(self, source: str, claim: str, measured: str, holds: Any) -> None:
-        """`holds` is one truth value, or one for each case that was measured."""
-        cases = pd.Series(holds, dtype=bool)
-        if len(cases):
-            verdict = "confirmed" if cases.all() else "partly" if cases.any() else "not confirmed"
-            self._claims.append((source, claim, measured, verdict))
+    def contents(self) -> None:
+        """A list of the headings goes here, including those that are yet to come."""
+        self._parts.append(_CONTENTS)
 
     def table(self, name: str, caption: str, table: pd.DataFrame, digits: dict[str, str] | None = None) -> None:
         """The CSV file keeps every digit. `digits` gives some columns a format of their own."""
-        self._parts.append(self._table(name, caption, table, digits or {}))
-
-    def _table(self, name: str, caption: str, table: pd.DataFrame, digits: dict[str, str]) -> str:
+        digits = digits or {}
         rows = [[str(column) for column in table.columns]]
         for row in table.astype(object).itertuples(index=False):
             rows.append(
@@ -69,12 +78,15 @@ class Page:
                     for column, value in zip(table.columns, row)
                 ]
             )
-        files = {"md": _markdown(rows), "csv": table.to_csv(index=False), "tex": _latex(rows)}
+        unlinked = [[_LINK.sub(r"\1", text) for text in row] for row in rows]
+        files = {"md": _markdown(unlinked), "csv": _LINK.sub(r"\1", table.to_csv(index=False)), "tex": _latex(unlinked)}
         for suffix, text in files.items():
             write_text(self._folder / "tables" / f"{name}.{suffix}", text)
-        return f"**{caption}** ([CSV](tables/{name}.csv), [LaTeX](tables/{name}.tex))\n\n{files['md']}"
+        self._parts.append(f"**{caption}** ([CSV](tables/{name}.csv), [LaTeX](tables/{name}.tex))\n\n{_markdown(rows)}")
 
     def figure(self, name: str, caption: str, figure: Figure) -> None:
+        if not figure.axes:
+            return
         # Without dates in them, the files change only when the picture does.
         for suffix, metadata in (("png", {"Software": None}), ("pdf", {"CreationDate": None})):
             with atomic(self._folder / "figures" / f"{name}.{suffix}") as draft:
@@ -82,13 +94,13 @@ class Page:
         self._parts.append(f"**{caption}** ([PDF](figures/{name}.pdf))\n\n![{name}](figures/{name}.png)")
 
     def write(self, introduction: str) -> None:
-        opening = [f"# {self._title}", introduction]
-        if self._claims:
-            claims = pd.DataFrame(self._claims, columns=["Paper", "Claim", "Measured", "Verdict"])
-            caption = "The papers' claims against these runs. “Partly” means in some of the measured cases."
-            opening += ["## Claims", self._table("claims", caption, claims, {})]
-        text = "\n\n".join(part.strip() for part in opening + self._parts) + "\n"
+        contents = "\n".join(f"- {link(title, title)}" for title in self._headings)
+        parts = [f"# {self._title}", introduction, *(contents if part == _CONTENTS else part for part in self._parts)]
+        text = "\n\n".join(part.strip() for part in parts) + "\n"
         body = MarkdownIt("commonmark", {"html": False}).enable("table").render(text)
+        body = re.sub(
+            "<h2>(.*?)</h2>", lambda found: f'<h2 id="{_anchor(html.unescape(found[1]))}">{found[1]}</h2>', body
+        )
         head = f'<meta charset="utf-8"><title>{html.escape(self._title)}</title><style>{_STYLE}</style>'
         write_text(self._folder / "README.md", text)
         write_text(self._folder / "index.html", f'<!doctype html>\n<html lang="en">{head}\n{body}</html>\n')

@@ -1,6 +1,6 @@
 """The two tables of the analyse stage, as the report's sections want them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,10 +8,13 @@ import pandas as pd
 
 
 class Runs:
-    """A selection of runs. A column that no run has reads as missing values, so a failed run breaks nothing."""
+    """A selection of runs. A column that no run has reads as missing values, so a failed run breaks nothing.
 
-    def __init__(self, table: pd.DataFrame, histories: dict[Any, pd.DataFrame]) -> None:
-        self.table, self._histories = table, histories
+    `whole` is all the runs from which they were selected.
+    """
+
+    def __init__(self, table: pd.DataFrame, histories: dict[Any, pd.DataFrame], whole: "Runs | None" = None) -> None:
+        self.table, self._histories, self.whole = table, histories, self if whole is None else whole
 
     @classmethod
     def from_tables(cls, runs: pd.DataFrame, histories: pd.DataFrame) -> "Runs":
@@ -28,15 +31,27 @@ class Runs:
         return pd.DataFrame({heading: self[column] for heading, column in headings.items()})
 
     def where(self, chosen: pd.Series) -> "Runs":
-        return Runs(self.table[chosen], self._histories)
+        return Runs(self.table[chosen], self._histories, self.whole)
 
     def having(self, column: str, *values: Any) -> "Runs":
         return self.where(self[column].isin(values))
 
+    def matching(self, wanted: Mapping[str, Any]) -> "Runs":
+        """Those with the given value, or with one of a tuple of values, in each column."""
+        runs = self
+        for column, values in wanted.items():
+            runs = runs.having(column, *(values if isinstance(values, tuple) else (values,)))
+        return runs
+
+    def __iter__(self) -> Iterator["Run"]:
+        return (
+            Run(row, self._histories.get(row["run"], pd.DataFrame()), self) for row in self.table.to_dict("records")
+        )
+
     def by(self, *columns: str) -> Iterator[tuple[Any, "Runs"]]:
         """Groups in the order of the plan. The key is a tuple if there are several columns."""
         for key, rows in self.table.groupby([self[column] for column in columns], sort=False, dropna=False):
-            yield key if len(columns) > 1 else key[0], Runs(rows, self._histories)
+            yield key if len(columns) > 1 else key[0], Runs(rows, self._histories, self.whole)
 
     @property
     def solved(self) -> pd.Series:
@@ -47,6 +62,27 @@ class Runs:
 
     def curves(self, column: str) -> list[pd.Series]:
         return [history[column] for history in self.histories() if column in history]
+
+
+class Run:
+    """One run: `run[column]` is a figure of the table, and `run.curve(column)` one of its history."""
+
+    def __init__(self, row: dict[str, Any], history: pd.DataFrame, among: Runs) -> None:
+        self._row, self._history, self._among = row, history, among
+
+    def __getitem__(self, column: str) -> Any:
+        return self._row.get(column, np.nan)
+
+    def curve(self, column: str) -> pd.Series:
+        """Empty if the run has no such column."""
+        return self._history[column] if column in self._history else pd.Series(dtype=float)
+
+    def last(self, column: str) -> float:
+        return float(curve.iloc[-1]) if len(curve := self.curve(column)) else np.nan
+
+    def peers(self, *shared: str, **changed: Any) -> Runs:
+        """The runs of its study that agree with it in the `shared` columns and have the `changed` values."""
+        return self._among.whole.matching({column: self[column] for column in ("experiment", *shared)} | changed)
 
 
 def share(cases: Any) -> str:

@@ -1,73 +1,227 @@
-"""Wang and Ding: the augmented Lagrangian method's rate against its penalty."""
+"""Wang and Ding: the augmented Lagrangian method's rate against its penalty and its inner tolerance."""
 
 import numpy as np
 import pandas as pd
 
+from nsdp.study.report import claims
+from nsdp.study.report.claims import Claim, Section, among, at_least, at_most, fitted, near
 from nsdp.study.report.page import Page, cell
-from nsdp.study.report.plots import COLOURS, add_legend, curve_panels, panels
-from nsdp.study.report.runs import Runs, tally
+from nsdp.study.report.plots import add_legend, curve_panels, look, panels, words
+from nsdp.study.report.runs import Run, Runs, tally
 
-_SOURCE = "Wang and Ding"
-_FINITE = "finitely many steps"
+_MANY = {"problem": "redundant_correlation"}
+_MEASURABLE = {"problem": ("redundant_correlation", "boundary_multiplier")}
+_TIGHT = {"algorithm.inner_factor": 1e-6}
+_FIXED = _TIGHT | {"algorithm.penalty": "fixed"}
+_INSTANCE = ("problem", "problem.start", "seed")
+_FEWEST_STEPS = 6  # for comparing the two halves of a run
+_FEWEST_PENALTIES = 3  # for a slope
+_LARGE_PENALTY = 5  # the theorem is about large ρ; for small ones Q is nearer 1 / (1 + ρ)
+_ON_BOUNDARY = 1e-8
+_Q = fitted("residual", "q_linear")
 
 
 def write(page: Page, runs: Runs) -> None:
-    page.heading("Wang and Ding: the rate of the augmented Lagrangian method")
     page.text(
-        "Q is the fitted Q-linear factor. redundant_correlation meets the theorem's assumptions, and its "
-        "multipliers are not unique. A run that is solved within four iterations, as the inner tolerance allows, is "
-        f"marked “{_FINITE}”."
+        "R is the natural residual and Q its fitted Q-linear ratio. The inner tolerance is ε_k = factor · R^power. "
+        "redundant_correlation states every constraint twice, and each of its starts has other multipliers. "
+        "boundary_multiplier starts beside a multiplier on the boundary of their set. SOSC fails on flat_quartic. "
+        "The paper's own two examples end within three steps, which shows no rate."
     )
-    finite = runs.solved & (runs["iterations"] <= 4)
-    for name in ("residual", "distance"):
-        runs.table[f"kind.{name}"] = runs[f"rate.{name}.kind"].mask(finite, _FINITE)
+    settings = ("algorithm.penalty", "algorithm.rho0", "algorithm.inner_factor", "algorithm.inner_exponent")
     rows = [
-        dict(zip(("problem", "penalty", "ρ₀"), key))
-        | {"iterations": group["iterations"].mean(), "status": tally(group["status"])}
-        | {f"rate of the {name}": tally(group[f"kind.{name}"]) for name in ("residual", "distance")}
-        | {f"Q of the {name}": group[f"rate.{name}.q_linear"].median() for name in ("residual", "distance")}
-        for key, group in runs.by("problem", "algorithm.penalty", "algorithm.rho0")
+        dict(zip(("problem", "penalty", "ρ₀", "factor", "power"), key))
+        | {"iterations": own["iterations"].mean(), "status": tally(own["status"])}
+        | {"last ρ": pd.Series([run.last("rho") for run in own]).median(), "rate": tally(own["rate.residual.kind"])}
+        | {"Q": own["rate.residual.q_linear"].median(), "Q of the distance": own["rate.distance.q_linear"].median()}
+        | {"largest move / R": pd.Series([_moves(run).max() for run in own]).max()}
+        for key, own in runs.by("problem", *settings)
     ]
-    page.table("alm_rates", "Rates, with means and medians over the seeds", pd.DataFrame(rows))
-    _slopes(page, runs.having("algorithm.penalty", "fixed"))
+    page.table("alm_rates", "Rates, with means and medians over the starts", pd.DataFrame(rows))
+    headings = {"start": "problem.start", "objective": "objective", "first copy's share of tr Z": "first_share"}
+    reached = runs.matching(_MANY | _FIXED | {"algorithm.rho0": 10})
+    table = reached.columns(headings | {"first y less its copy": "first_lead"})
+    page.table("alm_multipliers", "The multipliers that the starts lead to, with ρ = 10", table, {"objective": ".8f"})
+    _draw_slopes(page, runs.matching(_MEASURABLE | _FIXED))
 
+    shown = runs.matching(_MEASURABLE | _TIGHT)
+    shown = shown.where((shown["algorithm.penalty"] != "fixed") | shown["algorithm.rho0"].isin([2, 10]))
     curves = {
-        problem: {
-            f"{penalty}, ρ₀ = {cell(rho)}": own.curves("residual")[:1]
+        words(problem): {
+            f"ρ = {cell(rho)}" if penalty == "fixed" else f"{penalty} ρ": own.curves("residual")[:1]
             for (penalty, rho), own in group.by("algorithm.penalty", "algorithm.rho0")
-            if penalty != "fixed" or rho in (10, 100)
         }
-        for problem, group in runs.by("problem")
+        for problem, group in shown.by("problem")
     }
-    page.figure("alm_convergence", "Fixed and growing penalties", curve_panels(curves, "residual"))
-    page.figure("alm_ratios", "The same runs' ratios", curve_panels(curves, "$R_{k+1} / R_k$", power=1))
-    for problem, group in runs.having("algorithm.penalty", "growing").by("problem"):
-        kinds = group["kind.residual"]
-        fast = kinds.isin(["superlinear", "quadratic", _FINITE])
-        page.claim(_SOURCE, f"Superlinear as ρ → ∞ ({problem})", tally(kinds), fast)
+    caption = "The ratio of successive residuals under fixed, adaptive and growing penalties"
+    page.figure("alm_ratios", caption, curve_panels(curves, "ratio $R_{k+1} / R_k$", power=1))
 
 
-def _slopes(page: Page, runs: Runs) -> None:
+def _draw_slopes(page: Page, runs: Runs) -> None:
     figure, (axes,) = panels(1, width=5.5, height=3.6)
-    colours = iter(COLOURS * len(runs))
-    for problem, group in runs.by("problem"):
-        slopes = {}
-        for name, marker in (("residual", "o"), ("distance", "x")):
-            fitted = group.having(f"kind.{name}", "linear")
-            rho, factor = fitted["algorithm.rho0"], fitted[f"rate.{name}.q_linear"]
-            if rho.nunique() < 3:
-                continue
-            slopes[name], level = np.polyfit(np.log(rho), np.log(factor), 1)
-            ends, colour = np.array([rho.min(), rho.max()]), next(colours)
-            axes.loglog(rho, factor, marker, color=colour, label=f"{problem}, {name}: slope {slopes[name]:.2f}")
-            axes.loglog(ends, np.exp(level) * ends ** slopes[name], color=colour, lw=1)
-        measured = ", ".join(f"{slope:.2f} for the {name}" for name, slope in slopes.items())
-        page.claim(
-            _SOURCE,
-            f"Q is of order 1/ρ: a log-log slope of −1, to 0.2 ({problem})",
-            f"slope {measured}",
-            [abs(slope + 1) <= 0.2 for slope in slopes.values()],
-        )
+    linear = runs.having("rate.residual.kind", "linear")
+    for index, (problem, own) in enumerate(linear.by("problem")):
+        rho, factor = own["algorithm.rho0"], own["rate.residual.q_linear"]
+        axes.loglog(rho, factor, "o", color=look(index)["color"], label=words(problem))
     if axes.lines:
-        axes.set(xlabel="fixed penalty ρ", ylabel="Q-linear factor")
-        page.figure("alm_slope", "The factor against the penalty", add_legend(figure))
+        ends = linear["algorithm.rho0"].agg(["min", "max"])
+        level = (linear["algorithm.rho0"] * linear["rate.residual.q_linear"]).max()
+        axes.loglog(ends, level / ends, color="0.5", lw=1, label="slope −1")
+        penalties = sorted(set(linear["algorithm.rho0"]))
+        axes.set_xticks(penalties, map(cell, penalties))
+        axes.set_xticks([], minor=True)
+        axes.set(xlabel="fixed penalty ρ", ylabel="Q-linear ratio of the residual")
+        page.figure("alm_slope", "The Q-linear ratio against the penalty", add_legend(figure))
+
+
+def _moves(run: Run) -> pd.Series:
+    """The left side of (60) over R, for each step."""
+    return (run.curve("move") / run.curve("residual").shift()).dropna()
+
+
+def _growth_of_moves(run: Run) -> float:
+    moves = _moves(run)
+    half = len(moves) // 2
+    return moves.iloc[half:].max() / moves.iloc[:half].max() if len(moves) >= _FEWEST_STEPS else np.nan
+
+
+def _slope(run: Run) -> float:
+    """Of log Q against log ρ, over the fixed penalties from the same start."""
+    alike = run.peers(*_INSTANCE, **_FIXED | {"rate.residual.kind": "linear"})
+    alike = alike.where(alike["algorithm.rho0"] >= _LARGE_PENALTY)
+    if len(alike) < _FEWEST_PENALTIES or run["rate.residual.kind"] != "linear":
+        return np.nan
+    return float(np.polyfit(np.log(alike["algorithm.rho0"]), np.log(alike["rate.residual.q_linear"]), 1)[0])
+
+
+def _distance_to_other_multipliers(run: Run) -> float:
+    alike = run.peers("problem", "seed", "algorithm.rho0", **_FIXED)
+    others = alike.where(alike.solved & (alike["problem.start"] != run["problem.start"]))
+    return (others["first_lead"] - run["first_lead"]).abs().min() if run["status"] == "solved" else np.nan
+
+
+def _rate_on_boundary(run: Run) -> str | None:
+    return fitted("distance")(run) if run["distance_to_boundary"] <= _ON_BOUNDARY else None
+
+
+def _q_over_tight(run: Run) -> float:
+    """Infinite for a run that does not converge."""
+    if run["status"] != "solved":
+        return np.inf
+    return (_Q(run) or np.nan) / run.peers(*_INSTANCE, "algorithm.rho0", **_FIXED)["rate.residual.q_linear"].mean()
+
+
+def _late_growth_of_rho(run: Run) -> float:
+    rho = run.curve("rho")
+    return rho.iloc[-1] / rho.iloc[-len(rho) // 3] if len(rho) > _FEWEST_STEPS else np.nan
+
+
+_FAST = among("superlinear", "quadratic")
+_CLAIMS = [
+    Claim(
+        claims.WANG_DING,
+        "Theorem 2 (i): with many multipliers the distance falls Q-linearly",
+        "The fitted rate of the distance is linear",
+        fitted("distance"),
+        among("linear"),
+        _MANY | _FIXED,
+    ),
+    Claim(
+        claims.OURS,
+        "These runs reach different multipliers",
+        "The first y less its copy is at least 0.01 from that of every other start",
+        _distance_to_other_multipliers,
+        at_least(0.01),
+        _MANY | _FIXED,
+    ),
+    Claim(
+        claims.WANG_DING,
+        "Theorem 2 (ii): it does so at a multiplier on the relative boundary too",
+        "The run ends within 1e-8 of the boundary, and the fitted rate of the distance is linear",
+        _rate_on_boundary,
+        among("linear"),
+        _FIXED | {"problem": "boundary_multiplier"},
+    ),
+    Claim(
+        claims.WANG_DING,
+        "Estimate (60): each move is at most a constant times R",
+        "The largest move / R in the run's second half is at most twice that in its first",
+        _growth_of_moves,
+        at_most(2),
+        _MEASURABLE | _FIXED,
+    ),
+    Claim(
+        claims.WANG_DING,
+        "without SOSC it is not",
+        "It is at least 10 times that in the first",
+        _growth_of_moves,
+        at_least(10),
+        _FIXED | {"problem": "flat_quartic"},
+        control=True,
+    ),
+    Claim(
+        claims.WANG_DING,
+        "Theorem 2: Q is of the order 1/ρ",
+        "From the run's start, log Q against log ρ has the slope −1 ± 0.2 for ρ ≥ 5",
+        _slope,
+        near(-1, 0.2),
+        _MANY | _FIXED,
+    ),
+    Claim(
+        claims.WANG_DING,
+        "Theorem 2: any inner tolerance that is o(R) keeps the rate",
+        "Q is at most 1.25 times that with a tight tolerance",
+        _q_over_tight,
+        at_most(1.25),
+        _MANY | {"algorithm.inner_factor": (1e-2, 0.3, 1), "algorithm.inner_exponent": 1.5},
+    ),
+    Claim(
+        claims.WANG_DING,
+        "a tolerance of 10 R does not",
+        "Q is more than 1.25 times that, or the run does not converge",
+        _q_over_tight,
+        lambda ratio: ratio > 1.25,
+        _MANY | {"algorithm.inner_exponent": 1},
+        control=True,
+    ),
+    Claim(
+        claims.WANG_DING,
+        "Remark 4: the rate is superlinear as ρ → ∞",
+        "The fitted rate of the residual is superlinear or quadratic",
+        fitted("residual"),
+        _FAST,
+        _MEASURABLE | {"algorithm.penalty": "growing"},
+    ),
+    Claim(
+        claims.WANG_DING,
+        "with a fixed ρ it is not",
+        "The fitted rate of the residual is linear",
+        fitted("residual"),
+        among("linear"),
+        _MEASURABLE | _FIXED,
+        control=True,
+    ),
+    Claim(
+        claims.WANG_DING,
+        "It is superlinear on the paper's own two examples",
+        "The fitted rate of the residual is superlinear or quadratic",
+        fitted("residual"),
+        _FAST,
+        {"problem": ("wang_ding_1", "wang_ding_2"), "algorithm.penalty": "growing"},
+    ),
+    Claim(
+        claims.WANG_DING,
+        "Remark 4: its rule keeps ρ bounded",
+        "ρ does not grow in the last third of the run",
+        _late_growth_of_rho,
+        at_most(1),
+        _MEASURABLE | {"algorithm.penalty": "adaptive"},
+    ),
+]
+SECTION = Section(
+    "alm_rates",
+    "Wang and Ding: the rate of the augmented Lagrangian method",
+    write,
+    _CLAIMS,
+    {"algorithm": "inexact_alm"},
+)

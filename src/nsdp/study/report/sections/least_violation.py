@@ -1,25 +1,33 @@
 """Tables 2–7 of the paper on the least constraint violation, and the iterates' paths."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from nsdp.model.point import Point
 from nsdp.problems import make
+from nsdp.study.report import claims
+from nsdp.study.report.claims import Claim, Section, at_least, at_most
 from nsdp.study.report.page import Page
-from nsdp.study.report.plots import COLOURS, add_legend, panels
-from nsdp.study.report.runs import Runs, share, tally
+from nsdp.study.report.plots import COLOURS, add_legend, panels, words
+from nsdp.study.report.runs import Run, Runs
+from nsdp.study.report.sections import least_violation_theory as theory
 from nsdp.study.report.sections import published
 
-_SOURCE = "Least violation"
+_PRINTED = 0.51  # units of the last printed digit: rounding, and a little for the subproblem's accuracy
 
 
 def write(page: Page, runs: Runs) -> None:
-    page.heading("The SQP method with the least constraint violation")
-    page.text("The multipliers of these problems are not unique, so ρ need not follow the paper's.")
+    page.text(
+        "The multipliers of these problems are not unique, so ρ need not follow the paper's. The tables show the "
+        "paper's method. “Our variant” adds the second-order `correction`, which is the default in Python."
+    )
+    theory.write(page, runs)
     paths = {}
     for problem, (number, decimals, theirs) in published.ITERATES.items():
-        own = runs.having("problem", problem)
+        own = runs.matching(theory.PAPERS_METHOD | {"problem": problem})
         for history in own.where(own["problem.start"].isna()).histories()[:1]:
             x = history[[f"x{index + 1}" for index in range(len(theirs[0][0]))]].to_numpy()
             page.table(
@@ -28,19 +36,17 @@ def write(page: Page, runs: Runs) -> None:
                 _iterates(history, x, theirs, decimals),
                 dict.fromkeys(["v", "v paper", "f", "f paper"], "z.4f"),
             )
-            if problem == "cusp":
-                gap, status = np.linalg.norm(x[-1] - [1, 0]), own["status"].iloc[0]
-                holds = gap <= 1e-3 and status == "fritz_john_point"
-                page.claim(_SOURCE, "On cusp it finds the Fritz John point", f"{status}, {gap:.1e} from (1, 0)", holds)
-            else:
-                _claim_iterates(page, number, history, x, theirs, decimals)
             if x.shape[1] == 2:
                 paths[problem] = x, np.array([row[0] for row in theirs])
     if paths:
         figure, all_axes = panels(len(paths), width=3.8, height=3.2)
         for axes, (problem, (ours, paper)) in zip(all_axes, paths.items()):
             _draw_path(axes, problem, ours, paper)
-        page.figure("least_violation_paths", "The iterates, over contours of the violation v", add_legend(figure))
+        page.figure(
+            "least_violation_paths",
+            "Our iterates and the paper's, over contours of the violation v",
+            add_legend(figure),
+        )
     for problem in published.ENDINGS:
         if len(own := runs.having("problem", problem)):
             _endings(page, problem, own)
@@ -57,30 +63,36 @@ def _iterates(history: pd.DataFrame, x: np.ndarray, theirs: list, decimals: int)
     return table[["k", "ρ", "‖d‖", "x", "x paper", "v", "v paper", "f", "f paper"]]
 
 
-def _claim_iterates(page: Page, number: int, history: pd.DataFrame, x: np.ndarray, theirs: list, decimals: int) -> None:
-    matches = [
-        k < len(x)
-        and np.abs(x[k] - point).max() <= 0.51 * 10.0**-decimals
-        and np.abs(history.loc[k, ["violation", "objective"]].to_numpy(float) - figures).max() <= 0.51e-4
-        for k, (point, *figures) in enumerate(theirs)
-    ]
-    page.claim(_SOURCE, f"The x, v and f of Table {number}", f"{share(matches)} rows to the printed digits", matches)
-
-
 def _endings(page: Page, problem: str, runs: Runs) -> None:
     number, theirs = published.ENDINGS[problem]
-    starts = pd.to_numeric(runs["problem.start"], errors="coerce")
-    names = ["iterations paper", "v paper", "f paper"]
-    paper = pd.DataFrame([theirs.get(start, [np.nan] * 3) for start in starts], starts.index, names)
-    table = runs.columns({"status": "status", "iterations": "iterations", "v": "violation", "f": "objective"})
-    table = table.join(paper).assign(start=starts, SOSC=runs["regularity.sosc"]).dropna(axis=1, how="all")
-    order = ["start", "status", "iterations", names[0], "v", names[1], "f", names[2], "SOSC"]
+    figures = {"status": "status", "iterations": "iterations", "v": "violation", "f": "objective"}
+    rows: dict[float, dict[str, Any]] = {}
+    for correction, own in sorted(runs.by("algorithm.correction"), key=lambda item: item[0]):
+        for run in own:
+            if not np.isnan(start := _start(run)):
+                paper = dict(zip(("iterations, paper", "v, paper", "f, paper"), theirs.get(start, ())))
+                ours = {name + (", our variant" if correction else ""): run[column] for name, column in figures.items()}
+                rows.setdefault(start, {"c": start} | paper).update(ours)
+    digits = dict.fromkeys(["f", "f, paper", "f, our variant"], ".4f")
     caption = f"Table {number}: {problem} from the starts c · e"
-    digits = {"f": ".4f", "f paper": ".4f"}
-    page.table(f"least_violation_table_{number}", caption, table.filter(order), digits)
-    same = ((runs["objective"] - paper["f paper"]).abs() <= 1e-3 * paper["f paper"].abs())[paper["f paper"].notna()]
-    ends = tally(runs["objective"].map("at f = {:.2f}".format) + " (" + runs["status"] + ")")
-    page.claim(_SOURCE, f"The ends of Table {number} ({problem})", f"{share(same)} alike; {ends}", same)
+    page.table(f"least_violation_table_{number}", caption, pd.DataFrame(rows.values()), digits)
+
+
+def _start(run: Run) -> float:
+    return float(pd.to_numeric(run["problem.start"], errors="coerce"))
+
+
+def _share_of_rows_matched(run: Run) -> float:
+    _, decimals, theirs = published.ITERATES[run["problem"]]
+    names = [f"x{index + 1}" for index in range(len(theirs[0][0]))]
+    ours = pd.DataFrame({name: run.curve(name) for name in (*names, "violation", "objective")})
+    errors = np.abs(ours.reindex(range(len(theirs))).to_numpy(float) - [(*x, v, f) for x, v, f in theirs])
+    return float((errors <= _PRINTED * 10.0 ** -np.array([decimals] * len(names) + [4, 4])).all(axis=1).mean())
+
+
+def _error_in_last_objective(run: Run) -> float:
+    paper = published.ENDINGS[run["problem"]][1].get(_start(run), (np.nan,))[-1]
+    return abs(run["objective"] / paper - 1)
 
 
 def _draw_path(axes: Axes, problem: str, ours: np.ndarray, paper: np.ndarray) -> None:
@@ -91,5 +103,47 @@ def _draw_path(axes: Axes, problem: str, ours: np.ndarray, paper: np.ndarray) ->
     axes.contour(first, second, violation, levels, colors="0.75", linewidths=0.6)
     axes.plot(*ours.T, "o-", color=COLOURS[0], ms=3, label="ours")
     axes.plot(*paper.T, "s", color=COLOURS[1], mfc="none", ms=6, label="paper")
-    axes.set(title=problem, xlabel="$x_1$", ylabel="$x_2$")
+    axes.set(title=words(problem).capitalize(), xlabel="$x_1$", ylabel="$x_2$")
     axes.grid(False)
+
+
+_CLAIMS = [
+    *(
+        Claim(
+            claims.LEAST_VIOLATION,
+            f"The x, v and f of Table {published.ITERATES[problem][0]}",
+            "The share of rows that agree to the printed digits is 1",
+            _share_of_rows_matched,
+            at_least(1),
+            theory.PAPERS_METHOD | {"problem": problem},
+        )
+        for problem in ("isolated", "nactive", "counterexample")
+    ),
+    Claim(
+        claims.LEAST_VIOLATION,
+        "Table 5: on the cusp it finds the Fritz John point",
+        "The last iterate is within 1e-3 of (1, 0)",
+        lambda run: np.hypot(run.last("x1") - 1, run.last("x2")),
+        at_most(1e-3),
+        theory.PAPERS_METHOD | {"problem": "cusp"},
+    ),
+    *(
+        Claim(
+            claims.LEAST_VIOLATION,
+            f"The ends of Table {number}",
+            "The last f is within 1e-3 of the paper's, relatively",
+            _error_in_last_objective,
+            at_most(1e-3),
+            theory.PAPERS_METHOD | {"problem": problem},
+        )
+        for problem, (number, _) in published.ENDINGS.items()
+    ),
+    *theory.CLAIMS,
+]
+SECTION = Section(
+    "least_violation",
+    "The SQP method with the least constraint violation",
+    write,
+    _CLAIMS,
+    {"algorithm": "least_violation_sqp"},
+)

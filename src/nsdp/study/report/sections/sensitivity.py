@@ -1,60 +1,130 @@
-"""stabilized_sqsdp's parameters as heat maps, and the work that truncation saves."""
+"""stabilized_sqsdp's kinds of iterate against its parameters, and the work that truncation saves."""
 
+from collections.abc import Callable
+
+import numpy as np
 import pandas as pd
-import seaborn as sns
 
 from nsdp.algorithms import StabilizedSqsdp
-from nsdp.study.report.page import Page, cell
-from nsdp.study.report.plots import panels
-from nsdp.study.report.runs import Runs, share
+from nsdp.study.report import claims
+from nsdp.study.report.claims import Claim, Section, at_least, at_most
+from nsdp.study.report.page import Page
+from nsdp.study.report.plots import COLOURS, add_legend, panels
+from nsdp.study.report.runs import Run, Runs, share
+from nsdp.study.report.sections.published import PARTITION_KINDS
 
-_SYMBOLS = {"phi0": "φ₀", "psi0": "ψ₀", "gamma0": "γ₀", "sigma0": "σ₀", "eps": "ε"}
+_SYMBOLS = {"psi0": "ψ₀", "gamma0": "γ₀", "sigma0": "σ₀", "eps": "ε"}
+_DEFAULTS = {f"algorithm.{name}": getattr(StabilizedSqsdp, name) for name in _SYMBOLS}
+_PARTITION = {"problem": "degenerate_partition"}
 
 
 def write(page: Page, runs: Runs) -> None:
-    page.heading("Sensitivity of stabilized_sqsdp")
     page.text(
-        "Mean iterations, with the other parameters at the paper's values. A star marks a cell with an unsolved "
-        "run. ψ₀ and γ₀ act only on iterates that are not V-iterates, so they are also shown with a small φ₀."
+        "On (59) all four kinds of iterate occur; on the other families nearly all are V-iterates. One parameter "
+        "varies at a time, with the others at the paper's values."
     )
-    for rows, columns in (("psi0", "gamma0"), ("sigma0", "eps")):
-        chosen = runs
-        for name in _SYMBOLS.keys() - {"phi0", rows, columns}:
-            chosen = chosen.having(f"algorithm.{name}", getattr(StabilizedSqsdp(), name))
-        groups = [item for item in chosen.by("algorithm.phi0", "problem") if len(item[1]) > item[1]["seed"].nunique()]
-        if not groups:
-            continue
-        figure, all_axes = panels(len(groups), columns=3, width=3.5)
-        for axes, ((phi, problem), group) in zip(all_axes, groups):
-            keys = [group[f"algorithm.{name}"].rename(_SYMBOLS[name]) for name in (rows, columns)]
-            means, solved = (values.groupby(keys).mean().unstack() for values in (group["iterations"], group.solved))
-            labels = means.map("{:.1f}".format) + solved.map(lambda part: "" if part == 1 else "*")
-            named = means.rename(index="{:g}".format, columns="{:g}".format)
-            sns.heatmap(named, annot=labels.to_numpy(), fmt="", cmap="crest", vmin=0, ax=axes)
-            axes.set_title(f"{problem}, φ₀ = {phi:g}")
-            axes.grid(False)
-        page.figure(f"sensitivity_{rows}_{columns}", f"{_SYMBOLS[rows]} against {_SYMBOLS[columns]}", figure)
+    rows = [
+        {"parameter": symbol, "value": value}
+        | dict(_shares(own.curves("kind")))
+        | {"mean iterations": own["iterations"].mean(), "mean r": own["trace_residual"].mean()}
+        for name, symbol in _SYMBOLS.items()
+        for value, own in sorted(runs.matching(_others(name)).by(f"algorithm.{name}"), key=lambda item: item[0])
+    ]
+    if not rows:
+        return
+    table = pd.DataFrame([*rows, {"parameter": "the paper", **PARTITION_KINDS}])
+    page.table("sensitivity", "Shares of the iterates, per cent", table, dict.fromkeys(PARTITION_KINDS, ".1f"))
+    figure, all_axes = panels(len(_SYMBOLS), width=2.5)
+    for axes, symbol in zip(all_axes, _SYMBOLS.values()):
+        own, below = table[table["parameter"] == symbol], 0.0
+        for kind, colour in zip(PARTITION_KINDS, COLOURS):
+            axes.bar(own["value"].map("{:g}".format), own[kind], bottom=below, color=colour, label=f"{kind}-iterates")
+            below = below + own[kind]
+        axes.set(xlabel=symbol, ylabel="share of the iterates, per cent")
+        axes.grid(False)
+    page.figure("sensitivity", "The kinds of iterate on (59), as each parameter varies", add_legend(figure))
+
+
+def _others(name: str) -> dict[str, float]:
+    return {column: value for column, value in _DEFAULTS.items() if column != f"algorithm.{name}"}
+
+
+def _shares(kinds: list[pd.Series]) -> pd.Series:
+    counts = pd.concat([pd.Series(dtype=object), *kinds]).value_counts().reindex(list(PARTITION_KINDS), fill_value=0)
+    return 100 * counts / (counts.sum() or np.nan)
+
+
+def _distance_from_papers(run: Run) -> float:
+    return (_shares([run.curve("kind")]) - pd.Series(PARTITION_KINDS)).abs().max()
+
+
+def _response_to(name: str) -> Callable[[Run], float]:
+    """The widest range of a share over the runs that differ from this one in the parameter alone."""
+
+    def response(run: Run) -> float:
+        varied = run.peers("problem", "problem.size", "seed", **_others(name))
+        shares = pd.DataFrame([_shares([other.curve("kind")]) for other in varied])
+        return (shares.max() - shares.min()).max() if len(varied) > 1 else np.nan
+
+    return response
 
 
 def write_truncation(page: Page, runs: Runs) -> None:
-    page.heading("Truncated subproblems")
-    rows, savings = [], {}
+    rows = []
     for (problem, truncate), group in runs.by("problem", "algorithm.truncate"):
         outer, inner = group["iterations"].mean(), group["inner_iterations"].mean()
         rows.append(
             (problem, truncate, share(group.solved), outer, inner, inner / outer, group["trace_residual"].mean())
         )
-        savings[problem, bool(truncate)] = inner
     headings = ["problem", "truncated", "solved", "iterations", "inner iterations", "inner per iteration", "r"]
     page.table("truncation", "Means over the seeds", pd.DataFrame(rows, columns=headings))
-    shares = {
-        problem: inner / savings[problem, False]
-        for (problem, truncated), inner in savings.items()
-        if truncated and (problem, False) in savings
-    }
-    page.claim(
-        "Yamakawa and Okuno",
-        "The tests (35) and (36) allow subproblems to be solved with less work",
-        "inner iterations: " + ", ".join(f"{cell(round(ratio, 2))}× on {name}" for name, ratio in shares.items()),
-        [ratio < 1 for ratio in shares.values()],
-    )
+
+
+def _work_over_untruncated(run: Run) -> float:
+    twin = run.peers("problem", "problem.size", "seed", **{"algorithm.truncate": False})
+    return run["inner_iterations"] / twin["inner_iterations"].mean()
+
+
+_CLAIMS = [
+    Claim(
+        claims.YAMAKAWA_OKUNO,
+        "On (59) the shares of V, O, M and F iterates are 33, 21, 0.3 and 46 per cent",
+        "No share is more than 10 points from the paper's",
+        _distance_from_papers,
+        at_most(10),
+        _PARTITION | _DEFAULTS,
+    ),
+    *(
+        Claim(
+            claims.OURS,
+            f"These shares depend on {symbol}",
+            "Over its three values, some share ranges over 10 points or more",
+            _response_to(name),
+            at_least(10),
+            _PARTITION | _DEFAULTS,
+        )
+        for name, symbol in _SYMBOLS.items()
+    ),
+]
+_SAVING = Claim(
+    claims.YAMAKAWA_OKUNO,
+    "The tests (35) and (36) allow subproblems to be solved with less work",
+    "The run takes fewer inner iterations than it does without them",
+    _work_over_untruncated,
+    lambda ratio: ratio < 1,
+    {"algorithm.truncate": True},
+)
+SECTION = Section(
+    "sensitivity",
+    "Yamakawa and Okuno: the kinds of iterate",
+    write,
+    _CLAIMS,
+    {"algorithm": "stabilized_sqsdp"} | _PARTITION,
+)
+TRUNCATION = Section(
+    "truncation",
+    "Yamakawa and Okuno: truncated subproblems",
+    write_truncation,
+    [_SAVING],
+    {"algorithm": "stabilized_sqsdp"},
+)

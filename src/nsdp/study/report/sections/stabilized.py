@@ -1,59 +1,73 @@
 """Tables 1–8 of Yamakawa and Okuno."""
 
+from typing import Any
+
+import numpy as np
 import pandas as pd
 
+from nsdp.study.report import claims
+from nsdp.study.report.claims import Claim, Section, at_least, at_most, column, near
 from nsdp.study.report.page import Page, cell
-from nsdp.study.report.plots import curve_panels
-from nsdp.study.report.runs import Runs, share
+from nsdp.study.report.plots import curve_panels, words
+from nsdp.study.report.runs import Run, Runs
 from nsdp.study.report.sections import published
 
-_SOURCE = "Yamakawa and Okuno"
-_REGULAR = ("degenerate_basis", "channel_capacity", "nearest_correlation")
+PAPERS_METHOD = {"algorithm": "stabilized_sqsdp", "algorithm.resolution": 0}
+_GUARDED = {"algorithm": "stabilized_sqsdp", "algorithm.resolution": 1e-12}
+_BASELINE = {"algorithm": "safeguarded_alm"}
+_PARTITION = {"problem": "degenerate_partition"}
+_REGULAR = {"problem": ("degenerate_basis", "channel_capacity", "nearest_correlation")}
+_INSTANCE = ("problem", "problem.size", "problem.constraints", "seed")
 
 
 def write(page: Page, runs: Runs) -> None:
-    page.heading("Yamakawa and Okuno: stabilized SQSDP against the augmented Lagrangian")
     page.text(
-        "r is the trace residual at the last iterate, and the multiplier norm is max(‖y‖, ‖Z‖). The paper's "
-        "instances are other draws from the same distributions, and its seconds come from another machine and "
-        "MATLAB. Its Tables 5 and 6 show the multipliers of minimising (61); we maximise, as (61) says."
+        "r is the trace residual at the last iterate, and the multiplier norm is max(‖y‖, ‖Z‖). “Ours” is the paper's "
+        "method in our code. “Our variant” adds the guard `resolution` on test (8), which is the default in Python. "
+        "The paper's instances are other draws from the same distributions, and its seconds come from another machine "
+        "and MATLAB. Problem (61) is a maximisation, but Tables 5 and 6 show the multipliers of its minimum, so both "
+        "are given."
     )
-    iteration_ratios = []
-    for (problem, algorithm), (number, sizes, rows) in published.STABILIZED.items():
-        chosen = runs.having("problem", problem).having("algorithm", algorithm)
-        if not len(chosen):
-            continue
-        theirs = {size: dict(zip(published.STATISTICS, column)) for size, column in zip(sizes, zip(*rows))}
+    for (problem, algorithm), (number, _, _) in published.STABILIZED.items():
+        chosen = runs.matching({"problem": problem, "algorithm": algorithm})
         columns = {}
-        for key, group in chosen.by("problem.size", "problem.constraints"):
-            size = _size(*key)
-            columns[f"{size} ours"] = ours = _statistics(group)
-            if size in theirs:
-                columns[f"{size} paper"] = theirs[size]
-                if algorithm == "stabilized_sqsdp" and problem in _REGULAR:
-                    iteration_ratios.append(ours["mean iterations"] / theirs[size]["mean iterations"])
-        table = pd.DataFrame(columns, dtype=float).rename_axis("(N, M)" if "(" in sizes[0] else "N").reset_index()
-        page.table(f"stabilized_table_{number}", f"Table {number}: {algorithm} on {problem}", table)
-    _claims(page, runs, pd.Series(iteration_ratios, dtype=float))
+        for (order, constraints), group in chosen.by("problem.size", "problem.constraints"):
+            size = _size(order, constraints)
+            for (resolution, minimise), own in group.by("algorithm.resolution", "problem.minimise"):
+                sense = "" if pd.isna(minimise) else ", minimised" if minimise else ", maximised"
+                columns[f"{size} {'our variant' if resolution > 0 else 'ours'}{sense}"] = _statistics(own)
+            if theirs := _published(problem, algorithm, size):
+                columns[f"{size} paper"] = theirs
+        if columns:
+            corner = "(N, M)" if problem == "degenerate_basis" else "N"
+            table = pd.DataFrame(columns, dtype=float).rename_axis(corner).reset_index()
+            page.table(f"stabilized_table_{number}", f"Table {number}: {algorithm} on {problem}", table)
 
     curves = {}
-    for problem, group in runs.by("problem"):
-        largest = [*group.by("problem.size", "problem.constraints")][-1]
-        curves[f"{problem}, {_size(*largest[0])}"] = {
-            algorithm: own.curves("trace_residual") for algorithm, own in largest[1].by("algorithm")
+    for problem, group in runs.where(runs["problem.minimise"] != True).by("problem"):  # noqa: E712  (it may be NaN)
+        size, largest = [*group.by("problem.size", "problem.constraints")][-1]
+        curves[f"{words(problem)}, size {_size(*size)}"] = {
+            words(algorithm) + (", our variant" if resolution > 0 else ""): own.curves("trace_residual")
+            for (algorithm, resolution), own in largest.by("algorithm", "algorithm.resolution")
         }
-    page.figure("stabilized_convergence", "Every seed at the largest size", curve_panels(curves, "$r_k$"))
-    page.figure("stabilized_ratios", "The same runs' ratios", curve_panels(curves, "$r_{k+1} / r_k$", power=1))
+    caption = "The residuals of both methods, for every seed at the largest size"
+    page.figure("stabilized_convergence", caption, curve_panels(curves, "trace residual $r_k$"))
 
 
 def _size(size: float, constraints: float) -> str:
     return cell(size) if pd.isna(constraints) else f"({cell(size)}, {cell(constraints)})"
 
 
+def _published(problem: str, algorithm: str, size: str) -> dict[str, Any]:
+    _, sizes, rows = published.STABILIZED[problem, algorithm]
+    return dict(zip(published.STATISTICS, (row[sizes.index(size)] for row in rows))) if size in sizes else {}
+
+
 def _statistics(runs: Runs) -> dict[str, float]:
-    spreads = [runs[column].agg(["mean", "max", "min"]) for column in ("trace_residual", "multiplier_norm")]
+    spreads = [runs[name].agg(["mean", "max", "min"]) for name in ("trace_residual", "multiplier_norm")]
     values = [runs["iterations"].mean(), runs["seconds"].mean(), *spreads[0], *spreads[1]]
     extra = {
+        "mean of the best r": pd.Series(map(_best, runs), dtype=float).mean(),
         "runs": len(runs),
         "solved": runs.solved.sum(),
         "largest objective error": runs["objective_error"].max(),
@@ -61,42 +75,82 @@ def _statistics(runs: Runs) -> dict[str, float]:
     return dict(zip(published.STATISTICS, values)) | extra
 
 
-def _claims(page: Page, runs: Runs, iteration_ratios: pd.Series) -> None:
-    ours, baseline = (runs.having("algorithm", name) for name in ("stabilized_sqsdp", "safeguarded_alm"))
-    regular, partition = ours.having("problem", *_REGULAR), ours.having("problem", "degenerate_partition")
-    reached = regular["trace_residual"] <= 1e-6
-    page.claim(
-        _SOURCE,
-        "stabilized_sqsdp reaches r ≤ 1e-6 on (60), (61) and (62)",
-        f"{share(reached)} instances; objectives within {cell(regular['objective_error'].max())} of the checks",
-        reached,
-    )
-    page.claim(
-        _SOURCE,
-        "It needs the iterations of Tables 3, 5 and 7 (we allow 1.5×)",
-        f"{iteration_ratios.min():.2f}× to {iteration_ratios.max():.2f}× the paper's means",
-        iteration_ratios <= 1.5,
-    )
-    close, means = (
-        partition["trace_residual"] <= 1e-3,
-        partition["trace_residual"].groupby(partition["problem.size"]),
-    )
-    page.claim(
-        _SOURCE,
+def _best(run: Run) -> float:
+    return run.curve("trace_residual").min()
+
+
+def _iterations_over_papers(run: Run) -> float:
+    theirs = _published(run["problem"], run["algorithm"], _size(run["problem.size"], run["problem.constraints"]))
+    alike = run.peers(*_INSTANCE[:-1], "problem.minimise", *PAPERS_METHOD)
+    return alike["iterations"].mean() / theirs.get("mean iterations", np.nan)
+
+
+def _best_over_stabilized(run: Run) -> float:
+    return next((_best(run) / _best(other) for other in run.peers(*_INSTANCE, **PAPERS_METHOD)), np.nan)
+
+
+_CLAIMS = [
+    Claim(
+        claims.YAMAKAWA_OKUNO,
+        "Stabilized SQSDP solves (60), (61) and (62)",
+        "The last r is at most 1e-6",
+        column("trace_residual"),
+        at_most(1e-6),
+        PAPERS_METHOD | _REGULAR,
+    ),
+    Claim(
+        claims.YAMAKAWA_OKUNO,
+        "It needs the iterations of Tables 3, 5 and 7",
+        "The mean at the run's size is at most 1.5 times the paper's",
+        _iterations_over_papers,
+        at_most(1.5),
+        PAPERS_METHOD | _REGULAR,
+    ),
+    Claim(
+        claims.YAMAKAWA_OKUNO,
         "On (59), which has no multiplier, it reaches r ≤ 1e-3",
-        f"{share(close)} instances; mean r by size: {', '.join(map(cell, means.mean()))}",
-        close,
-    )
-    for problem, equation in (("degenerate_partition", "(59)"), ("degenerate_basis", "(60)")):
-        own = baseline.having("problem", problem)
-        page.claim(
-            _SOURCE,
-            f"The augmented Lagrangian method fails on {equation}",
-            f"it solves {share(own.solved)}; median r {cell(own['trace_residual'].median())}",
-            ~own.solved,
-        )
-    if curves := partition.curves("kind"):
-        kinds = 100 * pd.concat(curves).value_counts(normalize=True)
-        rows = [(kind, kinds.get(kind, 0.0), theirs) for kind, theirs in published.PARTITION_KINDS.items()]
-        table = pd.DataFrame(rows, columns=["iterate", "ours", "paper"])
-        page.table("stabilized_kinds", "Kinds of iterate on degenerate_partition, per cent", table, {"ours": ".1f"})
+        "The last r is at most 1e-3",
+        column("trace_residual"),
+        at_most(1e-3),
+        PAPERS_METHOD | _PARTITION,
+    ),
+    Claim(
+        claims.OURS,
+        "With our guard on test (8) it reaches r ≤ 1e-3 on (59)",
+        "The last r is at most 1e-3",
+        column("trace_residual"),
+        at_most(1e-3),
+        _GUARDED | _PARTITION,
+    ),
+    Claim(
+        claims.YAMAKAWA_OKUNO,
+        "The augmented Lagrangian method fails on (59)",
+        "Its best r is at least 10 times the best of stabilized SQSDP on the same instance",
+        _best_over_stabilized,
+        at_least(10),
+        _BASELINE | _PARTITION,
+    ),
+    Claim(
+        claims.YAMAKAWA_OKUNO,
+        "The augmented Lagrangian method fails on (60)",
+        "Its best r stays above 1e-6",
+        _best,
+        lambda best: best > 1e-6,
+        _BASELINE | {"problem": "degenerate_basis"},
+    ),
+    Claim(
+        claims.OURS,
+        "The multipliers of Tables 5 and 6 are those of minimising (61)",
+        "Their norm over ½√N is 1 ± 0.05",
+        lambda run: run["multiplier_norm"] / (np.sqrt(run["problem.size"]) / 2),
+        near(1, 0.05),
+        {"problem": "channel_capacity", "problem.minimise": True},
+    ),
+]
+SECTION = Section(
+    "stabilized",
+    "Yamakawa and Okuno: stabilized SQSDP against the augmented Lagrangian",
+    write,
+    _CLAIMS,
+    {"algorithm": ("stabilized_sqsdp", "safeguarded_alm")},
+)

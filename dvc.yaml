@@ -10,8 +10,7 @@ stages:
     deps:
       - conf
     outs:
-      - data/plans:
-          cache: false
+      - data/plans
 
   generate:
     cmd: nsdp stage generate
@@ -19,7 +18,6 @@ stages:
       - data/plans/instances.txt
     outs:
       - data/instances:
-          cache: false
           persist: true
 
   solve:
@@ -31,7 +29,6 @@ stages:
       - data/instances
     outs:
       - data/runs/${item.algorithm}:
-          cache: false
           persist: true # finished runs survive a kill or a change of plan
 
   analyse:
@@ -42,17 +39,38 @@ stages:
       - src/nsdp/analysis
       - src/nsdp/study/runs/damage.py
       - src/nsdp/study/runs/record.py
+      - src/nsdp/study/runs/tables.py
       - src/nsdp/study/pipeline/stages.py
     outs:
-      - data/tables:
-          cache: false
+      - data/tables
 
   report:
     cmd: nsdp stage report
     deps:
       - data/tables
       - src/nsdp/analysis
+      - src/nsdp/study/pipeline/metrics.py
+      - src/nsdp/study/runs/tables.py
       - src/nsdp/study/report
     outs:
       - reports:
-          cache: false
+          cache: false # it is committed
+
+  track:
+    cmd: nsdp stage track
+    always_changed: true # after `dvc pull`, MLflow lacks runs that no stage has solved
+    deps:
+      - reports
+
+params:
+  - conf/config.yaml
+  - conf/algorithm
+  - conf/problem
+
+metrics:
+  - reports/metrics.json
+
+plots:
+  - reports/plots:
+      x: iteration
+      y: log10_residual

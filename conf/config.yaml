@@ -31,14 +31,7 @@ hydra:
     subdir: .
   help:
     template: |
-      nsdp: nonlinear semidefinite programming
-
-        nsdp KEY=VALUE ...        one solve, such as: nsdp problem=nearest_correlation problem.file=mine.csv
-        nsdp -m KEY=A,B ...       a sweep, such as: nsdp -m seed=0,1,2 problem.size=5,10
-        nsdp ui                   the MLflow UI
-        nsdp sync                 bring MLflow up to date with the run folders
-        nsdp new FOLDER           a study folder of your own
-        nsdp benchmark ...        run and check a folder of problems
+      `nsdp --help` lists the commands.
 
       Choices:
       $APP_CONFIG_GROUPS

@@ -1,5 +1,12 @@
 # The default: it chooses among the methods by the problem's structure.
-# Set parameters below. `nsdp algorithm=auto --cfg job` lists them with their defaults.
 defaults:
   - /schema/algorithm@_here_: auto
   - _self_
+
+eps: 1.0e-6 # ε: the tolerance of the stopping test
+max_iter: 100000 # the most iterations, over all runs
+subproblem: auto # the solver of a convex subproblem: auto, native or clarabel
+run_max_iter: 500 # the most iterations of one run of one method
+restarts: 12 # the most restarts from each start
+starts: 1 # the number of starts
+seed: 0 # of the starts and restarts

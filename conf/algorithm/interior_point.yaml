@@ -1,5 +1,15 @@
 # A primal-dual interior-point method with the exact Hessian.
-# Set parameters below. `nsdp algorithm=interior_point --cfg job` lists them with their defaults.
 defaults:
   - /schema/algorithm@_here_: interior_point
   - _self_
+
+eps: 1.0e-6 # ε: the tolerance of the stopping test
+max_iter: 1000 # the most iterations
+subproblem: auto # ignored: this method solves no quadratic subproblem
+mu0: 0.1 # μ₀: the first gap, relative to the objective's variation
+rho0: 10.0 # ρ₀: the first price of the shift, relative to that gap
+mu_reduction: 0.2 # the factor by which μ falls
+rho_growth: 4.0 # the factor by which ρ rises
+margin: 1.0e-13 # a block whose least eigenvalue is below this share of its size is shifted
+keep: 0.0 # the share of each feasible block that is held in reserve meanwhile
+relative: true # shift by a multiple of a feasible block, where one fits

@@ -1,5 +1,7 @@
 # Yamakawa and Okuno (61): many 2×2 blocks.
-# Set parameters below. `nsdp problem=channel_capacity --cfg job` lists them with their defaults.
 defaults:
   - /schema/problem@_here_: channel_capacity
   - _self_
+
+size: 10 # N: the number of channels
+minimise: false # turn the objective round, as in the paper's Tables 5 and 6

@@ -1,5 +1,6 @@
 # SOSC fails.
-# Set parameters below. `nsdp problem=flat_quartic --cfg job` lists them with their defaults.
 defaults:
   - /schema/problem@_here_: flat_quartic
   - _self_
+
+start: null # a list, or c for the start c · e; null is the usual start

@@ -1,5 +1,13 @@
 # A static gain for a random plant, or for your own with problem.file.
-# Set parameters below. `nsdp problem=output_feedback --cfg job` lists them with their defaults.
 defaults:
   - /schema/problem@_here_: output_feedback
   - _self_
+
+cost: lq # lq, h2 or hinf
+file: null # a file with your own plant
+plant: null # your own plant, as matrices by name
+start: stabilising # stabilising searches for a start; plain is F = 0, P = I
+regularisation: 1.0e-5 # the weight that keeps the h2 and hinf designs bounded
+size: 4 # the states of a random plant
+inputs: 2 # its inputs
+outputs: 2 # its outputs

@@ -1,5 +1,7 @@
 # A family whose multipliers are not unique.
-# Set parameters below. `nsdp problem=redundant_correlation --cfg job` lists them with their defaults.
 defaults:
   - /schema/problem@_here_: redundant_correlation
   - _self_
+
+size: 10 # N: the order of the matrix
+start: 0 # numbers a random choice of starting multipliers; 0 is none

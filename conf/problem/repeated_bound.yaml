@@ -1,5 +1,6 @@
 # SRCQ holds, but not nondegeneracy.
-# Set parameters below. `nsdp problem=repeated_bound --cfg job` lists them with their defaults.
 defaults:
   - /schema/problem@_here_: repeated_bound
   - _self_
+
+start: null # a list, or c for the start c · e; null is the usual start

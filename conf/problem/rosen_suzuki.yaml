@@ -1,5 +1,6 @@
 # Problem (33) of the paper on the least constraint violation.
-# Set parameters below. `nsdp problem=rosen_suzuki --cfg job` lists them with their defaults.
 defaults:
   - /schema/problem@_here_: rosen_suzuki
   - _self_
+
+start: null # a list, or c for the start c · e; null is the usual start

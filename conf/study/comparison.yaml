@@ -2,4 +2,4 @@
 # A family without a seed runs once.
 common: algorithm=glob(*) eps=1e-6
 sweeps:
-  - problem=glob(*,exclude=sdpa) seed=range(2)
+  - problem=glob(*,exclude=[sdpa,model]) seed=range(2)

@@ -1,5 +1,8 @@
 """Nonlinear semidefinite programming: minimise f(x) subject to g(x) = 0 and X(x) ⪰ 0."""
 
+import importlib
+from typing import Any
+
 from nsdp import algorithms, analysis, problems
 from nsdp.analysis.rates import fit_rate
 from nsdp.core.errors import InputError
@@ -23,3 +26,10 @@ __all__ = [
     "read_sdpa",
     "solve",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """`nsdp.study` is loaded when it is first used."""
+    if name != "study":
+        raise AttributeError(f"module 'nsdp' has no attribute {name!r}")
+    return importlib.import_module("nsdp.study")

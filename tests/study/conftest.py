@@ -11,6 +11,7 @@ import pytest
 from nsdp.problems.family import FAMILIES
 from nsdp.solving.algorithm import ALGORITHMS
 from nsdp.study import cli
+from nsdp.study.pipeline import scaffold
 from nsdp.study.runs.record import Record, find_runs
 from nsdp.study.tracking import mirror
 
@@ -156,9 +157,10 @@ def study(tmp_path, blank_store, monkeypatch, capsys):
     monkeypatch.setenv("HYDRA_FULL_ERROR", "1")  # the command sets it
     monkeypatch.setattr(sys, "dont_write_bytecode", True)  # Python overlooks an edit within the same second
     study = Study(tmp_path / "study", monkeypatch, capsys)
-    study.nsdp("new", str(study.path))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(scaffold, "create_store", lambda folder: shutil.copy(blank_store, folder))
+        study.nsdp("new", str(study.path))
     study.enter(study.path)
     shutil.rmtree("conf/study")
-    shutil.copy(blank_store, study.path)
     study.write("conf/pipeline.yaml", "workers: 1\nstages: [others]\n")
     return study

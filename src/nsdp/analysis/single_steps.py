@@ -20,6 +20,7 @@ from nsdp.model.point import Iterate
 from nsdp.model.problem import Problem, require_problem
 from nsdp.solving.algorithm import Algorithm
 from nsdp.solving.driver import configure, solve
+from nsdp.solving.observers import unobserved
 from nsdp.solving.result import Progress, Result
 
 _DIRECTIONS = 6
@@ -40,6 +41,7 @@ class _Sample(NamedTuple):
     moves: tuple[float, float]  # of x, in that step and the next; zero if they mean nothing
 
 
+@unobserved()
 def local_order(
     problem: Problem, algorithm: str | Algorithm, result: Result | None = None, seed: int = 0, **parameters: Any
 ) -> Rate:

@@ -23,7 +23,7 @@ def atomic(target: Path) -> Iterator[Path]:
         yield draft
         draft.replace(target)
     finally:
-        _remove(draft)
+        remove(draft)
 
 
 def write_text(target: Path, text: str) -> None:
@@ -39,10 +39,10 @@ def remove_abandoned_drafts(folder: Path, recursive: bool = True) -> None:
         except psutil.NoSuchProcess:
             alive = False
         if not alive:
-            _remove(draft)
+            remove(draft)
 
 
-def _remove(path: Path) -> None:
+def remove(path: Path) -> None:
     if path.is_dir():
         shutil.rmtree(path, ignore_errors=True)
     else:

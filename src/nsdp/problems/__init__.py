@@ -1,6 +1,6 @@
 """Problem families by name. Importing a family registers it."""
 
-from nsdp.problems import nearest_correlation, output_feedback, sdpa  # noqa: F401
+from nsdp.problems import nearest_correlation, output_feedback, own_model, sdpa  # noqa: F401
 from nsdp.problems.family import Family, make
 from nsdp.problems.papers import (  # noqa: F401
     assumption_examples,

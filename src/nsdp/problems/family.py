@@ -26,6 +26,14 @@ class Family(Parameters):
         if "name" in vars(cls):
             FAMILIES[cls.name] = cls
 
+    def uses_seed(self) -> bool:
+        """Whether runs with different seeds differ."""
+        return "seed" in self.parameter_names()
+
+    def input_files(self) -> list[Path]:
+        """Files, other than `file`, after whose change a study must solve again."""
+        return []
+
     def generate(self) -> Data:
         """Draw or read the instance's arrays. A study stores them once, for all algorithms."""
         return {}

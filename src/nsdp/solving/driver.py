@@ -23,6 +23,7 @@ from nsdp.model.point import Iterate, Point
 from nsdp.model.problem import Problem, require_problem
 from nsdp.solving.algorithm import ALGORITHMS, Algorithm, Ending
 from nsdp.solving.log import IterationLog
+from nsdp.solving.observers import announce
 from nsdp.solving.result import Progress, Result, Shift, Status
 from nsdp.solving.verdict import describe, is_unbounded, judge, violated_constraints
 
@@ -68,6 +69,7 @@ def solve(
         result = run.result(ending)
     if verbose:
         print(f"{result.status}: {result.message}")
+    announce(problem, method, time_limit, result)
     return result
 
 

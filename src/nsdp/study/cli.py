@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NoReturn
 
 import hydra
+from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
 from omegaconf import DictConfig
@@ -20,7 +21,8 @@ from nsdp.study.benchmark import PEERS
 from nsdp.study.commands.single import run_single
 from nsdp.study.commands.sweep import run_batch
 from nsdp.study.config import schema
-from nsdp.study.config.compose import quote_free_text, to_spec
+from nsdp.study.config.compose import config_loader, quote_free_text, to_spec
+from nsdp.study.config.mistakes import refuse_mistyped
 from nsdp.study.config.plugins import load_plugins
 from nsdp.study.messages import one_line, plain_warnings
 from nsdp.study.pipeline import scaffold, stages
@@ -60,7 +62,13 @@ def _run_hydra(arguments: list[str]) -> None:
     sweeping = "-m" in arguments or "--multirun" in arguments
     sys.argv[1:] = [quote_free_text(argument, sweeping) for argument in arguments]
     os.environ["HYDRA_FULL_ERROR"] = "1"  # lets errors reach `main`
-    hydra.main(config_path=str(folders.conf()), config_name="config", version_base="1.3")(task)()
+    try:
+        hydra.main(config_path=str(folders.conf()), config_name="config", version_base="1.3")(task)()
+    except HydraException:
+        GlobalHydra.instance().clear()
+        with config_loader() as loader:
+            refuse_mistyped([argument for argument in sys.argv[1:] if not argument.startswith("-")], loader)
+        raise
 
 
 def task(config: DictConfig) -> float | None:
@@ -88,6 +96,14 @@ def _parser() -> argparse.ArgumentParser:
     new.add_argument("folder", type=Path)
     new.set_defaults(command=lambda options: scaffold.create_study(options.folder))
 
+    report = commands.add_parser("report", help="write FOLDER/report/ from the runs in a folder")
+    report.add_argument("folder", type=Path, nargs="?", default=folders.COMMAND_RUNS)
+    report.set_defaults(command=_report)
+
+    prune = commands.add_parser("prune", help="delete a study's runs and instances that are no longer planned")
+    prune.add_argument("--dry-run", action="store_true", help="only list them")
+    prune.set_defaults(command=lambda options: stages.prune(options.dry_run))
+
     sync = commands.add_parser("sync", help="log to MLflow the run folders that it lacks")
     sync.add_argument("folders", type=Path, nargs="*", help="default: data/runs, runs and benchmarks")
     sync.set_defaults(command=lambda options: _sync(options.folders))
@@ -105,7 +121,7 @@ def _parser() -> argparse.ArgumentParser:
     timing.set_defaults(command=_benchmark)
 
     stage = commands.add_parser("stage", help="run one stage of dvc.yaml")
-    stage.add_argument("name", choices=["plan", "generate", "solve", "analyse", "report"])
+    stage.add_argument("name", choices=["plan", "generate", "solve", "analyse", "report", "track", "runs", "results"])
     stage.add_argument("algorithm", nargs="?", default=stages.OTHERS)
     stage.set_defaults(command=lambda options: _stage(options.name, options.algorithm))
     return parser
@@ -130,12 +146,26 @@ def _benchmark(options: argparse.Namespace) -> None:
     benchmark(options.folder, options.overrides, options.peers, options.sizes, options.limit)
 
 
+def _report(options: argparse.Namespace) -> None:
+    from nsdp.study.report.of_folder import report_on  # loads the plotting libraries
+
+    report_on(options.folder)
+
+
 def _stage(name: str, algorithm: str) -> None:
     if name == "report":
         from nsdp.study.report.build import build_report  # only this stage pays for the plotting libraries
 
         build_report()
+    elif name == "results":
+        try:
+            stages.analyse()
+            _stage("report", algorithm)
+        finally:
+            stages.track()
     elif name == "solve":
         stages.solve(algorithm)
+    elif name == "runs":
+        stages.all_runs()
     else:
         getattr(stages, name)()

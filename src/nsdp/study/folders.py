@@ -1,5 +1,8 @@
 """Where a study keeps its files, relative to the working folder, and where its settings come from."""
 
+import re
+import time
+import uuid
 from pathlib import Path
 
 PLUGINS = Path("plugins")
@@ -12,10 +15,16 @@ REPORTS = Path("reports")
 COMMAND_RUNS = Path("runs")
 SWEEP_RUNS = COMMAND_RUNS / "sweeps"
 BENCHMARKS = Path("benchmarks")
+ARTIFACTS = Path("mlartifacts")
+
+
+def new_single_run(label: str) -> Path:
+    name = re.sub(r"[^\w.-]+", "-", label)[:80]
+    return COMMAND_RUNS / f"{time.strftime('%Y-%m-%d-%H%M%S')}-{name}-{uuid.uuid4().hex[:8]}"
 
 
 def template() -> Path:
-    """The folder with our conf/ and dvc.yaml: the checkout if there is one, else the copy in the wheel."""
+    """The folder with our conf/: the checkout if there is one, else the copy in the wheel."""
     checkout = Path(__file__).resolve().parents[3]
     return checkout if is_study(checkout) else Path(__file__).resolve().parent / "template"
 

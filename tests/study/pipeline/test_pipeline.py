@@ -1,4 +1,4 @@
-"""A small study through DVC, Hydra and MLflow, with the example's plugins."""
+"""A study with the first release's stages, through DVC, Hydra and MLflow, and with the example's plugins."""
 
 import os
 import re
@@ -19,11 +19,13 @@ sweeps:
 """
 
 
-def test_a_study_survives_a_kill_and_reruns_only_what_changed(folder):
+def test_a_study_survives_a_kill_and_reruns_only_what_changed(empty):
+    folder = empty
     folder.run("nsdp", "new", "study")
-    shutil.move(folder.path / "mlflow.db", folder.path / "study")
     root = folder.path = folder.path / "study"
     shutil.rmtree(root / "conf/study")
+    stages = (Path(__file__).parents[1] / "format_1/stages.yaml").read_text()
+    (root / "dvc.yaml").write_text(stages.replace("plan\n", "plan\n    always_changed: true\n", 1))
     shutil.copytree(Path(__file__).parents[3] / "examples/plugin", root, dirs_exist_ok=True)
     (root / "conf/study/stabilized.yaml").write_text(STUDY)
     (root / "conf/study/mine.yaml").write_text("sweeps: [algorithm=safeguarded_alm problem.file=mine.csv]")
@@ -55,8 +57,8 @@ def test_a_study_survives_a_kill_and_reruns_only_what_changed(folder):
     assert "quadratic_penalty" in (root / "reports/index.html").read_text()
 
     assert re.findall("Running stage '(.*)'", folder.run("dvc", "repro")) == ["plan"]
-    with (root / "conf/algorithm/safeguarded_alm.yaml").open("a") as file:
-        file.write("rho0: 20\n")
+    settings = root / "conf/algorithm/safeguarded_alm.yaml"
+    settings.write_text(settings.read_text().replace("rho0: 10.0", "rho0: 20"))
     assert "Stage 'solve@stabilized_sqsdp' didn't change" in folder.run("dvc", "repro", "solve")
     assert len(second := finished()) == len(first) + 3
 

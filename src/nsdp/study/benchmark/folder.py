@@ -12,13 +12,14 @@ from nsdp.core.errors import InputError
 from nsdp.core.files import remove_abandoned_drafts
 from nsdp.study.config.compose import config_loader, expand, quote_free_text
 from nsdp.study.messages import warn
-from nsdp.study.pipeline.stages import tabulate
 from nsdp.study.report.page import Page
 from nsdp.study.report.plots import curve_panels
-from nsdp.study.report.runs import Runs, share, tally
+from nsdp.study.report.runs import Runs, share
 from nsdp.study.runs.batch import gather, still_to_solve
+from nsdp.study.runs.damage import whole_runs
 from nsdp.study.runs.instances import generate
 from nsdp.study.runs.run import execute
+from nsdp.study.runs.tables import histories_table, runs_table, tally
 from nsdp.study.tracking.mirror import try_to_mirror
 
 _FAMILIES = {
@@ -89,7 +90,9 @@ def run_folder(folder: Path, overrides: list[str], target: Path, page: Page) -> 
         warn(f"{refused[-1][0]} is left out: {refused[-1][1]}")
     if not runs:
         raise InputError(f"no file in {folder} could be run")
-    everything, honest = Runs.from_tables(*tabulate(runs)), True
+    if not (records := list(whole_runs(runs))):
+        raise InputError("no run can be read")
+    everything, honest = Runs.from_tables(runs_table(records), histories_table(records)), True
     for number, (_, group) in enumerate(everything.by("problem", "algorithm", "problem.cost", "problem.start")):
         honest &= _section(page, f"results_{number + 1}", group, known)
     if refused:

@@ -1,8 +1,5 @@
 """`nsdp` without -m: one solve, with its log and verdict."""
 
-import time
-import uuid
-
 from nsdp.study import folders
 from nsdp.study.config.spec import Spec
 from nsdp.study.runs.instances import generate
@@ -16,7 +13,7 @@ from nsdp.study.tracking.mirror import try_to_mirror
 def run_single(spec: Spec, output: str | None, verbose: bool) -> Record:
     targets = checked_targets([(spec, output)])
     instance = generate(spec)
-    folder = folders.COMMAND_RUNS / f"{time.strftime('%Y-%m-%d-%H%M%S')}-{spec.problem_label}-{uuid.uuid4().hex[:4]}"
+    folder = folders.new_single_run(spec.problem_label)
     with watching_signals():  # another sweeper may send single runs to SLURM
         execute(spec, instance, folder, alone=True, verbose=verbose)
     record = Record(folder)

@@ -29,8 +29,10 @@ from nsdp.study.runs.output import checked_targets, deliver
 from nsdp.study.runs.preemption import watching_signals
 from nsdp.study.runs.record import Record
 from nsdp.study.runs.run import execute
+from nsdp.study.runs.tables import runs_table, summary, varied
 from nsdp.study.tracking.mirror import mirroring, try_to_mirror
 
+_FORMATS = {"objective": "{:.7g}", "iterations": "{:.4g}", "seconds": "{:.2g}", "residual": "{:.1e}", "order": "{:.2f}"}
 _LONGEST_REASON = 600  # characters; submitit's name the job's log, and then quote it
 
 
@@ -108,10 +110,10 @@ def _solve(runs: Iterable[tuple[Path, Spec]]) -> None:
 
 
 def _summarise(records: list[Record]) -> None:
-    for record in records if len(records) <= 40 else []:
-        result = record.content["result"]
-        residual = "" if result.get("residual") is None else f"residual {result['residual']:.1e}"
-        print(f"{result['status']:<22}{residual:<18}{record.content['name']}")
+    if records:
+        table = runs_table(records)
+        formatters: Any = {name: text.format for name, text in _FORMATS.items()}
+        print(summary(table, varied(table)).to_string(index=False, na_rep="", formatters=formatters))
     counts = collections.Counter(record.content["result"]["status"] for record in records)
     print(", ".join(f"{count} {status}" for status, count in counts.most_common()), flush=True)
 

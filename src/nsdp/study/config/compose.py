@@ -15,16 +15,18 @@ from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, OverrideType, Quote, QuotedString
+from hydra.errors import HydraException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import ConfigAttributeError, ConfigKeyError, OmegaConfBaseException
 
 from nsdp.core.errors import InputError, unknown
 from nsdp.study import folders
+from nsdp.study.config.mistakes import refuse_mistyped
 from nsdp.study.config.spec import OPTIONS, Spec
 
 _GROUPS = ("algorithm", "problem")
-_FREE_TEXT = ("problem.file", "problem.sheet", "output", "experiment", "batch")
+_FREE_TEXT = ("problem.file", "problem.sheet", "problem.source", "output", "experiment", "batch")
 _COMMA_BETWEEN_VALUES = re.compile(r"(?:\$\{(?:[^{}]|\{[^{}]*\})*\})|(,)")  # not one inside ${...}
 
 
@@ -34,7 +36,7 @@ def config_loader() -> Iterator[ConfigLoader]:
         yield GlobalHydra.instance().config_loader()
 
 
-def to_spec(config: DictConfig, choices: Any, overrides: str = "") -> Spec:
+def to_spec(config: DictConfig, choices: Any, overrides: str = "", sweep: str = "") -> Spec:
     values: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
     limits = {name: values[name] for name in ("eps", "max_iter") if values[name] is not None}
     spec = Spec(
@@ -42,6 +44,7 @@ def to_spec(config: DictConfig, choices: Any, overrides: str = "") -> Spec:
         algorithm=values["algorithm"] | limits,
         problem_label=choices["problem"],
         overrides=overrides,
+        sweep=sweep,
         **{name: values[name] for name in ("experiment", "problem", "seed", "time_limit", "start", *OPTIONS)},
     )
     spec.validate()
@@ -50,7 +53,11 @@ def to_spec(config: DictConfig, choices: Any, overrides: str = "") -> Spec:
 
 def expand(arguments: list[str], loader: ConfigLoader, config_name: str = "config") -> list[Spec]:
     """Every run of a sweep, checked."""
-    return distinct(spec for spec, _ in cells(arguments, loader, config_name))
+    try:
+        return distinct(spec for spec, _ in cells(arguments, loader, config_name))
+    except HydraException:
+        refuse_mistyped(arguments, loader)
+        raise
 
 
 def distinct(specs: Iterable[Spec]) -> list[Spec]:
@@ -71,7 +78,8 @@ def cells(arguments: list[str], loader: ConfigLoader, config_name: str) -> list[
     axes = {override.get_key_element(): _values(override) for override in parser.parse_overrides(arguments)}
     parsed = {text: parser.parse_override(text) for values in axes.values() for text in values}
     plain = {text for text, override in parsed.items() if _is_plain(override)}
-    swept = [key not in _GROUPS and (len(values) > 1 or "." in key) for key, values in axes.items()]
+    swept = [_names_a_run(key, len(values)) for key, values in axes.items()]
+    sweep = " ".join(argument for argument in arguments if not argument.startswith(("hydra", "experiment=")))
     composed: dict[tuple[str, ...], tuple[DictConfig, Any]] = {}
     resolved: dict[str, Any] = collections.defaultdict(dict)  # shared, so that ${now:...} is one moment for all
     found = []
@@ -83,12 +91,18 @@ def cells(arguments: list[str], loader: ConfigLoader, config_name: str) -> list[
         for text in combination:
             if text in plain:
                 _assign(config, parsed[text].key_or_group, parsed[text].value())
-        label = " ".join(re.sub(r"^\w+\.", "", text) for text in itertools.compress(combination, swept))
+        label = " ".join(
+            re.sub(r"^\+*\w+\.(arguments\.)?", "", text) for text in itertools.compress(combination, swept)
+        )
         OmegaConf.set_cache(config, resolved)
         with _as_hydras_own(runtime):
-            found.append((to_spec(config, runtime.hydra.runtime.choices, label), config.output))
+            found.append((to_spec(config, runtime.hydra.runtime.choices, label, sweep), config.output))
         resolved = OmegaConf.get_cache(config)
     return found
+
+
+def _names_a_run(key: str, values: int) -> bool:
+    return key not in _GROUPS and (values > 1 or ("." in key and key != "problem.source"))
 
 
 def _compose(loader: ConfigLoader, config_name: str, overrides: Iterable[str]) -> tuple[DictConfig, Any]:

@@ -54,8 +54,14 @@ def _schema(name: str, parameters: type[Parameters]) -> type:
     """A mutable copy of a frozen dataclass. A family's seed is left out, since the study sets it."""
     types = field_types(parameters)
     fields = [
-        (item.name, types[item.name], MISSING if item.default is dataclasses.MISSING else item.default)
+        (item.name, types[item.name], _default(item))
         for item in dataclasses.fields(parameters)
         if item.name != "seed" or not issubclass(parameters, Family)
     ]
     return dataclasses.make_dataclass(parameters.__name__, [("name", str, name), *fields])
+
+
+def _default(item: dataclasses.Field[Any]) -> Any:
+    if item.default_factory is not dataclasses.MISSING:
+        return field(default_factory=item.default_factory)
+    return MISSING if item.default is dataclasses.MISSING else item.default

@@ -43,6 +43,8 @@ class Spec:
     start_perturbed: bool = False
     local_order: bool = False
     neighbourhood: bool = False
+    sweep: str = ""  # the overrides of the sweep that first asked for it
+    labels: dict[str, Any] = dataclasses.field(default_factory=dict)  # those of `track`
 
     def method(self) -> Algorithm:
         return _algorithm(self.algorithm)
@@ -82,9 +84,9 @@ class Spec:
     @property
     def is_random(self) -> bool:
         """Whether the seed can matter to the instance."""
-        kind = type(self.family())
-        given = is_built_in(kind) and any(self.problem.get(name) is not None for name in _GIVEN_DATA)
-        return "seed" in kind.parameter_names() and not given
+        family = self.family()
+        given = is_built_in(type(family)) and any(self.problem.get(name) is not None for name in _GIVEN_DATA)
+        return family.uses_seed() and not given
 
     @property
     def direction_seed(self) -> int:
@@ -99,6 +101,8 @@ class Spec:
             # Our readers go by content and suffix. A plugin may make something of the name too.
             name = Path(file.name.lower().removesuffix(".gz")).suffix if is_built_in(kind) else _plain_path(file)
             settings["file"] = [name, content]
+        if files := self.family().input_files():
+            settings["files"] = [content_digest(file) for file in files]
         seed = self.seed if self.is_random else None
         return f"{kind.name}-{digest(settings, seed, _code_digest(_INSTANCE_CODE))}"
 

@@ -6,26 +6,42 @@ from pathlib import Path
 from nsdp.core.errors import InputError
 from nsdp.core.files import write_text
 from nsdp.study import folders
+from nsdp.study.tracking.mirror import create_store
 
-_DVC_CONFIG = "[core]\n    no_scm = true\n    analytics = false\n    check_update = false\n"
-_IGNORED = "__pycache__/\n/data/\n/runs/\n/benchmarks/\n/mlartifacts/\nmlflow.db*\n.mlflow.lock\n/.dvc/tmp/\n"
-_PLUGINS = "Each Python file here is imported by `nsdp`. Define your own algorithms and problem families in them.\n"
+_TEMPLATE = Path(__file__).parent / "new_study"
+_FILES = {
+    ".dvc/config": "[core]\n    analytics = false\n    check_update = false\n",
+    ".dvc/.gitignore": "/config.local\n/tmp\n/cache\n",
+    ".dvcignore": "__pycache__\n.draft*\n",
+    ".gitignore": "__pycache__/\n/data/plans\n/data/instances\n/data/runs\n/data/tables\n/runs/\n/benchmarks/\n"
+    "/dvc_plots/\n/mlartifacts/\nmlflow.db*\n.mlflow.lock\n",
+    "conf/pipeline.yaml": "workers: -1 # processes that solve; -1 is one for each core\n",
+    "plugins/README.md": "Each Python file here is imported by `nsdp`. Define your algorithms and families in them.\n",
+}
 
 
 def create_study(folder: Path) -> None:
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{folder} already exists and is not an empty folder")
-    source = folders.template()
-    pipeline = (source / "dvc.yaml").read_text(encoding="utf-8").splitlines(keepends=True)
-    files = {
-        # The package's source is not in a user's study.
-        "dvc.yaml": "".join(line for line in pipeline if "src/nsdp" not in line),
-        ".dvc/config": _DVC_CONFIG,
-        ".dvcignore": "__pycache__\n.draft*\n",
-        ".gitignore": _IGNORED,
-        "plugins/README.md": _PLUGINS,
-    }
-    shutil.copytree(source / "conf", folder / "conf")
-    for name, text in files.items():
+    shutil.copytree(folders.template() / "conf", folder / "conf", ignore=shutil.ignore_patterns("study"))
+    (folder / "conf/study").mkdir()
+    shutil.copy(_TEMPLATE / "first.yaml", folder / "conf/study")
+    shutil.copy(_TEMPLATE / "dvc.yaml", folder)
+    for name, text in _FILES.items():
         write_text(folder / name, text)
-    print(f"Created {folder}. Edit conf/study/ there, and run `dvc repro`.")
+    _ensure_repository(folder.resolve())
+    create_store(folder)
+    print(f"Created {folder}. Run `dvc repro` there, and then edit conf/study/first.yaml.")
+
+
+def _ensure_repository(folder: Path) -> None:
+    """DVC runs only in a git repository, unless its config rules git out for good. An empty one will do."""
+    from dvc.scm import SCM, Git, SCMError
+
+    try:
+        with SCM(str(folder)) as outer:
+            if not outer.is_ignored(str(folder / "dvc.yaml")):
+                return
+    except SCMError:
+        pass
+    Git.init(str(folder)).close()

@@ -9,12 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import joblib
-import pandas as pd
 from omegaconf import OmegaConf
 from tqdm import tqdm
 
 from nsdp.core.errors import InputError, unknown
-from nsdp.core.files import atomic, remove_abandoned_drafts, write_text
+from nsdp.core.files import atomic, remove, remove_abandoned_drafts, write_text
 from nsdp.study import folders
 from nsdp.study.config.compose import config_loader, distinct, expand, quote_free_text
 from nsdp.study.config.plugins import load_plugins
@@ -24,6 +23,8 @@ from nsdp.study.runs.batch import gather, report_crashes, still_to_solve
 from nsdp.study.runs.damage import set_aside, whole_runs
 from nsdp.study.runs.instances import load_instance, store_instance
 from nsdp.study.runs.run import execute
+from nsdp.study.runs.tables import histories_table, runs_table
+from nsdp.study.tracking.attachment import try_to_attach
 from nsdp.study.tracking.mirror import try_to_mirror
 
 OTHERS = "others"
@@ -40,7 +41,7 @@ def plan() -> None:
                     found += map(_without_idle_seed, expand([experiment, *map(_quote_file, sweep)], loader))
             except InputError as error:
                 raise InputError(f"conf/study/{path.name}: {error}") from None
-    specs, stages = distinct(found), _pipeline().stages
+    specs, stages = distinct(found), _stages()
     for stage in stages:
         own = (s for s in specs if stage == (s.algorithm_label if s.algorithm_label in stages else OTHERS))
         write_specs(folders.PLANS / f"{stage}.jsonl", own)
@@ -63,7 +64,7 @@ def _quote_file(override: str) -> str:
 
 def _without_idle_seed(spec: Spec) -> Spec:
     """A family that draws nothing would repeat one run for every seed."""
-    if "seed" in spec.family().parameter_names():
+    if spec.family().uses_seed():
         return spec
     return dataclasses.replace(spec, seed=0, overrides=re.sub(r"\bseed=\d+ ?", "", spec.overrides).strip())
 
@@ -78,6 +79,10 @@ def _sweeps(path: Path) -> list[list[str]]:
 
 def _pipeline() -> Any:
     return OmegaConf.load(folders.conf() / "pipeline.yaml")
+
+
+def _stages() -> list[str]:
+    return list(_pipeline().get("stages", [OTHERS]))
 
 
 def _planned(stages: Iterable[str], to_solve: bool = False) -> dict[Path, Spec]:
@@ -95,7 +100,7 @@ def _instance_path(spec: Spec) -> Path:
 def generate() -> None:
     folders.INSTANCES.mkdir(parents=True, exist_ok=True)
     remove_abandoned_drafts(folders.INSTANCES)
-    _store_instances(_planned(_pipeline().stages, to_solve=True).values())
+    _store_instances(_planned(_stages(), to_solve=True).values())
 
 
 def _store_instances(specs: Iterable[Spec]) -> None:
@@ -109,20 +114,56 @@ def _store_instances(specs: Iterable[Spec]) -> None:
     _in_parallel(store_instance, [(spec, path) for path, spec in wanted.items() if not path.exists()], "generate")
 
 
-def solve(stage: str) -> None:
+def solve(stage: str, tracked: bool = True) -> bool:
+    """Returns whether anything was left to solve."""
     root = folders.STUDY_RUNS / stage
     root.mkdir(parents=True, exist_ok=True)
     remove_abandoned_drafts(root)
-    runs = _planned([stage] if stage in _pipeline().stages else [], to_solve=True)
+    runs = _planned([stage] if stage in _stages() else [], to_solve=True)
     pending = still_to_solve(runs)
     print(f"{stage}: {len(runs)} runs, {len(pending)} still to solve", flush=True)
     _store_instances(pending.values())
     _in_parallel(_solve_stored, [(spec, folder) for folder, spec in pending.items()], stage)
     records = list(whole_runs(gather(runs)))
-    try_to_mirror(record.folder for record in records)
+    if tracked:
+        try_to_mirror(record.folder for record in records)
     report_crashes(records, len(runs))
     if any(record.worth_retrying for record in records):
         warn(f"`dvc repro --force` or `nsdp stage solve {stage}` tries again the runs that the machine made crash")
+    return bool(pending)
+
+
+def all_runs() -> None:
+    """Plan, generate and solve in one process. New runs are logged with the report, as MLflow is slow to load."""
+    plan()
+    generate()
+    solved_any = [solve(stage, tracked=False) for stage in _stages()]
+    if not any(solved_any):
+        track()
+
+
+def track() -> None:
+    """Bring MLflow up to date with the planned runs and the report."""
+    planned = {folder: spec for folder, spec in _planned(_stages()).items() if folder.exists()}
+    try_to_mirror(planned)
+    if planned and (folders.REPORTS / "index.html").exists():
+        try_to_attach(folders.REPORTS, (spec.experiment for spec in planned.values()))
+
+
+def prune(dry_run: bool) -> None:
+    """Delete the run folders and instances that the present settings, data and code do not ask for."""
+    if not folders.is_study(Path.cwd()):
+        raise InputError("this is no study folder: it has no conf/config.yaml of nsdp")
+    plan()
+    planned = _planned(_stages())
+    wanted = {*planned, *map(_instance_path, planned.values())}
+    runs = (file.parent for file in folders.STUDY_RUNS.glob("[!.]*/[!.]*/run.json"))
+    unwanted = sorted({*runs, *folders.INSTANCES.glob("[!.]*.npz")} - wanted)
+    for path in unwanted:
+        print(path)
+        if not dry_run:
+            remove(path)
+    print(f"{len(unwanted)} run folders and instances {'would be' if dry_run else 'were'} deleted")
 
 
 def _solve_stored(spec: Spec, folder: Path) -> None:
@@ -149,25 +190,12 @@ def _in_worker(work: Callable[[Spec, Path], None], spec: Spec, path: Path) -> No
 
 def analyse() -> None:
     """Fit the rates, gather the planned runs into two tables, and list those that could not be read."""
-    planned = list(_planned(_pipeline().stages))
-    runs, histories = tabulate(planned)
+    planned = list(_planned(_stages()))
+    if not (records := list(whole_runs(planned))):
+        raise InputError("no run can be read" if planned else "there are no runs; conf/study/ defines them")
+    runs, histories = runs_table(records), histories_table(records)
     for name, table in (("runs", runs), ("histories", histories)):
         with atomic(folders.TABLES / f"{name}.csv") as draft:
             table.to_csv(draft, index=False)
     read = set(runs["run"])
     write_text(folders.LEFT_OUT, "".join(f"{folder}\n" for folder in planned if folder.name not in read))
-
-
-def tabulate(runs: Sequence[Path]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A row per whole run, and a row per iterate. Both have the run folder's name in the column `run`."""
-    rows, histories = [], []
-    for record in whole_runs(runs):
-        folder = record.folder
-        totals = {}
-        if "inner_iterations" in record.history:
-            totals["inner_iterations"] = record.history["inner_iterations"].sum()
-        rows.append({"run": folder.name} | record.settings() | record.outcome() | totals)
-        histories.append(record.history.reset_index().assign(run=folder.name))
-    if not rows:
-        raise InputError("no run can be read" if runs else "there are no runs; conf/study/ defines them")
-    return pd.DataFrame(rows), pd.concat(histories)

@@ -4,6 +4,7 @@ import pandas as pd
 
 from nsdp.study import folders
 from nsdp.study.messages import warn
+from nsdp.study.pipeline.metrics import write_metrics
 from nsdp.study.report import findings
 from nsdp.study.report.claims import Section
 from nsdp.study.report.page import Page
@@ -11,6 +12,7 @@ from nsdp.study.report.plots import use_style
 from nsdp.study.report.runs import Runs
 from nsdp.study.report.sections import (
     alm_rates,
+    any_study,
     comparison,
     least_violation,
     local_stabilized,
@@ -38,7 +40,8 @@ SECTIONS: list[Section] = [
 
 
 def build_report() -> None:
-    tables = (pd.read_csv(folders.TABLES / f"{name}.csv", low_memory=False) for name in ("runs", "histories"))
+    tables = [pd.read_csv(folders.TABLES / f"{name}.csv", low_memory=False) for name in ("runs", "histories")]
+    write_metrics(*tables)
     runs = Runs.from_tables(*tables)
     use_style()
     page = Page(folders.REPORTS, "nsdp study report")
@@ -53,7 +56,7 @@ def build_report() -> None:
         _write(page, section, own, excused=bool(left_out or len(errors)))
     covered = [name for _, own in sections for name in own["run"]]
     for name, rest in runs.where(~runs["run"].isin(covered)).by("experiment"):
-        comparison.write_any(page, name, rest)
+        any_study.write(page, name, rest)
     if left_out:
         page.heading("Runs that were left out")
         page.table("left_out", "Their folders are missing or damaged", pd.DataFrame({"run": left_out}))

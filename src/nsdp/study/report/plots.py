@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
+from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator
 
 COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#000000", "#56b4e9"]  # six of Okabe and Ito's
@@ -42,7 +43,8 @@ def look(index: int) -> dict[str, Any]:
 
 
 def use_style() -> None:
-    sns.set_theme("paper", "ticks", COLOURS, rc={"pdf.fonttype": 42, "axes.grid": True, "grid.color": "0.92"})
+    own = {"pdf.fonttype": 42, "axes.grid": True, "grid.color": "0.92", "axes.prop_cycle": cycler(color=COLOURS)}
+    style.use(["seaborn-v0_8-ticks", "seaborn-v0_8-paper", own])
 
 
 def panels(count: int, columns: int = 4, width: float = 3.1, height: float = 2.7) -> tuple[Figure, list[Axes]]:
@@ -61,7 +63,7 @@ def draw_curves(axes: Axes, curves: Curves, title: str, quantity: str) -> None:
             axes.plot(shown.index, shown, label=label, marker=marker, ms=2.5, lw=1, alpha=0.8, **look(index))
     if any(np.size(line.get_ydata()) for line in axes.lines):
         axes.set_yscale("log")
-    axes.set(title=title[:1].upper() + title[1:], xlabel="iteration $k$", ylabel=quantity)
+    axes.set(title=title if "=" in title else title[:1].upper() + title[1:], xlabel="iteration $k$", ylabel=quantity)
     axes.set_xlim(right=max(axes.get_xlim()[1], 1.05))
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
 

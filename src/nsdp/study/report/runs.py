@@ -87,9 +87,3 @@ class Run:
 
 def share(cases: Any) -> str:
     return f"{int(np.sum(cases))} of {len(cases)}"
-
-
-def tally(labels: pd.Series) -> str:
-    """Such as "3 quadratic, 2 linear", or the one label that all have."""
-    counts = labels.dropna().value_counts()
-    return counts.index[0] if len(counts) == 1 else ", ".join(f"{n} {label}" for label, n in counts.items())

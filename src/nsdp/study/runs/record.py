@@ -56,11 +56,17 @@ class Record:
         flat |= {name: True for name in ("start_perturbed", "local_order", "neighbourhood") if spec.get(name)}
         for group in ("algorithm", "problem", "start"):
             flat |= {f"{group}.{name}": value for name, value in (spec[group] or {}).items()}
-        return flat
+        if isinstance(flat.get("problem.arguments"), dict):
+            flat |= {f"problem.arguments.{name}": value for name, value in flat.pop("problem.arguments").items()}
+        return flat | spec.get("labels", {})
 
     def outcome(self) -> dict[str, Any]:
         """The result, the independent checks, and rates fitted to the history."""
-        flat = self.content["result"] | self.content["checks"]
+        return self.content["result"] | self.content["checks"] | self._rates
+
+    @functools.cached_property
+    def _rates(self) -> dict[str, Any]:
+        flat: dict[str, Any] = {}
         for column in RATE_COLUMNS:
             if column in self.history.select_dtypes("number"):
                 with suppress(InputError):  # an algorithm's own column of that name need not hold errors
@@ -90,7 +96,7 @@ def new_run_folder(folder: Path) -> Iterator[Path]:
 
 
 def write_content(folder: Path, content: dict[str, Any]) -> None:
-    text = json.dumps(_plain({"format": FORMAT} | content), indent=1, ensure_ascii=False, default=str)
+    text = json.dumps(plain({"format": FORMAT} | content), indent=1, ensure_ascii=False, default=str)
     (folder / "run.json").write_text(text + "\n", encoding="utf-8")
 
 
@@ -108,12 +114,12 @@ def write_record(folder: Path, content: dict[str, Any], history: pd.DataFrame, r
         np.savez(folder / "solution.npz", Z=np.concatenate([[], *(Z.ravel() for Z in result.Z)]), **arrays)
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """Strict JSON has no NaN, and knows no NumPy types."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

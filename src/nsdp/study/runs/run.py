@@ -5,6 +5,7 @@ import dataclasses
 import functools
 import importlib.metadata
 import platform
+import subprocess
 import time
 import traceback
 import uuid
@@ -35,8 +36,7 @@ _PASSING_CAUSES = (MemoryError, OSError, ImportError)  # the machine's faults, w
 def execute(spec: Spec, instance: Instance | None, folder: Path, alone: bool = False, verbose: bool = False) -> None:
     """A crash is recorded with the status "error". Ctrl-C keeps the best point of a run that is `alone`; in a
     sweep it leaves the run undone. Without an `instance`, generating it is part of the run."""
-    content = {"id": uuid.uuid4().hex, "name": spec.name, "started": time.time(), "versions": _versions()}
-    content["spec"] = dataclasses.asdict(spec)
+    content = _heading(spec, time.time()) | {"instance": spec.instance_key}
     with contextlib.ExitStack() as stack:
         draft = None  # made late, so that a kill during the solve leaves nothing behind
         try:
@@ -53,6 +53,29 @@ def execute(spec: Spec, instance: Instance | None, folder: Path, alone: bool = F
         stop_if_signalled()
         draft = draft or stack.enter_context(new_run_folder(folder))
         write_record(draft, content | {"finished": time.time()}, history, result)
+
+
+def store_result(spec: Spec, problem: nsdp.Problem, result: Result, folder: Path) -> None:
+    """The run folder of a solve that has just ended elsewhere."""
+    content = _heading(spec, time.time() - result.seconds) | {"finished": time.time()}
+    content |= {"result": _summary(result), "checks": {"variables": problem.model.size}}
+    with new_run_folder(folder) as draft:
+        write_record(draft, content, result.history, result)
+
+
+def _heading(spec: Spec, started: float) -> dict[str, Any]:
+    origin = {"versions": _versions(), "commit": _commit(Path.cwd()), "spec": dataclasses.asdict(spec)}
+    return {"id": uuid.uuid4().hex, "name": spec.name, "started": started} | origin
+
+
+@functools.cache
+def _commit(folder: Path) -> str | None:
+    """Of the git repository that holds the folder, if there is one."""
+    try:
+        found = subprocess.run(["git", "rev-parse", "--verify", "HEAD"], cwd=folder, capture_output=True, text=True)
+    except OSError:
+        return None
+    return found.stdout.strip() or None
 
 
 def _generate(spec: Spec) -> Instance:

@@ -1,5 +1,6 @@
 """A run folder as MLflow's tags, parameters and metrics."""
 
+import json
 import math
 import posixpath
 import re
@@ -7,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from nsdp.study.config.digests import digest
 from nsdp.study.runs.record import Record
 from nsdp.study.tracking.store import ID_TAG
 
@@ -20,6 +22,7 @@ class Entries(NamedTuple):
     tags: dict[str, str]
     parameters: list[Any]
     metrics: list[Any]
+    dataset: Any
     rejected: set[str]  # names that MLflow would refuse, and the whole run with them
 
 
@@ -40,6 +43,8 @@ def entries(record: Record) -> Entries:
 
     tags = {name: value[:_LONGEST_TAG] for name, value in tags.items() if name not in rejected}
     tags |= {ID_TAG: content["id"], "nsdp.folder": str(record.folder), "mlflow.source.name": "nsdp"}
+    origin = {"mlflow.source.git.commit": content.get("commit"), "sweep": content["spec"].get("sweep")}
+    tags |= {name: value[:_LONGEST_TAG] for name, value in origin.items() if value}
     parameters = [Param(name, value[:_LONGEST_PARAMETER]) for name, value in settings.items() if name not in rejected]
     # Fixed timestamps make a repeated metric identical to the first, and MLflow then stores it once.
     metrics = [
@@ -48,7 +53,19 @@ def entries(record: Record) -> Entries:
         for step, value in enumerate(values)
         if name not in rejected and math.isfinite(value)
     ]
-    return Entries(tags, parameters, metrics, rejected)
+    return Entries(tags, parameters, metrics, _dataset(record), rejected)
+
+
+def _dataset(record: Record) -> Any:
+    """The instance. Runs on the same one share its digest."""
+    from mlflow.entities import Dataset, DatasetInput, InputTag
+
+    spec = record.content["spec"]
+    described = {"seed": spec["seed"]} | spec["problem"] | spec.get("labels", {})
+    key = record.content.get("instance", "").rpartition("-")[2] or digest(described)
+    source = json.dumps({"tags": {name: str(value)[:_LONGEST_NAME] for name, value in described.items()}})
+    dataset = Dataset(spec["problem_label"][:_LONGEST_NAME], key, "code", source)
+    return DatasetInput(dataset, [InputTag("mlflow.data.context", "instance")])
 
 
 def _is_accepted(name: str) -> bool:

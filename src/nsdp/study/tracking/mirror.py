@@ -17,26 +17,35 @@ from filelock import FileLock
 from tqdm import tqdm
 
 from nsdp.core.files import atomic, remove_abandoned_drafts
+from nsdp.study.folders import ARTIFACTS
 from nsdp.study.messages import warn
 from nsdp.study.runs.damage import whole_runs
 from nsdp.study.runs.record import Record
 from nsdp.study.tracking.entries import entries
-from nsdp.study.tracking.store import (
-    ARTIFACTS,
-    DATABASE,
-    ID_TAG,
-    Ledger,
-    follow_move,
-    is_local,
-    sqlite_uri,
-    tracking_uri,
-)
+from nsdp.study.tracking.store import DATABASE, ID_TAG, Ledger, follow_move, is_local, sqlite_uri, tracking_uri
 
 QUIET = {"MLFLOW_DISABLE_TELEMETRY": "true", "DO_NOT_TRACK": "true", "MLFLOW_MODEL_CATALOG_URI": ""}
 
 
 def connect() -> Any:
     """An MlflowClient. Hold `store_lock` if the store may not exist yet."""
+    if is_local():
+        create_store(Path())
+    client = _client(tracking_uri())
+    if is_local():
+        follow_move()
+    return client
+
+
+def create_store(folder: Path) -> None:
+    """A kill during the schema's many migrations would leave a store that never opens again, so it is made aside."""
+    if not (folder / DATABASE).exists():
+        remove_abandoned_drafts(folder, recursive=False)
+        with atomic((folder / DATABASE).resolve()) as draft:
+            _client(sqlite_uri(draft)).search_experiments(max_results=1)
+
+
+def _client(uri: str) -> Any:
     os.environ.update(QUIET)
     # By default MLflow waits four minutes for a server that is down.
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "1")
@@ -45,27 +54,25 @@ def connect() -> Any:
     from mlflow import MlflowClient
 
     logging.getLogger("mlflow").setLevel(logging.ERROR)
-    if is_local() and not DATABASE.exists():
-        # A kill during the schema's many migrations would leave a store that never opens again.
-        remove_abandoned_drafts(Path(), recursive=False)
-        with atomic(DATABASE.resolve()) as draft:
-            MlflowClient(sqlite_uri(draft)).search_experiments(max_results=1)
-    client = MlflowClient(tracking_uri())
-    if is_local():
-        follow_move()
-    return client
+    return MlflowClient(uri)
 
 
 def store_lock() -> FileLock:
     return FileLock(".mlflow.lock")
 
 
-def try_to_mirror(folders: Iterable[Path]) -> None:
+@contextmanager
+def tolerating_failure() -> Iterator[None]:
     """Tracking must never cost a result, so its failure is only a warning."""
     try:
-        mirror(folders)
+        yield
     except Exception as error:
         warn(f"MLflow was not updated ({_reason(error)}). Nothing is lost: run `nsdp sync`.")
+
+
+def try_to_mirror(folders: Iterable[Path]) -> None:
+    with tolerating_failure():
+        mirror(folders)
 
 
 def _reason(error: Exception) -> str:
@@ -181,6 +188,7 @@ class _Session:
             ).info
             self.ledger.add([content["id"]])
         client.log_batch(info.run_id, logged.metrics, logged.parameters)
+        client.log_inputs(info.run_id, [logged.dataset])
         client.log_artifacts(info.run_id, str(record.folder))
         failed = content["result"]["status"] in ("error", "evaluation_error")
         client.set_terminated(info.run_id, "FAILED" if failed else "FINISHED", int(1000 * content["finished"]))

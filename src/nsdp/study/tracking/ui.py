@@ -9,7 +9,8 @@ import time
 from typing import Any
 
 from nsdp.core.errors import InputError
-from nsdp.study.tracking import mirror, store
+from nsdp.study import folders
+from nsdp.study.tracking import mirror, store, view
 
 _HOST = "127.0.0.1"
 
@@ -30,7 +31,7 @@ def serve(port: int) -> None:
             raise InputError(f"port {port} is not free; choose another with --port") from None
     # One worker and no job runner need a sixth of the memory.
     options = ["--backend-store-uri", uri, "--host", _HOST, "--port", str(port), "--workers", "1"]
-    options += ["--artifacts-destination", store.ARTIFACTS.resolve().as_uri()]
+    options += ["--artifacts-destination", folders.ARTIFACTS.resolve().as_uri()]
     environment = os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
     command = [sys.executable, "-m", "mlflow", "server", *options, "--uvicorn-opts", "--log-level warning"]
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -56,5 +57,9 @@ def _print_links(client: Any, address: str) -> None:
     for experiment in client.search_experiments():
         for run in client.search_runs([experiment.experiment_id], max_results=1):
             newest[experiment.name, experiment.experiment_id] = run.info.start_time
-    for name, number in sorted(newest, key=lambda key: -newest[key]) or [("no runs yet", "0")]:
-        print(f"{name:>20}  {address}/#/experiments/{number}/runs?workflowType=machine_learning", flush=True)
+    for name, number in sorted(newest, key=lambda key: -newest[key]):
+        view.save_view(client, number)
+        options = f"workflowType=machine_learning&viewStateShareKey={view.KEY}"
+        print(f"{name:>20}  {address}/#/experiments/{number}/runs?{options}", flush=True)
+    if not newest:
+        print(f"{'no runs yet':>20}  {address}/#/experiments/0/runs?workflowType=machine_learning", flush=True)

@@ -7,7 +7,8 @@ from nsdp.study.report import claims
 from nsdp.study.report.claims import Claim, Section, among, at_least, at_most, fitted, near
 from nsdp.study.report.page import Page, cell
 from nsdp.study.report.plots import add_legend, curve_panels, look, panels, words
-from nsdp.study.report.runs import Run, Runs, tally
+from nsdp.study.report.runs import Run, Runs
+from nsdp.study.runs.tables import tally
 
 _MANY = {"problem": "redundant_correlation"}
 _MEASURABLE = {"problem": ("redundant_correlation", "boundary_multiplier")}

@@ -7,8 +7,9 @@ from nsdp.study.report import claims
 from nsdp.study.report.claims import Claim, Section, among, at_most
 from nsdp.study.report.page import Page
 from nsdp.study.report.plots import curve_panels, words
-from nsdp.study.report.runs import Run, Runs, tally
+from nsdp.study.report.runs import Run, Runs
 from nsdp.study.report.sections.orders import CONDITIONS, YAMAKAWA_ASSUMES
+from nsdp.study.runs.tables import tally
 
 _FAR_ENOUGH = 5e-3  # a run that starts nearer does not show the way from 1e-2
 

@@ -6,7 +6,8 @@ from nsdp.study.report import claims
 from nsdp.study.report.claims import Claim, Section, among
 from nsdp.study.report.page import Page
 from nsdp.study.report.plots import curve_panels, words
-from nsdp.study.report.runs import Run, Runs, tally
+from nsdp.study.report.runs import Run, Runs
+from nsdp.study.runs.tables import tally
 
 _UNBOUNDED = 1e6  # times the first σ, which is 1
 _INCONSISTENT = "inconsistent linearisation"

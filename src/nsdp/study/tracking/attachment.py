@@ -1,0 +1,27 @@
+"""The report among MLflow's artifacts."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from nsdp.study.config.digests import content_digest
+from nsdp.study.tracking.mirror import connect, store_lock, tolerating_failure
+
+_DIGEST_TAG = "nsdp.report"
+_NOTE_TAG = "mlflow.note.content"
+_NOTE = "The report is among the artifacts of "
+
+
+def try_to_attach(report: Path, experiments: Iterable[str]) -> None:
+    """To the newest run of each experiment, with a link in the experiment's description unless the user wrote one."""
+    with tolerating_failure(), store_lock():
+        client, digest = connect(), content_digest(report)
+        for experiment in filter(None, map(client.get_experiment_by_name, set(experiments))):
+            if experiment.lifecycle_stage != "active":
+                continue
+            for run in client.search_runs([number := experiment.experiment_id], max_results=1):
+                if run.data.tags.get(_DIGEST_TAG) != digest:
+                    client.log_artifacts(run.info.run_id, str(report), "report")
+                    client.set_tag(run.info.run_id, _DIGEST_TAG, digest)
+                if experiment.tags.get(_NOTE_TAG, _NOTE).startswith(_NOTE):
+                    address = f"#/experiments/{number}/runs/{run.info.run_id}/artifacts/report/index.html"
+                    client.set_experiment_tag(number, _NOTE_TAG, f"{_NOTE}[this run]({address}).")

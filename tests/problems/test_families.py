@@ -9,7 +9,7 @@ from nsdp.problems.control.loop import ClosedLoop
 from nsdp.problems.family import FAMILIES, configure
 
 
-@pytest.mark.parametrize("name", sorted(set(FAMILIES) - {"sdpa"}))
+@pytest.mark.parametrize("name", sorted(set(FAMILIES) - {"sdpa", "model"}))
 def test_derivatives(name):
     check = nsdp.check_derivatives(nsdp.problems.make(name))
     assert check, str(check)

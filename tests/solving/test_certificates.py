@@ -15,7 +15,7 @@ def result_of(objective, constraints, **options):
     return nsdp.solve(nsdp.Problem.from_cvxpy(cp.Problem(objective, constraints)), **options)
 
 
-@pytest.mark.parametrize(("seed", "unit"), enumerate([1e-4, 1.0, 1e4] * 3))
+@pytest.mark.parametrize(("seed", "unit"), list(enumerate([1e-4, 1.0, 1e4] * 3)))
 def test_an_unstable_system_has_a_certificate_that_can_be_checked_by_hand(seed, unit):
     A = np.random.default_rng(seed).normal(size=(4, 4))
     A += (0.3 - np.linalg.eigvals(A).real.max()) * np.eye(4)

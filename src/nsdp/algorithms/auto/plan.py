@@ -21,7 +21,7 @@ from nsdp.solving.proofs import prove_infeasible, prove_unbounded
 from nsdp.solving.result import Status
 
 WARM = InteriorPoint(mu0=1e-3, rho0=3e3, margin=1e-6)  # stays near a former solution
-FIRM = InteriorPoint(mu0=1e-3, rho0=1e6, margin=1e-6, relative=False)  # puts feasibility first
+FIRM = InteriorPoint(mu0=1e-3, rho0=1e6, margin=1e-6, relative=False)  # keeps a feasible start feasible
 GENTLE = InteriorPoint(mu0=1.0, rho0=1.0, rho_growth=2.5)  # follows the path in smaller steps
 DEEP = InteriorPoint(mu0=1.0, rho0=3.0, rho_growth=10.0, relative=False, keep=0.9)  # where no relative shift fits
 LOOSE = InteriorPoint(margin=np.inf)  # lets the equalities pull the iterate through the cone's boundary
@@ -36,10 +36,9 @@ def follow_plan(search: Search) -> Iterator[Iterate]:
         (certificate, lambda: quadratic and not search.huge),
         (multiplier_method, lambda: search.huge),
         (barrier_method, lambda: not search.huge),
-        (restoration_from_the_start, lambda: not search.huge and not search.feasible),
-        (certificate, lambda: not search.huge and search.model.convex),
+        (certificate, lambda: not search.huge and search.model.convex and bool(search.feasible)),
         (restart_ladder, lambda: not search.huge),
-        (restoration_from_the_best, lambda: not search.huge and not search.feasible),
+        (restoration, lambda: not search.huge and not search.feasible),
         (certificate, lambda: not search.huge and search.model.convex),
     ]
     for strategy, applies in plan:
@@ -59,7 +58,7 @@ def subproblem_solver(search: Search) -> Iterable[Iterate]:
 
 
 def least_violation(search: Search) -> Iterable[Iterate]:
-    yield from _restore(search, search.start.point, thresholds.LAST_RESTORATION)
+    yield from _restore(search, search.start.point)
 
 
 def certificate(search: Search) -> Iterable[Iterate]:
@@ -84,15 +83,11 @@ def barrier_method(search: Search) -> Iterable[Iterate]:
     yield from _barrier(search, WARM if search.warm else InteriorPoint(), _starts(search)[0])
 
 
-def restoration_from_the_start(search: Search) -> Iterable[Iterate]:
-    yield from _through_restoration(search, _starts(search)[0], thresholds.FIRST_RESTORATION)
-
-
 def restart_ladder(search: Search) -> Iterable[Iterate]:
     """Other penalties from other starts. They are for finding a feasible point: a run that has one is a long one."""
     first, spare = _starts(search)
     origin, feasible_runs = first if search.feasible else spare, 0
-    ladder = itertools.cycle((LOOSE if search.model.equalities else GENTLE, DEEP, GENTLE, FIRM))
+    ladder = itertools.cycle((LOOSE if search.model.equalities else GENTLE, DEEP, GENTLE))
     count = min(search.restarts, thresholds.CONVEX_RESTARTS) if search.model.convex else search.restarts
     for number, rung in zip(range(count), ladder):
         feasible_runs += search.feasible is not None
@@ -102,8 +97,11 @@ def restart_ladder(search: Search) -> Iterable[Iterate]:
         yield from _barrier(search, rung, restart(origin, number, search.random))
 
 
-def restoration_from_the_best(search: Search) -> Iterable[Iterate]:
-    yield from _through_restoration(search, search.least_violated.point, thresholds.LAST_RESTORATION)
+def restoration(search: Search) -> Iterable[Iterate]:
+    """The least violation is either the verdict, or zero and then a start."""
+    yield from _restore(search, search.least_violated.point)
+    if search.restored and search.restored[-1].feasible:
+        yield from _barrier(search, FIRM, search.restored[-1].iterate.point)
 
 
 def _starts(search: Search) -> tuple[Point, Point]:
@@ -115,15 +113,10 @@ def _barrier(search: Search, method: InteriorPoint, origin: Point) -> Iterator[I
     yield from _finish(search)
 
 
-def _through_restoration(search: Search, origin: Point, budget: int) -> Iterator[Iterate]:
-    yield from _restore(search, origin, budget)
-    if search.restored and search.restored[-1].feasible:
-        yield from _barrier(search, FIRM, search.restored[-1].iterate.point)
-
-
-def _restore(search: Search, origin: Point, budget: int) -> Iterator[Iterate]:
+def _restore(search: Search, origin: Point) -> Iterator[Iterate]:
+    budget = min(search.run_max_iter, thresholds.RESTORATION_ITERATIONS)
     with contextlib.suppress(*BREAKDOWNS):
-        search.restored.append((yield from restore(origin, search.eps, min(search.run_max_iter, budget))))
+        search.restored.append((yield from restore(origin, search.eps, budget)))
 
 
 def _finish(search: Search) -> Iterator[Iterate]:

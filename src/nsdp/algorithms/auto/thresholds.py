@@ -17,8 +17,7 @@ ENDGAME_PATIENCE = 5  # steps without progress there
 EARLY_PATIENCE = 25  # and before, where an infeasible start can keep the error level for long
 
 # Restoration
-FIRST_RESTORATION = 100  # iterations; the restarts are often the quicker way to a feasible point
-LAST_RESTORATION = 300  # iterations, since the verdict rests on this one
+RESTORATION_ITERATIONS = 300  # generous, since the verdict rests on it
 LEAST_LIFT = 1e-8  # of the shifts above the violation, to start strictly inside the cone
 RESTORATION_ACCURACY = 1e-3  # times ε or USUAL_EPS: a least violation near ε must be told from zero
 USUAL_EPS = 1e-6  # a looser ε does not loosen the search for a feasible point

@@ -36,8 +36,6 @@ SADDLE_STEP = 0.3  # times √μ, a length at which the barrier's quadratic mode
 NU_OVER_MULTIPLIERS = 1.5  # the merit function is exact if ν exceeds the multipliers' norm
 NU_OVER_SLOPE = 1.2  # and the step descends if ν exceeds what f loses for each unit of violation
 NU_DECAY = 0.5  # ν falls no faster, or the search could cycle
-CONSISTENT_GAIN = 0.5  # a step that removes less of the violation is held back by ρ
-VIOLATION_NOISE = 100 * ROUNDING  # in each scaled equality
 
 # The search
 TO_BOUNDARY = 0.95  # the share of the way to the cone's boundary that a straight step may go
@@ -71,11 +69,10 @@ class Report(NamedTuple):
     decrement: float  # the decrease that the step promised, in units of μ
     length: float
     regularisation: float
-    inconsistent: bool  # the step leaves most of ‖D g‖ in place
 
     @classmethod
     def refused(cls, regularisation: float) -> "Report":
-        return cls(np.inf, 0.0, regularisation, False)
+        return cls(np.inf, 0.0, regularisation)
 
 
 class _System(NamedTuple):
@@ -95,7 +92,6 @@ class _Direction(NamedTuple):
     dy: Array
     dz: Array
     slope: float  # of the merit function
-    inconsistent: bool
 
 
 class _Search(NamedTuple):
@@ -144,7 +140,7 @@ class Barrier:
         decrement = abs(direction.slope) / self.mu if self._damping < HARMLESS_DAMPING else np.inf
         self._damping = max(self._damping / DAMPING_DECAY, LEAST_DAMPING)
         self._update(system, direction, search)
-        return Report(decrement, search.length, system.regularisation, direction.inconsistent)
+        return Report(decrement, search.length, system.regularisation)
 
     def _system(self) -> _System:
         point, y, z = self.current.point, self.current.y, self.current.z
@@ -169,8 +165,7 @@ class Barrier:
         if gain > 0:
             needed = max(NU_OVER_MULTIPLIERS * norm((y + dy) / self._D), NU_OVER_SLOPE * slope / gain, mu)
             self._nu = max(min(needed, self.rho), NU_DECAY * self._nu)
-        inconsistent = gain < CONSISTENT_GAIN * violation and violation > VIOLATION_NOISE * len(y) ** 0.5
-        return _Direction(dx, dy, dz + (centre - z), slope - self._nu * gain, inconsistent)
+        return _Direction(dx, dy, dz + (centre - z), slope - self._nu * gain)
 
     def _off_saddle(self, system: _System, gradient: Array) -> Array | float:
         curvature, unit = system.regularisation - CURVATURE_NOISE, self.mu**0.5

@@ -46,9 +46,6 @@ PATIENCE = 25  # steps without being centred, after which ρ rises even so
 PACED_GAP = 0.3  # while ρ rises, μ rises too until the gap is this large, or the steps would shorten
 
 # Giving up
-ABYSS = 1e12  # times the objective's size: a fall that no bounded problem has
-ABYSS_VIOLATION = 1e-6  # the usual ε; below it the fall is the driver's to judge, as unboundedness
-LARGEST_PENALTY = 1e13  # times the objective's size, which is then lost in the penalty's rounding
 MOST_RAISES = 50  # of ρ; even the slowest growth has passed any useful value by then
 FIRST_RAISES = 5  # are not judged, as t may not respond while ρ is low
 STUCK_RAISES = 3  # in a row, over which t changes by less than STUCK
@@ -80,7 +77,6 @@ class Path:
         self._settings, self._goal = settings, goal
         self._scale, self._sizes = _objective_variation(start), block_sizes(start)
         self._size = self._scale  # of the objective, at the current point
-        self._abyss = start.f - ABYSS * max(self._scale, abs(start.f))
         self._steps = 0  # since the parameters last changed
         self._shifts: list[float] = []  # t at each rise of ρ
         self._objectives = deque[float](maxlen=CREEPING_STEPS)
@@ -144,24 +140,17 @@ class Path:
             if self.barrier.meets_equalities and self.elastic.is_idle(self.barrier.current.point):
                 self._drop_shift()
                 return None
-            if self._has_fallen_outside():
-                return "The objective falls without bound outside the constraints."
             if (centred or self._steps >= PATIENCE) and self._leans_on(self.elastic):
                 return self._raise_penalty(self.elastic)
         self._objectives.append(self.barrier.current.point.f)
         if self._is_creeping():
             self._change_mu(MU_RECOVERY)
             return None
-        if report.inconsistent:
-            return self._insist_on_equalities(centred)
         return self._lower_mu(report) if centred else None
 
     def _is_polishing(self) -> bool:
         small_enough = self._gap < FINAL_GAP * self._settings.eps * self._size
         return small_enough and not self._goal.accepted and self._steps < FINAL_STEPS
-
-    def _has_fallen_outside(self) -> bool:
-        return self.current.point.f < self._abyss and self.current.point.violation > ABYSS_VIOLATION
 
     def _leans_on(self, elastic: Elastic) -> bool:
         return self._shift * elastic.penalty > LEANING * self._gap
@@ -180,13 +169,6 @@ class Path:
             return "μ has reached the rounding level."
         centred_at_once = self._steps == 1 and report.length == 1
         self._change_mu(self._settings.mu_reduction ** (2 if centred_at_once else 1))
-        return None
-
-    def _insist_on_equalities(self, centred: bool) -> str | None:
-        if self.barrier.rho > LARGEST_PENALTY * max(self._scale, self._size):
-            return "The equalities stay violated however high the penalty."
-        if centred:
-            self.barrier.rho *= PENALTY_JUMP
         return None
 
     def _drop_shift(self) -> None:

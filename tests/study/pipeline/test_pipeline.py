@@ -26,6 +26,7 @@ def test_a_study_survives_a_kill_and_reruns_only_what_changed(empty):
     shutil.rmtree(root / "conf/study")
     stages = (Path(__file__).parents[1] / "format_1/stages.yaml").read_text()
     (root / "dvc.yaml").write_text(stages.replace("plan\n", "plan\n    always_changed: true\n", 1))
+    (root / "uv.lock").touch()
     shutil.copytree(Path(__file__).parents[3] / "examples/plugin", root, dirs_exist_ok=True)
     (root / "conf/study/stabilized.yaml").write_text(STUDY)
     (root / "conf/study/mine.yaml").write_text("sweeps: [algorithm=safeguarded_alm problem.file=mine.csv]")

@@ -8,6 +8,7 @@ from nsdp.analysis.rates import fit_rate
 from nsdp.core.errors import InputError
 from nsdp.formats.sdpa import read_sdpa
 from nsdp.model.functions.check import check_derivatives
+from nsdp.model.kron import kron
 from nsdp.model.problem import Problem
 from nsdp.solving import cvxpy_method  # noqa: F401  (registers method="nsdp")
 from nsdp.solving.driver import solve
@@ -22,6 +23,7 @@ __all__ = [
     "analysis",
     "check_derivatives",
     "fit_rate",
+    "kron",
     "problems",
     "read_sdpa",
     "solve",

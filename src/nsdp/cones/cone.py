@@ -10,6 +10,8 @@ from nsdp.cones.effort import LARGE_ORDER, check_time_for
 from nsdp.cones.svec import smat, svec, triangle
 from nsdp.core.arrays import Array
 
+_GRADED = 1e6  # an entry this large has a rounding that shows in the eigenvalues of the other rows
+
 
 class Group(NamedTuple):
     """All the blocks of one order."""
@@ -83,7 +85,7 @@ class Cone:
         """The smallest eigenvalue of each block."""
         smallest = np.empty(self.block_count)
         for group, stack in zip(self.groups, self.unpack(vector)):
-            smallest[group.blocks] = (stack[:, 0] if group.order == 1 else np.linalg.eigvalsh(stack))[:, 0]
+            smallest[group.blocks] = stack[:, 0, 0] if group.order == 1 else _smallest(stack)
         return smallest
 
     def inverse(self, vector: Array) -> Array:
@@ -98,3 +100,13 @@ class Cone:
         except np.linalg.LinAlgError:
             return -np.inf
         return 2 * sum(float(np.log(np.diagonal(factor, 0, 1, 2)).sum()) for factor in factors)
+
+
+def _smallest(stack: Array) -> Array:
+    """A huge entry can hide a negative eigenvalue. Scaling its row and column down shows it, and never enlarges it."""
+    smallest, sizes = np.linalg.eigvalsh(stack)[:, 0], np.abs(np.diagonal(stack, 0, 1, 2))
+    if not sizes.max() > _GRADED:
+        return smallest
+    scale = np.maximum(sizes, 1) ** -0.5
+    scaled = np.linalg.eigvalsh(stack * scale[:, None] * scale[..., None])[:, 0]
+    return np.where(scaled < 0, np.minimum(smallest, scaled), smallest)

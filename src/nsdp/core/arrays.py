@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 
 from nsdp.core.errors import InputError
 
+_DENSE_SPEEDUP = 50  # of a multiplication in the BLAS over one in a sparse product
+_SMALL_CELLS = 1000  # below this the conversions cost more than they save
+
 Array = NDArray[Any]
 Sparse: TypeAlias = sp.csr_array
 
@@ -72,3 +75,11 @@ def require_symmetric(matrix: Array, name: str) -> None:
             f"{name} is not symmetric: entry [{row}, {column}] is {matrix[row, column]:g} "
             f"but entry [{column}, {row}] is {matrix[column, row]:g}"
         )
+
+
+def times(left: Sparse, right: Sparse) -> Sparse:
+    """left @ right, by dense arithmetic if both are full enough for that to be faster."""
+    cells = left.shape[0] * left.shape[1], right.shape[0] * right.shape[1]
+    if min(cells) > _SMALL_CELLS and left.nnz * right.nnz * _DENSE_SPEEDUP > cells[0] * cells[1]:
+        return Sparse(left.toarray() @ right.toarray())
+    return left @ right

@@ -30,11 +30,21 @@ _STATUSES = {
     Status.stalled: cp.SOLVER_ERROR,
     Status.evaluation_error: cp.SOLVER_ERROR,
 }
+_RENAMED_OPTIONS = {"max_iters": "max_iter", "best_of": "starts"}
+_IDLE_OPTIONS = ("nlp", "ignore_dpp", "enforce_dpp", "canon_backend")  # they steer reductions that are not used here
+_REFUSED_OPTIONS = {
+    "gp": "leave it out, and the model is solved as it is written",
+    "qcp": "leave it out, and the model is solved as it is written",
+    "requires_grad": "nsdp does not differentiate a solution by its Parameters",
+}
 _variables = threading.Lock()  # their values are all that solves in several threads share
 
 
 def solve_cvxpy(problem: Any, warm_start: bool = True, **options: Any) -> float | None:
     """Options are those of `nsdp.solve`. `warm_start=False` ignores what an earlier solve left behind."""
+    if isinstance(warm_start, str):  # CVXPY's first argument is the solver
+        options["solver"] = warm_start
+    options = _translated(options)
     with _variables:
         built = _build(problem, warm_start)
     result = solve(Problem.from_model(built.model), **options)
@@ -48,6 +58,23 @@ def solve_cvxpy(problem: Any, warm_start: bool = True, **options: Any) -> float 
     if status not in (cp.OPTIMAL, cp.UNBOUNDED) and not (status == cp.INFEASIBLE and built.model.convex):
         warnings.warn(f"nsdp ended with {result.status}. {result.message}", stacklevel=3)
     return value
+
+
+def _translated(options: dict[str, Any]) -> dict[str, Any]:
+    """Keywords that people carry over from CVXPY's own solvers."""
+    if (solver := options.get("solver")) is not None:
+        raise InputError(
+            f'method="nsdp" is a solver itself: leave out solver={solver!r}, or leave out method= to use that one. '
+            "To choose among nsdp's own methods, use algorithm="
+        )
+    for name, advice in _REFUSED_OPTIONS.items():
+        if options.get(name):
+            raise InputError(f"{name}=True is not supported; {advice}")
+    for theirs, ours in _RENAMED_OPTIONS.items():
+        if theirs in options and ours in options:
+            raise InputError(f"{theirs} and {ours} are the same option; give one of them")
+    ignored = {"solver", *_REFUSED_OPTIONS, *_IDLE_OPTIONS}
+    return {_RENAMED_OPTIONS.get(name, name): value for name, value in options.items() if name not in ignored}
 
 
 def _build(problem: Any, warm_start: bool) -> Built:
@@ -80,6 +107,8 @@ def _unpack(problem: Any, built: Built, result: Result, status: str) -> None:
     except ValueError as error:  # such as lambda_max of a product that is not symmetric
         _unpack(problem, built, result, cp.SOLVER_ERROR)
         raise InputError(f"the objective cannot be evaluated at the solution: {error}") from error
+    if cp.tr_inv in problem.objective.atoms():  # CVXPY's value of it drops an imaginary part
+        problem._value = result.objective
 
 
 def _unchanged(problem: Any, previous: Result) -> list[Any]:

@@ -1,5 +1,6 @@
 """A CVXPY model gets the verdict that its own expressions deserve, whatever its reformulation and its past."""
 
+import dataclasses
 import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -10,7 +11,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import nsdp
-from nsdp.model.cvx.atoms import epigraphs
+from nsdp.model.cvx.atoms import bounds, table
 
 
 def value_of(objective, constraints=(), **options):
@@ -48,7 +49,8 @@ def test_a_zero_in_the_data_keeps_the_domain():
 
 
 def test_a_wrong_reformulation_is_caught(monkeypatch):
-    monkeypatch.setitem(epigraphs.EPIGRAPHS, "norm1", epigraphs.EPIGRAPHS["norm_inf"])
+    wrong = lambda use, u: bounds.canonical(dataclasses.replace(use, atom=cp.norm_inf(use.atom.args[0])), u)  # noqa: E731
+    monkeypatch.setitem(table.ATOMS, "norm1", table.kinked(None, wrong)._replace(value=wrong))
     x = cp.Variable(2)
     for model, words in (
         (cp.Problem(cp.Maximize(cp.sum(x)), [cp.norm1(x) <= 1]), "constraint 0 is violated by 1.0e"),

@@ -82,6 +82,25 @@ MODELS = {
         [cp.norm(Y, 2) <= 0.3],
     ),
     "matrix_frac": lambda x, X: (cp.Minimize(cp.matrix_frac(c[:3], X) + near(X, np.eye(3))), []),
+    "second-order cone": lambda x, X: (cp.Minimize(c @ x), [cp.SOC(1 + x[0] / 9, A @ x - b / 9)]),
+    "cones by column": lambda x, X: (cp.Minimize(near(X, S) + near(x, 0)), [cp.SOC(x[:3], X[:2], axis=0)]),
+    "exponential cone": lambda x, X: (cp.Minimize(near(x, [1, 1, 1, 0])), [cp.ExpCone(x[0], x[1], x[2])]),
+    "power cone": lambda x, X: (cp.Minimize(near(x, [1, 2, -3, 0])), [cp.PowCone3D(x[0], x[1], x[2], 0.3)]),
+    "p-norms": lambda x, X: (cp.Minimize(near(x, 2 + c) - cp.pnorm(x, 0.5) / 9), [cp.pnorm(x, 3) <= 1]),
+    "sum_largest": lambda x, X: (cp.Minimize(near(x, c)), [cp.sum_largest(A @ x, 2) <= 0.1]),
+    "dotsort and cvar": lambda x, X: (cp.Minimize(near(x, c) + cp.dotsort(x, [1, 2]) + cp.cvar(A @ x, 0.5)), []),
+    "cummax": lambda x, X: (cp.Minimize(near(x, c) + cp.sum(cp.cummax(x))), []),
+    "lambda_sum_largest": lambda x, X: (cp.Minimize(near(X, S) + cp.lambda_sum_largest(X, 2)), []),
+    "tr_inv": lambda x, X: (cp.Minimize(cp.tr_inv(X)), [cp.trace(Q[:3, :3] @ X) <= 3]),
+    "perspective": lambda x, X: (
+        cp.Minimize(cp.perspective(cp.sum_squares(x - 1), s := cp.Variable(nonneg=True)) + near(s, 1) + near(x, c)),
+        [],
+    ),
+    "indicator": lambda x, X: (cp.Minimize(near(x, c) + cp.transforms.indicator([x >= 0.1])), []),
+    "batch": lambda x, X: (
+        cp.Minimize(near(Y := cp.Variable((2, 3, 3), symmetric=True), np.stack([S, -S]))),
+        [Y >> 0],
+    ),
     "cumsum": lambda x, X: (
         cp.Minimize(near(cp.cumsum(x), c) + near(cp.diff(x), 0)),
         [cp.hstack([x, x[:1]]) @ b[:5] >= 1],
@@ -94,7 +113,8 @@ def dense(value):
 
 
 def answer(problem):
-    return [dense(v.value) for v in problem.variables()] + [c.dual_value for c in problem.constraints]
+    duals = [dual.value for constraint in problem.constraints for dual in constraint.dual_variables]
+    return [dense(v.value) for v in problem.variables()] + duals
 
 
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
@@ -142,12 +162,10 @@ def test_infeasible_and_unbounded_have_cvxpy_statuses():
     ("model", "words"),
     [
         (lambda x: (cp.Minimize(cp.Variable(integer=True, name="k")), []), "variable k is integer"),
-        (lambda x: (cp.Minimize(cp.real(cp.Variable(complex=True))), []), "complex"),
+        (lambda x: (cp.Minimize(cp.Variable(boolean=True, name="b")), []), "variable b is boolean"),
         (lambda x: (cp.Minimize(cp.lambda_max(cp.bmat([[x[0] ** 2, 1], [0, x[1] ** 2]]))), []), "symmetric"),
         (lambda x: (cp.Minimize(cp.sum(cp.ceil(x))), []), "ceil"),
-        (lambda x: (cp.Maximize(cp.norm(x)), [x <= 1]), "the objective: norm is not smooth"),
-        (lambda x: (cp.Minimize(x[0] * x[1]), [(cp.abs(x) - 2) ** 6 <= 1]), "constraint 0: abs"),
-        (lambda x: (cp.Minimize(x[0]), [x >= 0, cp.abs(x[1]) == 1]), "constraint 1: abs"),
+        (lambda x: (cp.Maximize(cp.suppfunc(y := cp.Variable(2), [y <= 1])(x)), []), "only where it appears convexly"),
         (lambda x: (cp.Minimize(x[0]), [x >= cp.Parameter(name="p")]), "constraint 0: Parameter p has no value"),
         (lambda x: (cp.Minimize(x[0]), [x >= np.array([0, np.nan])]), "constraint 0.*NaN"),
     ],

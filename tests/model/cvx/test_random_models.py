@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-import nsdp
+import nsdp  # noqa: F401  (registers method="nsdp")
 
 SIZE = 3
 ENTRYWISE = [
@@ -21,19 +21,13 @@ REDUCTIONS = [
     *(cp.sum, cp.max, cp.min, cp.norm1, cp.norm2, cp.norm_inf, cp.sum_squares, cp.log_sum_exp, cp.geo_mean),
     lambda u: cp.lambda_max(cp.bmat([[u[0], u[1]], [u[1], u[2]]])),
     lambda u: cp.lambda_min(cp.bmat([[u[0], u[1]], [u[1], u[2]]])),
+    lambda u: cp.log_det(cp.bmat([[u[0], u[1]], [u[1], u[2]]])),
+    lambda u: cp.pnorm(u, 3),
+    lambda u: cp.sum_largest(u, 2),
     lambda u: cp.quad_over_lin(u[:2], u[2]),
     lambda u: cp.sum(cp.rel_entr(np.array([0.5, 0, 1]), u)),
     lambda u: cp.sum(cp.kl_div(u, np.array([0.5, 2, 1]))),
 ]
-
-
-def is_accepted(expression):
-    other = cp.Variable()
-    try:
-        nsdp.Problem.from_cvxpy(cp.Problem(cp.Minimize(expression + other * other)))
-    except nsdp.InputError:
-        return False
-    return True
 
 
 class Composer:
@@ -69,10 +63,10 @@ class Composer:
         return self.pick(REDUCTIONS)(self.vector(1))
 
     def signed(self, convex):
-        """An expression to keep small, of a kind that nsdp takes."""
+        """An expression to keep small."""
         while True:
             expression = self.pick([1, -1]) * self.scalar(2, convex)
-            if expression.is_convex() if convex else is_accepted(expression):
+            if expression.is_convex() or not convex:
                 return expression
 
     def model(self, convex):

@@ -120,3 +120,8 @@ def layout(symbols: Sequence[Symbol]) -> tuple[dict[Symbol, int], int]:
 def positions(shape: tuple[int, ...]) -> Array:
     """An array of that shape holding each entry's place in the flattened vector."""
     return np.arange(int(np.prod(shape))).reshape(shape, order="F")
+
+
+def one_after_another(shape: tuple[int, ...]) -> Array:
+    """The places of the entries of a matrix or a batch of matrices, as (rows, columns, count)."""
+    return np.moveaxis(positions(shape).reshape(-1, *shape[-2:], order="F"), 0, -1)

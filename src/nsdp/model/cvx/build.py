@@ -12,10 +12,14 @@ from nsdp.core.arrays import Array, Sparse, diagonal
 from nsdp.core.memory import refusing_overflow
 from nsdp.core.threads import quietly
 from nsdp.model.base import Model
-from nsdp.model.cvx.affine import Affine, Symbol, coefficients, layout
-from nsdp.model.cvx.domains import into_domains
-from nsdp.model.cvx.nonlinear import CASADI, NonlinearPart
+from nsdp.model.cvx.affine import Affine, Symbol, coefficients, layout, one_after_another
+from nsdp.model.cvx.atoms.table import name_of
+from nsdp.model.cvx.cones import CONES, dual_of_cone
+from nsdp.model.cvx.derivatives.chain import Chain, outputs_of
+from nsdp.model.cvx.derivatives.domains import into_domains
+from nsdp.model.cvx.derivatives.nonlinear import CASADI, NonlinearPart
 from nsdp.model.cvx.program import Constraint, product
+from nsdp.model.cvx.real_form import RealForm, own_dual, real_value
 from nsdp.model.cvx.translate import Translation
 from nsdp.model.cvx.written import Written
 from nsdp.model.point import Point
@@ -38,7 +42,7 @@ class _Rows:
 
 
 class _ExpressionModel(Model):
-    def __init__(self, f: _Rows, g: _Rows, c: _Rows, cone: Cone, nonlinear: NonlinearPart) -> None:
+    def __init__(self, f: _Rows, g: _Rows, c: _Rows, cone: Cone, nonlinear: Chain | NonlinearPart) -> None:
         super().__init__(np.zeros(f.on_x.shape[1]), len(g.offset), cone)
         self._f, self._g, self._c, self._nonlinear = f, g, c, nonlinear
         self._weights = Sparse(sp.vstack([f.on_t, -g.on_t, -c.on_t]).T)
@@ -86,8 +90,9 @@ class Built:
     def __init__(self, problem: Any, movable: Sequence[Any] = ()) -> None:
         with quietly(), CASADI, refusing_overflow("the model"), np.errstate(all="ignore"):
             values = {v: value for v in problem.variables() if (value := v.value) is not None}
-            if problem.is_dcp():
-                values = {v: value for v, value in values.items() if np.isfinite(value.sum())}
+            self._form, self._convex = RealForm(problem), bool(problem.is_dcp())
+            if self._convex:
+                values = {v: value for v, value in values.items() if np.isfinite(np.sum(value))}
             self._build(problem, values, [v for v in values if not any(v is other for other in movable)])
             if values and self.model.convex and isinstance(self.model, _ExpressionModel):
                 given = self.model.start
@@ -103,7 +108,9 @@ class Built:
                 self._build(problem, {}, [], detached=True)
 
     def _build(self, problem: Any, values: dict[Any, Any], fixed: list[Any], detached: bool = False) -> None:
-        self._translation = translation = Translation(problem, values, detached)
+        self._translation = translation = Translation(
+            self._form, self._convex, self._form.real_values(values), detached
+        )
         program = translation.program
         program.scalars += program.domain_bounds
         self.variable_layout = layout(list(program.starts))
@@ -118,17 +125,26 @@ class Built:
         if not g.on_t.nnz and not c.on_t.nnz and self._only_products():
             self.model = self._quadratic(f, g, c, cone)
         else:
-            nonlinear = NonlinearPart(program.atoms, *self.variable_layout)
+            nonlinear = outputs_of(program.atoms, *self.variable_layout)
             self.model = _ExpressionModel(f, g, c, cone, nonlinear)
             self.model.convex = translation.convex
-            start = self._into_domains(start, nonlinear, fixed)
+            start = self._into_domains(start, nonlinear, self._form.parts_of(fixed))
         self.model.start, self.model.sense, self.model.squared = start, translation.sense, translation.squared
         self.model.equality_names = _Names([(name, shape) for _, name, shape in program.equalities])
         blocks = [(name, shape[:1]) for _, name, shape in program.matrices]
         self.model.block_names = _Names([(name, shape) for _, name, shape in program.scalars] + blocks)
         self.model.variables = self._by_name  # type: ignore[method-assign]
-        self._constraints = list({constraint.id: constraint for constraint in problem.constraints}.values())
-        self._written = Written([translation.objective_expression, *(c.expr for c in self._constraints)])
+        pairs = {own.id: (own, real) for own, real in zip(problem.constraints, self._form.constraints)}.values()
+        self._constraints = [(own, real, rows) for own, real in pairs if (rows := translation.rows[real.id])]
+        # A cone's entries are tied to its arguments by equalities, which need no second look.
+        self._checked = [each for each in self._constraints if name_of(each[0]) not in CONES]
+        self._written = Written(
+            [problem.objective.expr, *(own.expr for own, _, _ in self._checked)], translation.implicit
+        )
+        self._implicit = {key: _Rows([vector], self) for key, vector in translation.implicit.items()}
+        self._inner_outputs = None
+        if any(rows.on_t.nnz for rows in self._implicit.values()):
+            self._inner_outputs = outputs_of(program.atoms, *self.variable_layout)
         self.model.as_written, self.model.relaxed = self._as_written, program.relaxed
 
     def _only_products(self) -> bool:
@@ -157,7 +173,7 @@ class Built:
             convex=self._translation.convex or not half.nnz,
         )
 
-    def _into_domains(self, start: Array, nonlinear: NonlinearPart, fixed: list[Any]) -> Array:
+    def _into_domains(self, start: Array, nonlinear: Chain | NonlinearPart, fixed: list[Any]) -> Array:
         domains = _Rows(self._translation.program.domains, self)
         free = np.ones(len(start), dtype=bool)
         for variable in fixed:
@@ -174,17 +190,20 @@ class Built:
         """f, g and c, with CVXPY's own values in the rows of the user's constraints."""
         program, (_, g, c) = self._translation.program, self.model.values(x)
         pieces = _pieces(program.equalities, g) | _pieces(program.scalars + program.matrices, c)
-        objective, *values = self._written(self.values(x))
-        for constraint, value in zip(self._constraints, values):
-            own, kind = pieces[id(self._translation.rows[constraint.id])], type(constraint).__name__
+        t = self._inner_outputs.values(x) if self._inner_outputs else np.zeros(self.atom_layout[1])
+        given: dict[Any, Array] = {key: rows.values(x, t).reshape(()) for key, rows in self._implicit.items()}
+        (objective,), *values = self._written(self.values(x) | given)
+        for (constraint, real, rows), value in zip(self._checked, values):
+            own, kind, value = pieces[id(rows)], name_of(constraint), real_value(value, constraint, real.expr.size)
             if kind == "PSD":
-                matrix = value.reshape(constraint.expr.shape)
-                value = svec(matrix + matrix.T) / 2
+                matrices = np.moveaxis(value[one_after_another(real.expr.shape)], -1, 0)
+                value = svec(matrices + matrices.mT).ravel() / 2
             elif kind not in ("Equality", "Zero"):
                 value = value if kind == "NonNeg" else -value
                 value = np.where(value == np.inf, np.abs(own), value)  # a bound at infinity
             own[:] = value
-        return self._translation.sense * float(objective[0]), g, c
+        f = float(np.real(objective))
+        return f**2 / 2 if self._translation.squared else self._translation.sense * f, g, c
 
     def _span(self, symbol: Symbol) -> slice:
         first = self.variable_layout[0][symbol]
@@ -192,12 +211,13 @@ class Built:
 
     def values(self, x: Array) -> dict[Any, Array]:
         """By CVXPY variable."""
-        return {
-            variable: sum(term @ x[self._span(s)] for s, term in entries.terms.items()).reshape(
+        real = {
+            variable: sum((term @ x[self._span(s)] for s, term in entries.terms.items()), entries.offset).reshape(
                 variable.shape, order="F"
             )
             for variable, entries in self._translation.entries.items()
         }
+        return self._form.own_values(real)
 
     def _by_name(self, x: Array) -> dict[str, Array]:
         named: dict[str, Array] = {}
@@ -209,11 +229,19 @@ class Built:
         """By CVXPY constraint id, with CVXPY's signs: its Lagrangian adds the equalities' term."""
         program = self._translation.program
         pieces = _pieces(program.equalities, -y) | _pieces(program.scalars + program.matrices, z)
-        matrices = {id(constraint) for constraint in program.matrices}
-        return {
-            key: smat(pieces[id(rows)]) if id(rows) in matrices else pieces[id(rows)].reshape(rows.shape, order="F")
-            for key, rows in self._translation.rows.items()
-        }
+        duals = {}
+        for own, real, rows in self._constraints:
+            kind, piece = name_of(own), pieces[id(rows)]
+            if kind in CONES:
+                dual = dual_of_cone(kind, -piece.reshape(rows.shape, order="F"))
+                if not own.is_complex():  # CVXPY has no form for the dual of a complex cone
+                    duals[own.id] = dual
+            elif kind == "PSD":
+                matrices = smat(piece.reshape(rows.shape[0], -1))
+                duals[own.id] = own_dual(matrices.reshape(real.expr.shape, order="F"), own)
+            else:
+                duals[own.id] = own_dual(piece.reshape(rows.shape, order="F"), own)
+        return duals
 
 
 def _pieces(constraints: list[Constraint], vector: Array) -> dict[int, Array]:

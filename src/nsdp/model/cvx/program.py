@@ -14,11 +14,27 @@ from nsdp.core.errors import InputError
 from nsdp.model.cvx.affine import Affine, Symbol
 
 
+class Differentiable:
+    """A function that brings its own derivatives. `u` holds its arguments one after another."""
+
+    curved = True  # only a scalar function may be
+
+    def value(self, u: Array) -> Array:
+        raise NotImplementedError
+
+    def jacobian(self, u: Array) -> Sparse:
+        raise NotImplementedError
+
+    def curvature(self, u: Array, directions: Array) -> Array:
+        """(k, k): the second derivatives along k directions, which are (k, len(u))."""
+        raise NotImplementedError
+
+
 class Atom(NamedTuple):
-    """output = function(*arguments), where the function builds a CasADi expression."""
+    """output = function(*arguments), where the function is a Differentiable or builds a CasADi expression."""
 
     output: Symbol
-    function: Callable[..., Any]
+    function: Callable[..., Any] | Differentiable
     arguments: tuple[Affine, ...]
 
 
@@ -61,11 +77,16 @@ class Program:
             return np.nan_to_num(sum(known, own.offset), posinf=0, neginf=0)
 
         for atom in self.atoms[len(self._outputs) :] if any(s not in self.starts for s in vector.terms) else []:
-            arguments = (casadi.DM(value(argument)) for argument in atom.arguments)
-            self._outputs[atom.output] = np.ravel(atom.function(*arguments).full())
+            arguments = [value(argument) for argument in atom.arguments]
+            if isinstance(atom.function, Differentiable):
+                self._outputs[atom.output] = atom.function.value(np.concatenate(arguments))
+            else:
+                self._outputs[atom.output] = np.ravel(atom.function(*map(casadi.DM, arguments)).full())
         return value(vector)
 
-    def atom(self, function: Callable[..., Any], *arguments: Affine, size: int | None = None) -> Affine:
+    def atom(
+        self, function: Callable[..., Any] | Differentiable, *arguments: Affine, size: int | None = None
+    ) -> Affine:
         for argument in arguments:
             require_finite(argument)
         output = Symbol(arguments[0].size if size is None else size)

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from nsdp.cones.svec import smat_matrix
 from nsdp.core.arrays import Array, Sparse, finite_array, identity
 from nsdp.core.errors import InputError
-from nsdp.model.cvx.affine import Affine, positions
+from nsdp.model.cvx.affine import Affine, one_after_another, positions
 from nsdp.model.cvx.program import Program
 
 MAX_VARIABLES = 5_000_000
@@ -17,11 +17,13 @@ MAX_VARIABLES = 5_000_000
 def declare(variable: Any, value: Any, program: Program, random: np.random.Generator) -> Affine:
     """Add the variable to the program, starting at `value` if that is not None, and return all its entries."""
     name, attributes = f"variable {variable.name()}", variable.attributes
-    for kind in ("boolean", "integer", "complex", "imag", "hermitian"):
-        if attributes.get(kind) is not False and attributes.get(kind) is not None:
-            raise InputError(f"{name} is {kind}; only real, continuous variables are supported")
+    for kind in ("boolean", "integer"):
+        if attributes[kind] is True or (attributes[kind] is not False and np.size(attributes[kind])):  # or its entries
+            raise InputError(f"{name} is {kind}; only continuous variables are supported")
     if variable.size > MAX_VARIABLES:
         raise InputError(f"{name} has {variable.size} entries, past the limit of {MAX_VARIABLES}")
+    if not variable.size:
+        return Affine.constant(np.zeros(0))
     basis = _basis(variable)
     lower, upper = _bounds(variable)
     if value is None:
@@ -39,7 +41,8 @@ def declare(variable: Any, value: Any, program: Program, random: np.random.Gener
             program.nonnegative(rows, f"the {'lower' if sign > 0 else 'upper'} bound of {name}")
     for kind, sign in (("PSD", 1.0), ("NSD", -1.0)):
         if attributes[kind]:
-            program.semidefinite(entries * sign, variable.shape[-1], f"{name} being {kind}")
+            matrices = entries.take(one_after_another(variable.shape)) * sign
+            program.semidefinite(matrices, variable.shape[-1], f"{name} being {kind}")
     return entries
 
 
@@ -50,9 +53,9 @@ def _is_symmetric(variable: Any) -> bool:
 def _basis(variable: Any) -> Sparse:
     """Orthonormal columns that span the variable's values."""
     if _is_symmetric(variable):
-        if variable.ndim != 2:
-            raise InputError(f"variable {variable.name()} is a batch of symmetric matrices, which is not supported")
-        return smat_matrix(variable.shape[0])
+        places = one_after_another(variable.shape)
+        blocks = Sparse(sp.kron(identity(places.shape[-1]), smat_matrix(variable.shape[-1])))
+        return blocks[np.argsort(places.ravel(order="F"))] if variable.ndim > 2 else smat_matrix(variable.shape[0])
     if variable.attributes["diag"]:
         return identity(variable.size)[:, positions(variable.shape).diagonal()]
     if variable.sparse_idx is not None:
@@ -73,7 +76,7 @@ def _bounds(variable: Any) -> tuple[Array, Array]:
     if variable.attributes["nonpos"] or variable.attributes["neg"]:
         upper = np.minimum(upper, 0)
     if _is_symmetric(variable):
-        lower, upper = np.maximum(lower, lower.T), np.minimum(upper, upper.T)
+        lower, upper = np.maximum(lower, lower.mT), np.minimum(upper, upper.mT)
     return lower.ravel(order="F"), upper.ravel(order="F")
 
 
@@ -82,7 +85,8 @@ def _default_start(variable: Any, lower: Array, upper: Array, random: np.random.
     noise = random.uniform(0.1, 0.3, variable.size)
     start = noise
     if _is_symmetric(variable) or variable.attributes["diag"]:
-        order = variable.shape[0]
-        start = (np.eye(order).ravel() + noise / (10 * order)) * (-1 if variable.attributes["NSD"] else 1)
+        order = variable.shape[-1]
+        units = np.broadcast_to(np.eye(order), variable.shape).ravel(order="F")
+        start = (units + noise / (10 * order)) * (-1 if variable.attributes["NSD"] else 1)
     margin = np.minimum(upper - lower, 2) * (0.2 + noise)
     return np.clip(start, lower + margin * (start <= lower + 0.3), upper - margin * (start >= upper - 0.3))

@@ -5,7 +5,7 @@ values that they had when the expressions were recorded.
 """
 
 import copy
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import cvxpy as cp
@@ -18,21 +18,26 @@ from nsdp.core.arrays import Array
 class Written:
     """The expressions as a list of steps, each of which reads the results of earlier ones."""
 
-    def __init__(self, expressions: Sequence[Any]) -> None:
+    def __init__(self, expressions: Sequence[Any], given: Collection[int]) -> None:
+        """The values of the expressions whose identities are `given` come with the variables'."""
+        self._given = given
         self._steps: list[tuple[Any, list[int] | None]] = []  # an atom's numerics and its arguments, or a leaf
         self._places: dict[int, int] = {}
         self._results = [self._record(expression) for expression in expressions]
 
     def _record(self, expression: Any) -> int:
         if id(expression) not in self._places:
-            if isinstance(expression, cp.atoms.atom.Atom) and expression.size:
+            if id(expression) in self._given:
+                self._steps.append((id(expression), None))
+            elif isinstance(expression, cp.atoms.atom.Atom) and expression.size and expression.variables():
                 arguments = [self._record(argument) for argument in expression.args]
                 self._steps.append((_numerics(expression), arguments))
             elif isinstance(expression, cp.Variable):
                 self._steps.append((expression, None))
             else:
                 value = expression.value if expression.size else np.zeros(expression.shape)
-                self._steps.append((value if isinstance(expression, cp.Constant) else copy.deepcopy(value), None))
+                kept = value if isinstance(expression, cp.Constant) else copy.deepcopy(value)
+                self._steps.append((kept if sp.issparse(kept) else np.asarray(kept), None))
             self._places[id(expression)] = len(self._steps) - 1
         return self._places[id(expression)]
 
@@ -41,12 +46,12 @@ class Written:
         results: list[Any] = []
         for step, arguments in self._steps:
             if arguments is None:
-                value = values[step] if isinstance(step, cp.Variable) else step
+                value = values[step] if isinstance(step, cp.Variable | int) else step
             else:
                 value = step([results[place] for place in arguments])
             results.append(value if sp.issparse(value) else np.asarray(value))
         chosen = (results[place] for place in self._results)
-        return [np.ravel(value.toarray() if sp.issparse(value) else value, order="F").real for value in chosen]
+        return [np.ravel(value.toarray() if sp.issparse(value) else value, order="F") for value in chosen]
 
 
 def _numerics(atom: Any) -> Callable[[list[Any]], Any]:
@@ -58,6 +63,8 @@ def _numerics(atom: Any) -> Callable[[list[Any]], Any]:
 
     def numerics(arguments: list[Any]) -> Any:
         try:
+            if isinstance(atom, cp.tr_inv):  # CVXPY's own drops an imaginary part
+                return np.sum(np.abs(np.linalg.inv(np.linalg.cholesky(arguments[0]))) ** 2)
             return atom.numeric(arguments)
         except np.linalg.LinAlgError:
             return np.full(atom.shape, np.nan)

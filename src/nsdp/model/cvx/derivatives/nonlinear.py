@@ -13,12 +13,13 @@ import casadi
 import numpy as np
 import scipy.sparse as sp
 
-from nsdp.core.arrays import Array, Sparse
+from nsdp.core.arrays import Array, Sparse, times
 from nsdp.model.cvx.affine import Symbol, coefficients
 from nsdp.model.cvx.program import Atom
 
 # Neither CasADi's expression graphs nor a function's buffer may be used by two threads at once.
 CASADI = threading.RLock()
+_SPARSE_ROW = 20  # entries, on average; the colouring that exploits symmetry takes the cube of that for each row
 
 
 class NonlinearPart:
@@ -41,6 +42,7 @@ class NonlinearPart:
                         inputs[argument] += casadi.mtimes(
                             casadi.DM(sp.csc_matrix(term).sorted_indices()), outputs[symbol]
                         )
+            assert callable(atom.function)
             outputs[atom.output] = atom.function(*(inputs[argument] for argument in atom.arguments))
         self._t = casadi.densify(casadi.vertcat(*outputs.values()))
         self._values = _compile([self._u], self._t)
@@ -49,11 +51,11 @@ class NonlinearPart:
         return self._values(self._B @ x + self._b)
 
     def jacobian(self, x: Array) -> Sparse:
-        return self._jacobian(self._B @ x + self._b) @ self._B
+        return times(self._jacobian(self._B @ x + self._b), self._B)
 
     def hessian(self, x: Array, weights: Array) -> Sparse:
         """Of weights' t(x)."""
-        return self._Bt @ (self._hessian(self._B @ x + self._b, weights) @ self._B)
+        return times(self._Bt, times(self._hessian(self._B @ x + self._b, weights), self._B))
 
     @cached_property
     def _jacobian(self) -> Callable[..., Sparse]:
@@ -64,7 +66,9 @@ class NonlinearPart:
     def _hessian(self) -> Callable[..., Sparse]:
         with CASADI:
             weights = casadi.MX.sym("weights", self._t.numel())
-            return _compile_sparse([self._u, weights], casadi.hessian(casadi.dot(weights, self._t), self._u)[0])
+            gradient = casadi.gradient(casadi.dot(weights, self._t), self._u)
+            sparse = casadi.jacobian_sparsity(gradient, self._u).nnz() <= _SPARSE_ROW * len(self._b)
+            return _compile_sparse([self._u, weights], casadi.jacobian(gradient, self._u, {"symmetric": sparse}))
 
 
 def _compile(inputs: list[Any], output: Any) -> Callable[..., Array]:

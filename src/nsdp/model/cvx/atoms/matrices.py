@@ -1,0 +1,90 @@
+"""The smooth functions of positive definite matrices."""
+
+import numpy as np
+
+from nsdp.cones import svec
+from nsdp.cones.svec import smat_matrix
+from nsdp.core.arrays import Array, Sparse
+from nsdp.model.cvx.affine import Affine, one_after_another
+from nsdp.model.cvx.atoms.use import DOWN, EITHER, UP, Use
+from nsdp.model.cvx.derivatives import matrix_functions
+from nsdp.model.cvx.derivatives.matrix_functions import CrossEntropy, MatrixFraction, Spectral
+from nsdp.model.cvx.program import Program
+
+_SYMMETRY_NOISE = 1e-10  # of the largest entry; data that were computed are symmetric only to rounding
+_WELL_INSIDE = 1e-8  # a start whose least eigenvalue is a smaller share of its largest is all but singular
+
+
+def log_det(use: Use, X: Affine) -> Affine:
+    return _spectral(use, X, matrix_functions.log_det_terms, larger_is_better=UP)
+
+
+def inverse_trace(use: Use, X: Affine) -> Affine:
+    return _spectral(use, X, matrix_functions.inverse_trace_terms, larger_is_better=DOWN)
+
+
+def entropy(use: Use, X: Affine) -> Affine:
+    return _spectral(use, X, matrix_functions.entropy_terms, larger_is_better=EITHER)
+
+
+def relative_entropy(use: Use, X: Affine, Y: Affine) -> Affine:
+    order, Y = use.atom.args[0].shape[0], _definite(use, Y, larger_is_better=DOWN)
+    if not X.terms:  # it may be singular, as a pure state is
+        values = np.linalg.eigvalsh(X.offset.reshape(order, order))
+        own = Affine.constant(-values[values > 0] @ np.log(values[values > 0]))
+    else:
+        X = _definite(use, X, larger_is_better=EITHER)
+        own = use.program.atom(Spectral(order, matrix_functions.entropy_terms), X, size=1)
+    return -own - use.program.atom(CrossEntropy(order), X, Y, size=1)
+
+
+def matrix_fraction(use: Use, U: Affine, P: Affine) -> Affine:
+    return use.program.atom(MatrixFraction(_order(use)), U, _definite(use, P, larger_is_better=DOWN), size=1)
+
+
+def _order(use: Use) -> int:
+    return use.atom.args[-1].shape[0]
+
+
+def _spectral(use: Use, X: Affine, terms: matrix_functions.Terms, larger_is_better: int) -> Affine:
+    return use.program.atom(Spectral(_order(use), terms), _definite(use, X, larger_is_better), size=1)
+
+
+def _definite(use: Use, matrix: Affine, larger_is_better: int) -> Affine:
+    """The matrix, kept in its domain. If it starts outside, a variable that starts inside stands in for it.
+
+    That variable need only stay below the matrix under the push for which a larger matrix is better.
+    """
+    program, order = use.program, _order(use)
+    if not matrix.terms:
+        return matrix
+    keep_symmetric(program, matrix, (order, order))
+    start = program.at_start(matrix).reshape(order, order)
+    values = np.linalg.eigvalsh(start + start.T) / 2
+    name = f"the domain of {type(use.atom).__name__} in {program.context}"
+    if not values[0] > _WELL_INSIDE * values[-1]:
+        own = program.variable(svec(np.eye(order)) * (np.abs(values).mean() or 1.0)).mapped(smat_matrix(order))
+        if use.push == larger_is_better != EITHER:
+            program.semidefinite(matrix - own, order, name)
+            program.relaxed = True
+        else:
+            gaps = (matrix - own).mapped(Sparse(smat_matrix(order).T))
+            program.zero(gaps, name, (gaps.size,))
+        matrix = own
+    program.semidefinite(matrix, order, name)
+    return matrix
+
+
+def keep_symmetric(program: Program, matrix: Affine, shape: tuple[int, ...]) -> None:
+    """CVXPY's own reductions add these equalities. A product such as A'P + PA is left to its author."""
+    if any(symbol not in program.starts for symbol in matrix.terms):
+        return
+    places, (rows, columns) = one_after_another(shape), np.triu_indices(shape[-1], 1)
+    gaps = matrix.take(places[rows, columns]) - matrix.take(places[columns, rows])
+    noise = _SYMMETRY_NOISE * _sizes(matrix).max()
+    if len(uneven := np.flatnonzero(_sizes(gaps) > noise)):
+        program.zero(gaps.take(uneven), f"the symmetry of a matrix in {program.context}", (len(uneven),))
+
+
+def _sizes(vector: Affine) -> Array:
+    return vector.weights + np.abs(vector.offset)

@@ -1,0 +1,1 @@
+"""The values and derivatives of a program's nonlinear atoms."""

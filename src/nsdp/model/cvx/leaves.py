@@ -1,0 +1,40 @@
+"""The constant parts of a CVXPY expression."""
+
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+from nsdp.core.arrays import Sparse, finite_array
+from nsdp.core.errors import InputError
+from nsdp.model.cvx.affine import Affine
+
+
+def constant(expression: Any) -> Affine:
+    """Infinite entries pass, since they may be bounds. The program refuses them anywhere else."""
+    value = value_of(expression)
+    value = value.toarray() if sp.issparse(value) else np.asarray(value)
+    finite_array(np.where(np.isinf(value), 0, value), _name(expression))
+    return Affine.constant(np.broadcast_to(value, expression.shape) if value.size == 1 and expression.shape else value)
+
+
+def sparse_constant(expression: Any) -> Sparse | None:
+    if expression.ndim != 2 or expression.variables() or not sp.issparse(value := value_of(expression)):
+        return None
+    matrix = Sparse(value)
+    finite_array(matrix.data, _name(expression))
+    return matrix.astype(float)
+
+
+def value_of(expression: Any) -> Any:
+    if isinstance(expression, cp.Parameter) and expression.sparse_idx is not None and expression._value is not None:
+        return expression.value_sparse
+    for parameter in expression.parameters():
+        if parameter.value is None:
+            raise InputError(f"Parameter {parameter.name()} has no value")
+    return expression.value
+
+
+def _name(expression: Any) -> str:
+    return f"Parameter {expression.name()}" if isinstance(expression, cp.Parameter) else "a constant"

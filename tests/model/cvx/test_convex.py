@@ -96,6 +96,10 @@ MODELS = {
         cp.Minimize(cp.perspective(cp.sum_squares(x - 1), s := cp.Variable(nonneg=True)) + near(s, 1) + near(x, c)),
         [],
     ),
+    "matrix perspective": lambda x, X: (
+        cp.Minimize(cp.perspective(cp.lambda_max(X + S), s := cp.Variable(nonneg=True)) + near(s, 1) + near(X, 0)),
+        [],
+    ),
     "indicator": lambda x, X: (cp.Minimize(near(x, c) + cp.transforms.indicator([x >= 0.1])), []),
     "batch": lambda x, X: (
         cp.Minimize(near(Y := cp.Variable((2, 3, 3), symmetric=True), np.stack([S, -S]))),
@@ -146,6 +150,13 @@ def test_a_parameter_change_resumes_from_the_last_solution():
     value = problem.solve(method="nsdp")
     assert problem.solver_stats.num_iters < cold / 2
     assert value == pytest.approx(problem.solve(cp.CLARABEL), rel=1e-6)
+
+
+def test_a_matrix_function_is_solved_again_from_its_solution():
+    Y = cp.Variable((3, 3))
+    problem = cp.Problem(cp.Maximize(cp.log_det(Y)), [Y == Q[:3, :3]])
+    values = [problem.solve(method="nsdp") for _ in range(2)]
+    assert values == pytest.approx([np.linalg.slogdet(Q[:3, :3])[1]] * 2, abs=1e-6)
 
 
 def test_infeasible_and_unbounded_have_cvxpy_statuses():

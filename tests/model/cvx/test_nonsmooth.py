@@ -39,6 +39,13 @@ MODELS = {
         lambda x, X: (cp.Minimize(cp.condition_number(A + x[0] * UNIT)), [x[0] >= 0, x[0] <= 1]),
         (LARGEST + 1) / (LEAST + 1),
     ),
+    "bound on the condition": (
+        lambda x, X: (
+            cp.Minimize(k := cp.Variable(nonneg=True)),
+            [cp.lambda_max(A + x[0] * UNIT) <= k * cp.lambda_min(A + x[0] * UNIT), cp.abs(x[0] - 0.5) <= 0.5],
+        ),
+        (LARGEST + 1) / (LEAST + 1),
+    ),
     "worst condition": (lambda x, X: (cp.Maximize(cp.condition_number(UNIT + cp.diag(x))), [x >= 0, x <= 1]), 2),
     "gen_lambda_max": (
         lambda x, X: (cp.Minimize(cp.gen_lambda_max(A, UNIT + cp.diag(x))), [x >= 0, x <= 1]),

@@ -98,10 +98,15 @@ def restart_ladder(search: Search) -> Iterable[Iterate]:
 
 
 def restoration(search: Search) -> Iterable[Iterate]:
-    """The least violation is either the verdict, or zero and then a start."""
-    yield from _restore(search, search.least_violated.point)
-    if search.restored and search.restored[-1].feasible:
-        yield from _barrier(search, FIRM, search.restored[-1].iterate.point)
+    """The least violation is either the verdict, or zero and then a start.
+
+    The objective may have led the runs into a local minimum of the violation, so the start is tried first.
+    """
+    for origin in (_starts(search)[0], search.least_violated.point):
+        yield from _restore(search, origin)
+        if search.restored and search.restored[-1].feasible:
+            yield from _barrier(search, FIRM, search.restored[-1].iterate.point)
+            return
 
 
 def _starts(search: Search) -> tuple[Point, Point]:

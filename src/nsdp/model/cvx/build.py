@@ -98,7 +98,8 @@ class Built:
                 given = self.model.start
                 self._build(problem, {}, [])
                 self.model.cold_start = self.model.start
-                if Point(self.model, given).usable:
+                # A matrix that starts outside its domain adds variables, so the two may differ in length.
+                if len(given) == self.model.size and Point(self.model, given).usable:
                     self.model.start = given
             if (
                 self.model.convex

@@ -5,11 +5,13 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+import scipy.sparse as sp
 from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.reductions.cone2cone import approx
 
 from nsdp.cones.effort import require_room_for
-from nsdp.core.arrays import Array
+from nsdp.cones.svec import smat_matrix
+from nsdp.core.arrays import Array, Sparse
 from nsdp.core.errors import InputError
 from nsdp.model.cvx.affine import Affine, one_after_another, require_coefficients
 from nsdp.model.cvx.atoms.linear import linear_atom, summed
@@ -41,8 +43,8 @@ class Translation:
         self._seen: dict[tuple[int, int], tuple[Any, Affine]] = {}
         self.implicit: dict[int, Affine] = {}  # by identity, the expressions that only a problem of their own defines
         self._random = np.random.default_rng(0)
-        self.entries = {v: declare(v, values.get(v), self.program, self._random) for v in form.variables}
-        self._known = dict(self.entries)  # these, and the variables that atoms bring
+        self._known: dict[int, Affine] = {}  # by CVXPY's id: the model's variables, and those that atoms bring
+        self.entries = {variable: self._declared(variable, values.get(variable)) for variable in form.variables}
         self.rows: dict[int, Constraint | None] = {}
         try:
             self.program.context, expression = "the objective", form.objective.expr
@@ -59,12 +61,17 @@ class Translation:
             self.program.variable(np.zeros(1))  # the solvers need one, even if nothing depends on it
 
     def expand(self, result: Any, constraints: list[Any], known: dict[Any, Affine], starts: dict[Any, Array]) -> Affine:
-        self._known |= known
-        for variable in (v for part in (result, *constraints) for v in part.variables() if v not in self._known):
-            self._known[variable] = declare(variable, starts.get(variable), self.program, self._random)
+        self._known |= {variable.id: vector for variable, vector in known.items()}
+        for variable in (v for part in (result, *constraints) for v in part.variables()):
+            self._declared(variable, starts.get(variable))
         for constraint in constraints:
             self._constrain(constraint)
         return self._visit(result, EITHER)
+
+    def _declared(self, variable: Any, start: Any) -> Affine:
+        if variable.id not in self._known:
+            self._known[variable.id] = declare(variable, start, self.program, self._random)
+        return self._known[variable.id]
 
     def _is_long_distance(self, expression: Any) -> bool:
         """A 2-norm whose square has a diagonal Hessian. That has the same minimisers and far faster solvers."""
@@ -94,6 +101,10 @@ class Translation:
             return program.semidefinite(
                 self._visit(constraint.expr, EITHER).take(one_after_another(shape)), shape[-1], name
             )
+        if kind == "SvecPSD" and not name:
+            order = constraint.cone_sizes()[0]
+            basis = Sparse(sp.block_diag([smat_matrix(order)] * constraint.num_cones()))
+            return program.semidefinite(self._visit(constraint.expr, EITHER).mapped(basis), order)
         if kind in CONES:
             arguments = [self._visit(argument, EITHER) for argument in constraint.args]
             return constrain_to_cone(program, constraint, kind, arguments, with_dual=bool(name))
@@ -105,7 +116,7 @@ class Translation:
 
     def _visit(self, expression: Any, push: int) -> Affine:
         if isinstance(expression, cp.Variable):
-            return self._known[expression]
+            return self._known[expression.id]
         key = (id(expression), push)
         if key not in self._seen:
             require_coefficients(expression.size)

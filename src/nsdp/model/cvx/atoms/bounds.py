@@ -9,6 +9,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 from cvxpy.reductions.dcp2cone.canonicalizers import CANON_METHODS
+from cvxpy.utilities.solver_context import SolverInfo
 
 from nsdp.core.arrays import Array, entry_rows
 from nsdp.core.errors import InputError
@@ -18,6 +19,7 @@ from nsdp.model.cvx.atoms.use import Use
 from nsdp.model.cvx.program import Program
 
 _START_MARGIN = 0.1  # relative to the value, so that the start is strictly feasible and has the atom's sign
+_OUR_SVEC = SolverInfo(cp.CLARABEL)  # a perspective's matrices come in a solver's layout, and this one's is ours
 
 
 def canonical(use: Use, *arguments: Affine, symmetric: bool = False) -> Affine:
@@ -49,7 +51,7 @@ def canonical_symmetric(use: Use, *arguments: Affine) -> Affine:
 
 def canonical_as_it_stands(use: Use, *_: Affine) -> Affine:
     """For an atom that holds more than its arguments, and so cannot be copied onto others."""
-    result, constraints = CANON_METHODS[type(use.atom)](use.atom, use.atom.args)
+    result, constraints = CANON_METHODS[type(use.atom)](use.atom, use.atom.args, _OUR_SVEC)
     return use.walk.expand(result, constraints, {}, {})
 
 

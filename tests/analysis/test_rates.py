@@ -90,3 +90,12 @@ def test_profiles():
         4: {"a": 2 / 3, "b": 2 / 3},
     }
     assert shifted_geometric_mean([0, 3]) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_erratic_sequences_get_a_rate_or_a_reason(seed):
+    random = np.random.default_rng(seed)
+    for length in random.integers(1, 14, 30):
+        errors = np.exp(-np.cumsum(random.lognormal(-0.5, 1.5, length) * random.choice([1, 1, 1, -0.3], length)))
+        rate = nsdp.analysis.fit_rate(np.where(random.uniform(size=length) < 0.1, np.nan, errors))
+        assert rate.reason if rate.kind == "undetermined" else rate.order_interval[0] <= rate.order

@@ -50,7 +50,7 @@ def burst(logs: Array) -> Array | None:
         if calm[-1] > 0 and steps[-2] > _GROWTH * calm.max() and _GROWTH < steps[-1] / steps[-2] < _JUMP:
             growths = (steps[1:] / steps[:-1])[::-1]
             growing = 1 + _first(~((growths > 1) & (growths < _JUMP)))
-            return part[places[-min(growing + 1, _BURST_POINTS)] :]
+            return part[places[-np.clip(growing + 1, FEWEST, _BURST_POINTS)] :]
     return None
 
 

@@ -11,3 +11,6 @@ regularisation: 1.0e-5 # the weight that keeps the h2 and hinf designs bounded
 size: 4 # the states of a random plant
 inputs: 2 # its inputs
 outputs: 2 # its outputs
+dt: null # the sample time, if the plant's matrices are in discrete time
+order: 0 # the controller's own states
+pattern: null # a list of F's rows, with 0 where an entry must be zero

@@ -55,13 +55,9 @@ def saved(folder, fields):
 @pytest.mark.parametrize(
     ("name", "value", "words"),
     [
-        *((name, 0.1, "discrete-time") for name in ("Ts", "dt", "ts", "T_s", "SampleTime", "sampling_period", "fs")),
-        ("Ts", -1, "discrete-time"),  # MATLAB's unspecified sample time
-        ("dt", True, "discrete-time"),  # python-control's
-        ("domain", "discrete", "discrete-time"),
         ("h", 0.1, "may be a sample time"),
         ("E", np.diag([1.0, 0]), "descriptor"),
-        ("E", -np.eye(2), "descriptor"),
+        ("M", -np.eye(2), "descriptor"),
         ("E", np.zeros((2, 2)), "descriptor"),
         ("InputDelay", 0.2, "delays"),
         ("ioDelay", [[0.2]], "delays"),
@@ -79,6 +75,20 @@ def test_what_is_not_honoured_is_refused_by_name(tmp_path, name, value, words):
             read_plant(path)
     with pytest.raises(nsdp.InputError, match=f"{name} .*{words}"):
         nsdp.problems.make("output_feedback", plant=GOOD | {name: value})
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "dt"),
+    [
+        *((name, 0.1, 0.1) for name in ("Ts", "dt", "ts", "T_s", "SampleTime", "sampling_period")),
+        ("fs", 10, 0.1),
+        ("Ts", -1, -1),  # MATLAB's unspecified sample time
+        ("domain", "discrete", -1),
+        ("is_discrete", True, -1),
+    ],
+)
+def test_a_sampled_plant_is_recognised(tmp_path, name, value, dt):
+    assert {read_plant(path).dt for path in saved(tmp_path, GOOD | {name: value})} == {dt}
 
 
 @pytest.mark.parametrize(

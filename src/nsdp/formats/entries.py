@@ -48,8 +48,11 @@ def agreed_labels(row_labels: list[str], column_labels: list[str]) -> list[str]:
     return row_labels or column_labels
 
 
-def completed(matrix: Array, labels: list[str], place: Place, triangle: bool) -> Array:
-    """`matrix` made symmetric in place. With `triangle`, a half of NaN or of zeros mirrors the other."""
+def completed(matrix: Array, labels: list[str], place: Place, triangle: bool, gaps: bool = False) -> Array:
+    """`matrix` made symmetric in place. With `triangle`, a half of NaN or of zeros mirrors the other.
+
+    With `gaps`, so does any single NaN, and a pair of them off the diagonal stays.
+    """
     below = np.tri(len(matrix), k=-1, dtype=bool)
     if triangle:
         for absent in (np.isnan(matrix), matrix == 0):
@@ -57,14 +60,16 @@ def completed(matrix: Array, labels: list[str], place: Place, triangle: bool) ->
                 if absent[half].all():
                     np.copyto(matrix, matrix.T.copy(), where=half)
                     break
-    _require_finite(matrix, labels, place)
-    _require_symmetric(matrix, place)
+    if gaps:
+        np.copyto(matrix, matrix.T.copy(), where=np.isnan(matrix))
+    _require_finite(matrix, labels, place, gaps)
+    _require_symmetric(np.nan_to_num(matrix) if gaps else matrix, place)
     matrix += (matrix.T - matrix) * below / 2
     np.copyto(matrix, matrix.T.copy(), where=below.T)
     return matrix
 
 
-def _require_finite(matrix: Array, labels: list[str], place: Place) -> None:
+def _require_finite(matrix: Array, labels: list[str], place: Place, gaps: bool) -> None:
     absent = np.isnan(matrix)
     if absent.any():
         excused = absent | np.eye(len(matrix), dtype=bool)
@@ -75,7 +80,10 @@ def _require_finite(matrix: Array, labels: list[str], place: Place) -> None:
             first, *others = (asset_name(index, labels[index] if labels else "") for index in empty.tolist())
             more = ", …" if len(others) > 5 else ""
             raise valueless(first, f". The same holds for {', '.join(others[:5])}{more}" if others else "")
-    for wrong, cause in ((absent, "missing or NaN"), (np.isinf(matrix), "infinite")):
+    diagonal = np.eye(len(matrix), dtype=bool)
+    hint = 'missing or NaN; for a pair with no estimate, set missing="free"'
+    faults = (absent & diagonal, "missing or NaN"), (absent & (not gaps), hint), (np.isinf(matrix), "infinite")
+    for wrong, cause in faults:
         if wrong.any():
             raise InputError(f"{place(*divmod(int(wrong.argmax()), len(matrix)))}: the entry is {cause}")
 

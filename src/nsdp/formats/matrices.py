@@ -1,8 +1,5 @@
-"""A symmetric matrix from CSV, TSV, xlsx, npy, npz, mat or memory, and back to CSV."""
+"""A symmetric matrix from CSV, TSV, xlsx, npy, npz, mat or memory."""
 
-import csv
-import itertools
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -12,35 +9,48 @@ import scipy.sparse as sp
 
 from nsdp.core.arrays import Array
 from nsdp.core.errors import InputError, unknown
-from nsdp.core.files import atomic
 from nsdp.formats.arrays import fields, holds_arrays, read_arrays
 from nsdp.formats.entries import LabelledMatrix, agreed_labels, completed, require_order
+from nsdp.formats.matrix_output import Style, unguarded, write_matrix
 from nsdp.formats.source import FilePath, reading, require_legible, text_lines
 from nsdp.formats.tables.cells import is_missing
 from nsdp.formats.tables.delimited import text_rows
-from nsdp.formats.tables.layout import find_matrix
+from nsdp.formats.tables.layout import decimal_mark, find_matrix
 from nsdp.formats.tables.table import NUMBER, Table
 from nsdp.formats.tables.workbook import workbook_sheets
 
-__all__ = ["LabelledMatrix", "read_matrix", "to_matrix", "write_matrix"]
+__all__ = ["LabelledMatrix", "read_matrix", "read_with_style", "to_matrix", "write_matrix"]
 
 
 def read_matrix(path: FilePath, sheet: str | None = None, encoding: str | None = None) -> LabelledMatrix:
     """`sheet` names a worksheet, or a variable in an npz or mat file, where there are several."""
+    return read_with_style(path, sheet, encoding)[0]
+
+
+def read_with_style(
+    path: FilePath, sheet: str | None = None, encoding: str | None = None, gaps: bool = False
+) -> tuple[LabelledMatrix, Style]:
+    """With `gaps`, a pair that has no value is NaN."""
     with reading(path) as content:
         if holds_arrays(content, Path(path).name):
-            return _from_arrays(fields(read_arrays(content)), sheet)
+            arrays = fields(read_arrays(content))
+            name = _chosen_array(arrays, sheet)
+            suffix = ".npy" if content.startswith(b"\x93") else ".npz" if content.startswith(b"PK") else ".mat"
+            return to_matrix(arrays[name], name, True, gaps), Style(suffix, name.rpartition(".")[2])
         if content.startswith(b"\xd0\xcf\x11\xe0"):
             raise InputError("old xls workbooks and encrypted ones are not supported; save it as xlsx or CSV")
         if content.startswith(b"PK\x03\x04"):
-            return _from_sheets(workbook_sheets(content, sheet))
-        values, labels = find_matrix(Table(text_rows(text_lines(content, encoding))))
+            name, matrix = _from_sheets(workbook_sheets(content, sheet), gaps)
+            return matrix, Style(".xlsx", name)
+        delimiter, rows = text_rows(text_lines(content, encoding))
+        values, labels = find_matrix(table := Table(rows), gaps)
         if encoding is None:
             require_legible(labels, content)
-        return LabelledMatrix(values, [_unguarded(label) for label in labels])
+        style = Style(delimiter=delimiter, decimal_mark=decimal_mark(table))
+        return LabelledMatrix(values, [unguarded(label) for label in labels]), style
 
 
-def to_matrix(value: Any, name: str = "matrix", triangle: bool = False) -> LabelledMatrix:
+def to_matrix(value: Any, name: str = "matrix", triangle: bool = False, gaps: bool = False) -> LabelledMatrix:
     """From an array, nested lists, a sparse matrix or a DataFrame. With `triangle`, one half may be zero or NaN."""
     shape: Any = getattr(value, "shape", None)
     if shape is None:
@@ -55,7 +65,7 @@ def to_matrix(value: Any, name: str = "matrix", triangle: bool = False) -> Label
     labels = []
     if isinstance(value, pd.DataFrame):
         labels = agreed_labels(*([] if _is_default(axis) else list(map(str, axis)) for axis in value.axes))
-    return LabelledMatrix(completed(matrix, labels, lambda i, j: f"entry [{i}, {j}]", triangle), labels)
+    return LabelledMatrix(completed(matrix, labels, lambda i, j: f"entry [{i}, {j}]", triangle, gaps), labels)
 
 
 def _not_square(name: str, shape: tuple[int, ...]) -> InputError:
@@ -83,11 +93,11 @@ def _floats(value: Any, name: str) -> Array:
     return array
 
 
-def _from_sheets(sheets: dict[str, Table]) -> LabelledMatrix:
+def _from_sheets(sheets: dict[str, Table], gaps: bool) -> tuple[str, LabelledMatrix]:
     found, refusals = {}, []
     for name, table in sheets.items():
         try:
-            found[name] = find_matrix(table)
+            found[name] = find_matrix(table, gaps)
         except InputError as error:
             # A sheet of notes may be passed over, but not a damaged matrix.
             if len(sheets) == 1 or (table.kinds == NUMBER).sum() > 3:
@@ -96,10 +106,10 @@ def _from_sheets(sheets: dict[str, Table]) -> LabelledMatrix:
         raise InputError(f"several sheets hold numbers; choose one of {', '.join(sheets)} with sheet=")
     if not found:
         raise InputError(refusals[0] if refusals else "the workbook is empty or has no numbers")
-    return next(iter(found.values()))
+    return next(iter(found.items()))
 
 
-def _from_arrays(arrays: dict[str, Any], name: str | None) -> LabelledMatrix:
+def _chosen_array(arrays: dict[str, Any], name: str | None) -> str:
     if name is None:
         candidates = [key for key, a in arrays.items() if a.dtype.kind in "fiu" and a.ndim == 2 and min(a.shape) > 1]
         candidates = candidates or list(arrays)
@@ -109,26 +119,4 @@ def _from_arrays(arrays: dict[str, Any], name: str | None) -> LabelledMatrix:
             raise unknown("variable", name, arrays)
     if len(candidates) != 1:
         raise InputError(f"expected one matrix but found {len(candidates)}; choose among {candidates} with sheet=")
-    return to_matrix(arrays[candidates[0]], candidates[0], triangle=True)
-
-
-def write_matrix(path: Path, matrix: LabelledMatrix) -> None:
-    """Every digit is kept. The byte-order mark, written only where labels need it, tells Excel of UTF-8."""
-    labels = [_guarded(label) for label in matrix.labels]
-    rows: Iterable[list[Any]] = (row.tolist() for row in matrix.values)
-    if labels:
-        rows = itertools.chain([["", *labels]], ([label, *row] for label, row in zip(labels, rows)))
-    encoding = "utf-8" if "".join(labels).isascii() else "utf-8-sig"
-    with atomic(path) as draft, draft.open("w", newline="", encoding=encoding) as file:
-        csv.writer(file, lineterminator="\n").writerows(rows)
-
-
-def _guarded(label: str) -> str:
-    """An apostrophe keeps a spreadsheet from running a label as a formula, or dropping its leading zeros."""
-    looks_active = label.lstrip("'").startswith(("=", "+", "-", "@"))
-    zero_padded = len(label) > 1 and label.startswith("0") and label.isdigit()
-    return f"'{label}" if looks_active or zero_padded else label
-
-
-def _unguarded(label: str) -> str:
-    return label[1:] if _guarded(label[1:]) == label and label.startswith("'") else label
+    return candidates[0]

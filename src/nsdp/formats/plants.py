@@ -1,6 +1,8 @@
 """A linear plant from a mat or npz file, with COMPleib's names:
 
 dx/dt = A x + B1 w + B u,    z = C1 x + D11 w + D12 u,    y = C x + D21 w
+
+A sampled plant has x(t + dt) in place of dx/dt.
 """
 
 from collections.abc import Mapping
@@ -12,12 +14,13 @@ from scipy.io.matlab import MatlabOpaque
 from nsdp.core.arrays import Array, finite_array
 from nsdp.core.errors import InputError
 from nsdp.formats.arrays import fields, read_arrays
-from nsdp.formats.plant_extras import require_harmless
+from nsdp.formats.plant_extras import require_harmless, sample_time
 from nsdp.formats.source import FilePath, reading
 
 MAX_STATES = 200
 MAX_SIGNALS = 300
 _SHAPES = {"A": "xx", "B": "xu", "C": "yx", "B1": "xw", "C1": "zx", "D11": "zw", "D12": "zu", "D21": "yw"}
+_SINGULAR = 1e12  # a condition number that leaves the solved equations four digits
 _ALIASES = {"B": "B2", "C": "C2"}
 
 
@@ -30,6 +33,7 @@ class Plant(NamedTuple):
     D11: Array
     D12: Array
     D21: Array
+    dt: Any = 0.0  # zero in continuous time, and −1 for a sampled plant whose sample time is not given
 
 
 def read_plant(path: FilePath) -> Plant:
@@ -37,10 +41,15 @@ def read_plant(path: FilePath) -> Plant:
         return to_plant(read_arrays(content))
 
 
-def to_plant(arrays: Mapping[str, Any]) -> Plant:
+def to_plant(arrays: Any) -> Plant:
     """A, B and C are required. Without B1, w drives every state; without C1 and D12, z = (x, u)."""
+    if all(hasattr(arrays, name) for name in "ABCD"):  # as SciPy's and python-control's systems have
+        arrays = {name: getattr(arrays, name, None) for name in (*"ABCDE", "dt")}
     if not isinstance(arrays, Mapping):
-        raise InputError(f"a plant maps names such as A, B and C to matrices; this is a {type(arrays).__name__}")
+        raise InputError(
+            f"a plant maps names such as A, B and C to matrices, or is a state-space object; "
+            f"this is a {type(arrays).__name__}"
+        )
     extras = fields(arrays)
     prefix = _owner(extras)
     if f"{prefix}A" not in extras and any(isinstance(value, MatlabOpaque) for value in extras.values()):
@@ -67,6 +76,9 @@ def to_plant(arrays: Mapping[str, Any]) -> Plant:
         if matrix.shape != expected:
             raise InputError(f"{name} has shape {matrix.shape}, expected {expected}")
         given[name] = matrix
+    if (E := _matrix(extras.pop(f"{prefix}E", None), "E")) is not None:
+        given, sizes["e"] = given | _without_descriptor(E, given), sizes["x"]
+    dt = sample_time(extras, prefix)
     require_harmless(extras, sizes)
     states, inputs = given["B"].shape
     if "w" not in sizes:
@@ -74,7 +86,19 @@ def to_plant(arrays: Mapping[str, Any]) -> Plant:
     if "z" not in sizes:
         given["C1"], given["D12"] = np.hsplit(np.eye(states + inputs), [states])
         sizes["z"] = states + inputs
-    return Plant(**{name: given.get(name, np.zeros([sizes[a] for a in axes])) for name, axes in _SHAPES.items()})
+    return Plant(**{name: given.get(name, np.zeros([sizes[a] for a in axes])) for name, axes in _SHAPES.items()}, dt=dt)
+
+
+def _without_descriptor(E: Array, given: dict[str, Array]) -> dict[str, Array]:
+    """E dx/dt = A x + …, solved for dx/dt."""
+    E = E.item() * np.eye(len(given["A"])) if E.size == 1 else E
+    if E.shape != given["A"].shape:
+        raise InputError(f"E has shape {E.shape}, expected {given['A'].shape}")
+    balanced = E / np.maximum(np.abs(E).max(axis=1, keepdims=True), np.finfo(float).tiny)
+    balanced /= np.maximum(np.abs(balanced).max(axis=0), np.finfo(float).tiny)
+    if not np.linalg.cond(balanced) < _SINGULAR:
+        raise InputError("E is singular; descriptor plants with algebraic equations are not supported")
+    return {name: np.linalg.solve(E, given[name]) for name in ("A", "B", "B1") if name in given}
 
 
 def _owner(values: dict[str, Any]) -> str:

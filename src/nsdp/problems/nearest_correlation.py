@@ -1,6 +1,6 @@
 """Problem (62) of Yamakawa and Okuno, on a random matrix or on the user's own:
 
-minimise ½ ‖X − A‖²  subject to  diag(X) = 1,  X ⪰ floor · I
+minimise ½ ‖W ∘ (X − A)‖²  subject to  diag(X) = 1,  X ⪰ floor · I
 
 A covariance matrix is divided by its standard deviations, repaired in that scale, and multiplied back.
 """
@@ -12,18 +12,21 @@ from typing import Any
 
 import numpy as np
 
-from nsdp.cones import smat
-from nsdp.core.arrays import Array, identity, largest, norm
+from nsdp.cones import smat, triangle
+from nsdp.core.arrays import Array, diagonal, identity, largest, norm
 from nsdp.core.errors import InputError
-from nsdp.core.parameters import at_least, checked
+from nsdp.core.parameters import at_least, checked, one_of
 from nsdp.formats.entries import MAX_ORDER, asset_name
-from nsdp.formats.matrices import LabelledMatrix, read_matrix, to_matrix, write_matrix
+from nsdp.formats.matrices import LabelledMatrix, read_matrix, read_with_style, to_matrix
+from nsdp.formats.matrix_output import Style, write_matrix
 from nsdp.model.problem import Problem
 from nsdp.problems.family import Data, Family, from_to
 from nsdp.problems.matrix_variable import diagonal_rows, matrix_problem, random_symmetric
 from nsdp.solving.result import Result
 
 _ROUNDING = 2e-4  # of a unit diagonal: 0.9999 passes
+_LISTED = 5  # of the entries that moved most
+_UNMOVED = 1e-5  # a smaller move is the solver's tolerance
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,27 +43,51 @@ class NearestCorrelation(Family):
     encoding: str | None = None
     matrix: Any = None
     covariance: bool = False
+    weights: Any = None
+    missing: str = one_of("refuse", "free")
+
+    def input_files(self) -> list[Path]:
+        return [Path(self.weights).expanduser()] if isinstance(self.weights, str | Path) else []
 
     def generate(self) -> Data:
         if self.file is not None and self.matrix is not None:
             raise InputError("give either file or matrix, not both")
+        gaps, style = self.missing == "free", Style()
         if self.file is not None:
-            matrix = read_matrix(self.file, sheet=self.sheet, encoding=self.encoding)
+            matrix, style = read_with_style(self.file, self.sheet, self.encoding, gaps)
         elif self.matrix is not None:
-            matrix = to_matrix(self.matrix)
+            matrix = to_matrix(self.matrix, gaps=gaps)
         else:
             values = random_symmetric(self.size, self.seed)
             np.fill_diagonal(values, 1)
-            return {"A": values}
+            return {"A": values} | self._weights(LabelledMatrix(values, []))
         if self.covariance:
             _require_variances(matrix)
-        values = matrix.values if self.covariance else _as_correlations(matrix)
-        return {"A": values, "labels": np.array(matrix.labels, dtype=str)}
+        values = np.nan_to_num(matrix.values if self.covariance else _as_correlations(matrix), copy=gaps)
+        return {"A": values, "labels": np.array(matrix.labels, dtype=str), "style": np.array(style)} | self._weights(
+            matrix
+        )
+
+    def _weights(self, matrix: LabelledMatrix) -> Data:
+        """W, with zeros for the pairs that are missing. It is left out where it would be all ones."""
+        known = ~np.isnan(matrix.values)
+        if self.weights is None:
+            return {} if known.all() else {"W": known.astype(float)}
+        weights = read_matrix(self.weights) if self.input_files() else to_matrix(self.weights, "weights")
+        if weights.values.shape != known.shape:
+            raise InputError(f"weights has shape {weights.values.shape}, but the matrix has {known.shape}")
+        if weights.labels and matrix.labels and weights.labels != matrix.labels:
+            raise InputError("weights and the matrix have different labels, or the same in different orders")
+        if weights.values.min() < 0:
+            raise InputError(f"weights must not be negative, but one is {weights.values.min():g}")
+        return {"W": weights.values * known}
 
     def build(self, data: Data) -> Problem:
         A = self._standardised(data["A"], data)
         rows = diagonal_rows(len(A))
-        problem = matrix_problem(-A, rows, np.ones(len(A)), self.floor, identity(rows.shape[1]), norm(A) ** 2 / 2)
+        W, table = data.get("W", 1.0), triangle(len(A))
+        hessian = diagonal(data["W"][table.rows, table.columns] ** 2) if "W" in data else identity(rows.shape[1])
+        problem = matrix_problem(-(W**2) * A, rows, np.ones(len(A)), self.floor, hessian, norm(W * A) ** 2 / 2)
         if self.covariance:
             problem.model.variables = lambda x: {"X": self._restored(smat(x), data)}  # type: ignore[method-assign]
         return problem
@@ -69,7 +96,7 @@ class NearestCorrelation(Family):
         """Dykstra's alternating projections, as in Higham, "Computing the nearest correlation matrix"."""
         A = self._standardised(data["A"], data)
         X, correction = A, np.zeros_like(A)
-        for _ in range(20_000 if len(A) <= 100 else 0):
+        for _ in range(20_000 if len(A) <= 100 and "W" not in data else 0):
             lifted = _lift(X - correction, self.floor)
             correction = lifted - (X - correction)
             X = lifted + np.diag(1 - lifted.diagonal())
@@ -79,13 +106,21 @@ class NearestCorrelation(Family):
 
     def assess(self, data: Data, result: Result) -> dict[str, Any]:
         X = self._valid(self._standardised(result.variables["X"], data))
-        distance = norm(X - self._standardised(data["A"], data))
-        return {"distance": distance, "smallest_eigenvalue": float(np.linalg.eigvalsh(X)[0])}
+        A, W = self._standardised(data["A"], data), data.get("W", 1.0)
+        return {
+            "distance": norm(W * (X - A)),
+            "smallest_eigenvalue": float(np.linalg.eigvalsh(X)[0]),
+            "moved_most": _moved_most(A, np.where(W > 0, X, A), list(data.get("labels", []))),
+        }
 
     def write(self, data: Data, result: Result, folder: Path) -> list[Path]:
         X = self._restored(self._valid(self._standardised(result.variables["X"], data)), data)
-        write_matrix(folder / "repaired.csv", LabelledMatrix(X, [str(label) for label in data.get("labels", [])]))
-        return [folder / "repaired.csv"]
+        matrix = LabelledMatrix(X, [str(label) for label in data.get("labels", [])])
+        style = Style(*map(str, data.get("style", ())))
+        paths = [folder / f"repaired{suffix}" for suffix in dict.fromkeys([style.suffix, ".csv"])]
+        for path in paths:
+            write_matrix(path, matrix, style)
+        return paths
 
     def _standardised(self, matrix: Array, data: Data) -> Array:
         """From the input's scale to that of correlations."""
@@ -108,6 +143,14 @@ class NearestCorrelation(Family):
         return valid
 
 
+def _moved_most(A: Array, X: Array, labels: list[str]) -> str:
+    moves = np.triu(np.abs(X - A), 1).ravel()
+    most = np.argpartition(-moves, min(_LISTED, len(moves) - 1))[:_LISTED]
+    pairs = [divmod(int(place), len(A)) for place in most[np.argsort(-moves[most])] if moves[place] > _UNMOVED]
+    names = labels or range(1, len(A) + 1)
+    return "; ".join(f"({names[i]}, {names[j]}) from {A[i, j]:.4g} to {X[i, j]:.4g}" for i, j in pairs) or "none"
+
+
 def _scales(covariances: Array) -> Array:
     deviations = np.sqrt(covariances.diagonal())
     return np.outer(deviations, deviations)
@@ -127,18 +170,18 @@ def _require_variances(matrix: LabelledMatrix) -> None:
 
 def _as_correlations(matrix: LabelledMatrix) -> Array:
     """The values, with a warning unless their diagonal is 1."""
-    diagonal = matrix.values.diagonal()
-    if largest(diagonal / 100 - 1) <= _ROUNDING:
+    entries = matrix.values.diagonal()
+    if largest(entries / 100 - 1) <= _ROUNDING:
         warnings.warn(
             "the diagonal is 100, so the entries are read as percentages and the answer has a diagonal of 1; "
             "set covariance=true to keep the input's scale",
             stacklevel=3,
         )
         return matrix.values / 100
-    if largest(diagonal - 1) > _ROUNDING:
-        index = int(np.abs(diagonal - 1).argmax())
+    if largest(entries - 1) > _ROUNDING:
+        index = int(np.abs(entries - 1).argmax())
         warnings.warn(
-            f"the diagonal is not 1: {_name(matrix, index)} has {diagonal[index]:g}, and the answer will have 1. "
+            f"the diagonal is not 1: {_name(matrix, index)} has {entries[index]:g}, and the answer will have 1. "
             "If this is a covariance matrix, set covariance=true, which keeps the variances",
             stacklevel=3,
         )

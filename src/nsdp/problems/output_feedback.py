@@ -1,16 +1,19 @@
-"""A static gain u = F y for a plant from a file, or for a random one that is known to be stabilisable."""
+"""A gain u = F y, static or of a fixed order, for the user's plant or a random one that is stabilisable."""
 
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 
+from nsdp.core.arrays import Array, finite_array
 from nsdp.core.errors import InputError
 from nsdp.core.parameters import at_least, between, one_of
 from nsdp.formats.plants import MAX_SIGNALS, MAX_STATES, Plant, read_plant, to_plant
 from nsdp.model.problem import Problem
-from nsdp.problems.control.design import admissible_gains, design_problem, gain_origin
+from nsdp.problems.control.design import admissible_gains, design_problem
+from nsdp.problems.control.dynamic import observers, with_controller_states
 from nsdp.problems.control.loop import ClosedLoop
 from nsdp.problems.control.size import require_designable
 from nsdp.problems.control.start import stabilising_gain
@@ -20,7 +23,7 @@ from nsdp.solving.result import Result
 
 @dataclass(frozen=True, kw_only=True)
 class OutputFeedback(Family):
-    """`start="plain"` is F = 0, P = I; "stabilising" searches for a better one. `plant` maps names to matrices."""
+    """`start="plain"` is F = 0, P = I; "stabilising" searches for a better one. `dt` says that the plant is sampled."""
 
     name = "output_feedback"
 
@@ -33,6 +36,9 @@ class OutputFeedback(Family):
     inputs: int = from_to(1, MAX_SIGNALS, 2)
     outputs: int = from_to(1, MAX_SIGNALS, 2)
     seed: int = at_least(0, 0)
+    dt: float | None = at_least(0, None)
+    order: int = from_to(0, MAX_STATES, 0)
+    pattern: Any = None
 
     def generate(self) -> Data:
         if self.file is not None and self.plant is not None:
@@ -41,47 +47,63 @@ class OutputFeedback(Family):
             plant = read_plant(self.file)
         else:
             plant = self._random_plant() if self.plant is None else to_plant(self.plant)
-        require_designable(plant, self.cost)
-        gain_origin(plant, self.cost)
-        return plant._asdict()
+        if self.dt is not None and plant.dt and not (self.dt and (plant.dt < 0 or np.isclose(plant.dt, self.dt))):
+            raise InputError(f"dt is {self.dt:g}, but the plant's own sample time is {plant.dt:g}")
+        data = plant._replace(dt=np.array(self.dt or plant.dt))._asdict()
+        self._gains(*self._design(data))
+        return data
+
+    def _design(self, data: Data) -> tuple[Plant, str]:
+        """The plant and the cost for which F is a static gain."""
+        return with_controller_states(Plant(**data), self.order, self.cost)
+
+    def _gains(self, plant: Plant, cost: str) -> tuple[Array, Array]:
+        require_designable(plant, cost)
+        if self.pattern is None:
+            return admissible_gains(plant, cost)
+        pattern, shape = finite_array(self.pattern, "pattern"), (plant.B.shape[1], len(plant.C))
+        if np.atleast_2d(pattern).shape != shape and not (pattern.ndim == 1 and shape == (pattern.size, 1)):
+            raise InputError(f"pattern has shape {pattern.shape}, but F has {shape}")
+        return admissible_gains(plant, cost, pattern != 0)
 
     def _random_plant(self) -> Plant:
         """A stable closed loop, opened by taking a random gain out of it."""
         random, n = np.random.default_rng(self.seed), self.size
         closed = random.standard_normal((n, n))
         closed -= (np.linalg.eigvals(closed).real.max() + 0.3) * np.eye(n)
+        closed = scipy.linalg.expm(self.dt * closed) if self.dt else closed
         B, C = random.standard_normal((n, self.inputs)), random.standard_normal((self.outputs, n))
         feedback = B @ random.standard_normal((self.inputs, self.outputs)) @ C
         A = max(closed - feedback, closed + feedback, key=lambda matrix: np.linalg.eigvals(matrix).real.max())
         return to_plant({"A": A, "B": B, "C": C})
 
     def build(self, data: Data) -> Problem:
-        plant = Plant(**data)
-        require_designable(plant, self.cost)
-        gains = admissible_gains(plant, self.cost)
-        gain = None if self.start == "plain" else stabilising_gain(plant, *gains)
-        return design_problem(plant, self.cost, gains, gain, self.regularisation)
+        plant, cost = self._design(data)
+        gains, guesses = self._gains(plant, cost), observers(Plant(**data), self.order) if self.order else ()
+        gain = None if self.start == "plain" else stabilising_gain(plant, *gains, guesses)
+        problem = design_problem(plant, cost, gains, gain, self.regularisation)
+        # A controller whose states do nothing is a stationary point, so one start is too few.
+        problem.model.start_is_ours = bool(self.order) and self.start != "plain"
+        return problem
 
     def assess(self, data: Data, result: Result) -> dict[str, Any]:
-        loop = ClosedLoop(Plant(**data), result.variables["F"])
+        plant, cost = self._design(data)
+        loop = ClosedLoop(plant, result.variables["F"])
         poles = " ".join(format(pole if pole.imag else pole.real, ".5g") for pole in loop.poles)
-        return {
-            "stable": loop.stable,
-            "true_cost": loop.cost(self.cost),
-            "abscissa": loop.abscissa,
-            "poles": poles,
-        }
+        margin = {"spectral_radius": float(np.exp(loop.abscissa))} if loop.sampled else {"abscissa": loop.abscissa}
+        return {"stable": loop.stable, "true_cost": loop.cost(cost), **margin, "poles": poles}
 
     def objection(self, data: Data, result: Result) -> str | None:
         """The gain is judged by its closed loop, whatever the status."""
-        F = result.variables["F"]
+        plant, cost = self._design(data)
         with np.errstate(all="ignore"):
-            loop = ClosedLoop(Plant(**data), F)
+            loop = ClosedLoop(plant, result.variables["F"])
             if not np.isfinite(loop.A).all():
                 fault = "is not finite"
             elif not loop.stable:
-                fault = f"does not stabilise the plant (a pole has the real part {loop.abscissa:.3g})"
-            elif not 0 <= loop.cost(self.cost) < np.inf:
+                worst = f"modulus {np.exp(loop.abscissa):.6g}" if loop.sampled else f"real part {loop.abscissa:.3g}"
+                fault = f"does not stabilise the plant (a pole has the {worst})"
+            elif not 0 <= loop.cost(cost) < np.inf:
                 fault = f"has no finite {self.cost} cost"
             else:
                 return None

@@ -14,16 +14,16 @@ _MAX_LINE = 2**22  # characters: 800 for each cell of the widest table
 _SAMPLE = 12  # lines from which the delimiter is judged
 
 
-def text_rows(lines: Iterable[str]) -> Iterator[Row]:
-    """Split at the delimiter under which the most cells are numbers. Blank lines are no rows."""
+def text_rows(lines: Iterable[str]) -> tuple[str, Iterator[Row]]:
+    """The delimiter under which the most cells are numbers, and the rows. Blank lines are no rows."""
     lines = map(_short, lines)
     start = list(itertools.islice(lines, 200))
     if start and (declared := re.fullmatch(r'"?sep=(.)"?\n', start[0])):
-        return _split(itertools.chain(["\n"], start[1:], lines), declared[1])
+        return declared[1], _split(itertools.chain(["\n"], start[1:], lines), declared[1])
     sample = [line for line in start if line.strip()][:_SAMPLE]
     # "0,5;0,25" splits at commas too, but leaves "5;0", which counts against that reading.
     delimiter = max(";\t,| ", key=lambda delimiter: _score(sample, delimiter))
-    return _split(itertools.chain(start, lines), delimiter)
+    return delimiter, _split(itertools.chain(start, lines), delimiter)
 
 
 def _short(line: str) -> str:

@@ -20,7 +20,7 @@ _DECIMAL_POINT = re.compile(r"\.\d+[^\0.,]*(?![^\0])")
 _THOUSANDS = re.compile(r"\D*[1-9]\d{0,2}(,\d{3})+\D*")
 
 
-def find_matrix(table: Table) -> LabelledMatrix:
+def find_matrix(table: Table, gaps: bool = False) -> LabelledMatrix:
     frame = find_frame(table)
     require_no_gap(table, frame)
     columns = _columns(table, frame)
@@ -30,8 +30,18 @@ def find_matrix(table: Table) -> LabelledMatrix:
     require_order(len(rows))
     _require_one_decimal_mark(table, rows, frame.start)
     labels = _labels(table, frame, rows, columns)
-    values = completed(_values(table, rows, columns), labels, lambda i, j: table.place(rows[i], columns[j]), True)
+    values = completed(_values(table, rows, columns), labels, lambda i, j: table.place(rows[i], columns[j]), True, gaps)
     return LabelledMatrix(values, labels)
+
+
+def decimal_mark(table: Table) -> str:
+    numbers = (
+        cell
+        for row in range(len(table.lines))
+        for cell, kind in zip(table.cells(row), table.kinds[row])
+        if kind == NUMBER and ("," in cell or "." in cell)
+    )
+    return "," if _DECIMAL_COMMA.search(next(numbers, "")) else "."
 
 
 def _columns(table: Table, frame: Frame) -> Array:

@@ -11,26 +11,23 @@ from nsdp.core.arrays import Array, largest
 from nsdp.core.errors import InputError
 from nsdp.formats.plants import Plant
 from nsdp.model.problem import Problem
-from nsdp.problems.control.loop import ClosedLoop, lyapunov
+from nsdp.problems.control.loop import ClosedLoop
 
 
-def gain_origin(plant: Plant, cost: str) -> Array:
-    """The smallest admissible gain. A finite H2 norm needs D11 + D12 F D21 = 0."""
-    if cost != "h2":
-        return np.zeros((plant.B.shape[1], len(plant.C)))
-    origin = -np.linalg.pinv(plant.D12) @ plant.D11 @ np.linalg.pinv(plant.D21)
+def admissible_gains(plant: Plant, cost: str, pattern: Array | None = None) -> tuple[Array, Array]:
+    """The gains origin + basis · v, flattened by rows. In continuous time, a finite H2 norm needs Dcl = 0."""
+    origin = np.zeros((plant.B.shape[1], len(plant.C)))
+    basis = np.eye(origin.size) if pattern is None else np.eye(origin.size)[:, pattern.ravel()]
+    if cost != "h2" or plant.dt:
+        return origin, basis
+    acting = np.kron(scipy.linalg.orth(plant.D12.T).T, scipy.linalg.orth(plant.D21).T)
+    if acting.size and basis.size:
+        unrestricted = -np.linalg.pinv(plant.D12) @ plant.D11 @ np.linalg.pinv(plant.D21)
+        origin = (basis @ np.linalg.lstsq(acting @ basis, acting @ unrestricted.ravel())[0]).reshape(origin.shape)
+        basis = basis @ scipy.linalg.null_space(acting @ basis)
     if largest(ClosedLoop(plant, origin).D) > 1e-9 * largest(plant.D11):
         raise InputError("the H2 norm is infinite for every gain, since D11 + D12 F D21 cannot vanish")
-    return origin
-
-
-def admissible_gains(plant: Plant, cost: str) -> tuple[Array, Array]:
-    """The gains origin + basis · v, flattened by rows."""
-    origin = gain_origin(plant, cost)
-    if cost != "h2":
-        return origin, np.eye(origin.size)
-    acting = np.kron(scipy.linalg.orth(plant.D12.T).T, scipy.linalg.orth(plant.D21).T)
-    return origin, scipy.linalg.null_space(acting) if acting.size else np.eye(origin.size)
+    return origin, basis
 
 
 def design_problem(
@@ -54,18 +51,22 @@ def design_problem(
         F = F + cp.reshape(basis @ v, origin.shape, order="C")
     P = cp.Variable(unit.shape, symmetric=True, name="P", value=unit)
     K = F @ (plant.C @ inverse)
-    half = P @ (T @ plant.A @ inverse) + (P @ (T @ plant.B)) @ K
-    decay, lq_weight, lq_cost = half + half.T, inverse @ inverse + K.T @ K, cp.trace(P0 @ P)
     B, C = T @ plant.B1 + (T @ plant.B) @ F @ plant.D21, plant.C1 @ inverse + plant.D12 @ K
+    D, lq_weight = plant.D11 + plant.D12 @ F @ plant.D21, inverse @ inverse + K.T @ K
+    half = P @ (T @ plant.A @ inverse) + (P @ (T @ plant.B)) @ K
+    decay, coupling, energy = half + half.T, P @ B, 0
+    if plant.dt:
+        decay, coupling, energy = (T @ plant.A @ inverse + (T @ plant.B) @ K).T @ half - P, half.T @ B, B.T @ P @ B
     if cost == "lq":
-        objective, inequality = lq_cost, decay + lq_weight
+        objective, inequality = cp.trace(P0 @ P), decay + lq_weight
     elif cost == "h2":
-        objective, inequality = cp.sum(cp.multiply(B, P @ B)), decay + C.T @ C + weight * lq_weight
+        objective = cp.sum(cp.multiply(B, P @ B)) + (cp.sum_squares(D) if plant.dt else 0)
+        inequality = decay + C.T @ C + weight * lq_weight
     else:
-        gamma, D = level * cp.Variable(name="gamma", value=1.0), plant.D11 + plant.D12 @ F @ plant.D21
+        gamma = level * cp.Variable(name="gamma", value=1.0)
         rows = [
-            [decay + weight * lq_weight, P @ B, C.T],
-            [(P @ B).T, -gamma * np.eye(D.shape[1]), D.T],
+            [decay + weight * lq_weight, coupling, C.T],
+            [coupling.T, energy - gamma * np.eye(D.shape[1]), D.T],
             [C, D, -gamma * np.eye(D.shape[0])],
         ]
         objective, inequality = gamma, cp.bmat(rows)
@@ -86,13 +87,13 @@ def design_problem(
 
 def _certificate(loop: ClosedLoop, cost: str, regularisation: float) -> tuple[Array, float, float]:
     """A P that is strictly feasible with the loop's gain, the weight of the LQ term, and the size of the objective."""
-    lq = lyapunov(loop.A, loop.lq_weight)
+    lq = loop.lyapunov(loop.lq_weight)
     if cost == "lq":
         return 1.5 * lq, 1.0, 1.0
     level, reach = loop.cost(cost) or 1.0, float(np.trace(loop.B.T @ lq @ loop.B)) or 1.0
     if cost == "h2":
         weight = level / reach  # at which the LQ term would double the cost
-        return 1.5 * lyapunov(loop.A, loop.C.T @ loop.C) + 0.5 * weight * lq, regularisation * weight, level
+        return 1.5 * loop.lyapunov(loop.C.T @ loop.C) + 0.5 * weight * lq, regularisation * weight, level
     # The LQ term counts as a further output. At this weight it has the same norm as the real one.
     states = np.vstack([np.eye(len(lq)), loop.K])
     extra = loop.plant._replace(A=loop.A, B1=loop.B, C1=states, D11=np.zeros((len(states), loop.B.shape[1])))
@@ -102,7 +103,8 @@ def _certificate(loop: ClosedLoop, cost: str, regularisation: float) -> tuple[Ar
     Q = loop.C.T @ loop.C / gamma + weight * loop.lq_weight / 2
     R = loop.D.T @ loop.D / gamma - gamma * np.eye(loop.B.shape[1])
     with contextlib.suppress(np.linalg.LinAlgError, ValueError):
-        P = scipy.linalg.solve_continuous_are(loop.A, loop.B, Q, R, s=loop.C.T @ loop.D / gamma)
+        riccati = scipy.linalg.solve_discrete_are if loop.sampled else scipy.linalg.solve_continuous_are
+        P = riccati(loop.A, loop.B, Q, R, s=loop.C.T @ loop.D / gamma)
         if np.linalg.eigvalsh(P)[0] > 0:
             return P, regularisation * weight, 1.5 * gamma
-    return lyapunov(loop.A, Q), regularisation * weight, 1.5 * gamma
+    return loop.lyapunov(Q), regularisation * weight, 1.5 * gamma

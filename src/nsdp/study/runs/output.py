@@ -6,7 +6,10 @@ from pathlib import Path
 
 from nsdp.core.errors import InputError
 from nsdp.core.files import atomic
+from nsdp.formats.matrices import read_matrix
+from nsdp.formats.matrix_output import BINARY_SUFFIXES, write_matrix
 from nsdp.problems import Family
+from nsdp.problems.nearest_correlation import NearestCorrelation
 from nsdp.study.config.spec import Spec
 from nsdp.study.runs.record import Record
 
@@ -25,7 +28,9 @@ def checked_targets(wishes: Iterable[tuple[Spec, str | None]]) -> dict[Path, Spe
             raise InputError(f"output={target} would overwrite the input file")
         if type(spec.family()).write is Family.write:
             raise InputError(f"output: {spec.problem_label} writes no file; its solution is in the run folder")
-        if target.suffix.lower() in (".xlsx", ".xls", ".npy", ".npz", ".mat"):
+        if target.suffix.lower() == ".xls":
+            raise InputError(f"output={target}: old xls workbooks cannot be written; name it .xlsx or .csv")
+        if target.suffix.lower() in BINARY_SUFFIXES and not isinstance(spec.family(), NearestCorrelation):
             raise InputError(f"output={target}: the output is CSV, so name it so")
         if target.exists() and not target.is_file():
             raise InputError(f"output={target} is not a file name")
@@ -45,5 +50,13 @@ def objection(record: Record) -> str | None:
 def deliver(record: Record, target: Path) -> None:
     if reason := objection(record):
         raise InputError(f"{target} was not written: {reason}")
+    files, suffix = (
+        {Path(name).suffix: record.folder / name for name in record.content["outputs"]},
+        target.suffix.lower(),
+    )
+    source = files.get(suffix) or files.get(".csv") or record.folder / record.content["outputs"][0]
+    if suffix in BINARY_SUFFIXES and suffix not in files:
+        write_matrix(target, read_matrix(source))
+        return
     with atomic(target) as draft:
-        shutil.copyfile(record.folder / record.content["outputs"][0], draft)
+        shutil.copyfile(source, draft)

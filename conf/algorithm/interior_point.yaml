@@ -13,3 +13,7 @@ rho_growth: 4.0 # the factor by which ρ rises
 margin: 1.0e-13 # a block whose least eigenvalue is below this share of its size is shifted
 keep: 0.0 # the share of each feasible block that is held in reserve meanwhile
 relative: true # shift by a multiple of a feasible block, where one fits
+feasibility_first: false # ignore the objective until the blocks are feasible
+tight: true # hold the rows of curved blocks and the variables near their present size
+tilt: 0.0 # the strength of a random price on the blocks, which fades with μ
+seed: 0 # of that price

@@ -81,6 +81,11 @@ class Cone:
     def block_sums(self, vector: Array) -> Array:
         return np.bincount(self.block_of, vector, self.block_count)
 
+    def congruence(self, vector: Array) -> Array:
+        """√(v_ii v_jj) at each entry (i, j): what scales an element with a unit diagonal to the diagonal of v."""
+        roots = (np.sqrt(np.diagonal(stack, 0, 1, 2)) for stack in self.unpack(vector))
+        return self.pack(root[:, :, None] * root[:, None, :] for root in roots) / np.where(self.identity, 1, np.sqrt(2))
+
     def smallest_eigenvalues(self, vector: Array) -> Array:
         """The smallest eigenvalue of each block."""
         smallest = np.empty(self.block_count)

@@ -20,6 +20,7 @@ from nsdp.core.memory import require_memory
 
 _LARGE_ORDER = 36
 _ALWAYS_DENSE = 150  # variables
+_TINY = 50_000  # entries of the Jacobian, zeros included
 _LONG_ROW = 50  # entries
 _COPIES = 6  # of the product, or of the coefficients, that are alive at once
 _CHUNK = 4_000_000  # numbers in one temporary stack
@@ -35,6 +36,14 @@ class Gram:
     def __init__(self, cone: Cone, jacobian: Sparse) -> None:
         self.size = jacobian.shape[1]
         self._pieces: list[_SmallBlocks | _LargeBlock] = []
+        self._cone, self._full = cone, None
+        if (
+            0 < self.size <= _ALWAYS_DENSE
+            and self.size * cone.size <= _TINY
+            and max(cone.orders, default=0) < _LARGE_ORDER
+        ):
+            self._full, self.dense = jacobian.toarray().T, True
+            return
         self._scalars = Sparse((0, self.size))
         for index, group in enumerate(cone.groups):
             if group.order == 1:
@@ -56,6 +65,8 @@ class Gram:
         )
 
     def __call__(self, operator: SpectralMap) -> Array | Sparse:
+        if self._full is not None:
+            return self._of_full(self._full, operator)
         n, rows, weights = self.size, self._scalars, self._scalar_weights(operator)
         if not self.dense:
             total = Sparse(rows.T @ (diagonal(weights * ~self._long) @ rows))
@@ -77,6 +88,19 @@ class Gram:
             else:
                 places = piece.columns[:, :, None] * n + piece.columns[:, None, :]
                 total += np.bincount(places.ravel(), local.ravel(), n * n).reshape(n, n)
+        return total
+
+    def _of_full(self, transposed: Array, operator: SpectralMap) -> Array:
+        """For a Jacobian so small that looking for its zeros would take longer than multiplying them."""
+        total = np.zeros((self.size, self.size))
+        for group, basis, weights in zip(self._cone.groups, operator.bases, operator.weights):
+            coefficients = transposed[:, group.entries].swapaxes(0, 1)
+            if group.order == 1:
+                scaled = coefficients * np.sqrt(weights)
+            else:
+                scaled = _scaled(smat(coefficients), basis, weights)
+            rows = scaled.swapaxes(0, 1).reshape(self.size, -1)
+            total += rows @ rows.T
         return total
 
     def long_rows(self, operator: SpectralMap) -> Sparse:
@@ -118,14 +142,18 @@ class _SmallBlocks:
     def products(self, operator: SpectralMap) -> Array:
         if self.sparse and operator.kernels and 2 * self.coefficients.shape[1] > self.coefficients.shape[2]:
             return self._sparse_products(operator.kernels[self.group][self.members])
-        count, width, order, _ = self.matrices.shape
-        basis = operator.bases[self.group][self.members]
-        half = (self.matrices.reshape(count, -1, order) @ basis).reshape(self.matrices.shape)
-        rotated = (half.mT.reshape(count, -1, order) @ basis).reshape(self.matrices.shape)
-        table = triangle(order)
-        weights = operator.weights[self.group][self.members][:, table.rows, table.columns]
-        scaled = svec(rotated) * np.sqrt(weights)[:, None, :]
+        basis, weights = operator.bases[self.group][self.members], operator.weights[self.group][self.members]
+        scaled = _scaled(self.matrices, basis, weights)
         return scaled @ scaled.mT
+
+
+def _scaled(matrices: Array, basis: Array, weights: Array) -> Array:
+    """(count, k, d, d) → (count, k, t): vectors whose inner products are those of the matrices under the map."""
+    count, order = len(matrices), matrices.shape[-1]
+    half = (matrices.reshape(count, -1, order) @ basis).reshape(matrices.shape)
+    rotated = (half.mT.reshape(count, -1, order) @ basis).reshape(matrices.shape)
+    table = triangle(order)
+    return svec(rotated) * np.sqrt(weights[:, table.rows, table.columns])[:, None, :]
 
 
 def _batches(index: int, group: Group, jacobian: Sparse) -> Iterator[_SmallBlocks]:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from nsdp.core.errors import InputError
 
 _DENSE_SPEEDUP = 50  # of a multiplication in the BLAS over one in a sparse product
+_FEW_ENTRIES = 8000  # NumPy takes as long over this many as SciPy takes to set up
 _SMALL_CELLS = 1000  # below this the conversions cost more than they save
 
 Array = NDArray[Any]
@@ -39,7 +40,7 @@ def is_diagonal(matrix: Sparse) -> bool:
 
 def entry_rows(matrix: Sparse) -> Array:
     """The row of each stored entry."""
-    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    return np.arange(matrix.shape[0]).repeat(matrix.indptr[1:] - matrix.indptr[:-1])
 
 
 def largest_by(labels: Array, values: Array, count: int) -> Array:
@@ -83,3 +84,11 @@ def times(left: Sparse, right: Sparse) -> Sparse:
     if min(cells) > _SMALL_CELLS and left.nnz * right.nnz * _DENSE_SPEEDUP > cells[0] * cells[1]:
         return Sparse(left.toarray() @ right.toarray())
     return left @ right
+
+
+def left_times(vector: Array, matrix: Sparse) -> Array:
+    """vector @ matrix. SciPy would first build the transpose, which takes longer than a small product."""
+    if len(matrix.data) > _FEW_ENTRIES:
+        return matrix.T @ vector
+    terms = vector.repeat(matrix.indptr[1:] - matrix.indptr[:-1]) * matrix.data
+    return np.bincount(matrix.indices, terms, matrix.shape[1]).astype(float, copy=False)

@@ -33,6 +33,8 @@ _DOMINANT_SHARE = 1e-2  # of the dominant diagonal in the metric, for a bilinear
 _METRIC_FLOOR = 1e-13  # keeps the metric definite in spite of rounding
 _FLATTEST = 0.3  # no eigenvalue is left below this share of the most negative one's size, or of 1
 _LEAST_CURVATURE = 1e-10  # nor below this, which a factorisation can still tell from zero
+_EMBOLDENING = 0.3  # of the reflected eigenvalues after each full step, as a trust region would grow
+_LEAST_CAUTION = 1e-3  # and in all; the cone cuts a longer step short anyway
 _ROUNDING_SHIFT = 1e-14  # of the diagonal, against the rounding of the reflection itself
 
 
@@ -47,6 +49,12 @@ class InertiaCorrection:
 
     def __init__(self) -> None:
         self._shift = _FIRST_SHIFT
+        self._caution = 1.0
+
+    def learn(self, length: float) -> None:
+        """After a full step, the next goes farther along the directions whose curvature was changed."""
+        factor = _EMBOLDENING if length == 1 else 1 / max(length, _LEAST_CAUTION)
+        self._caution = min(max(factor * self._caution, _LEAST_CAUTION), 1)
 
     def __call__(self, system: Condensed, H: Sparse, G: Sparse, fallback: Array, damping: float) -> Corrected:
         """`fallback` is the curvature to assume for a variable that has none; `damping` times it is always added."""
@@ -58,7 +66,7 @@ class InertiaCorrection:
         dominant = abs(H) @ sizes**-0.5 * sizes**0.5
         if H.nnz and isinstance(system.matrix, np.ndarray) and len(sizes) <= _LARGEST_REFLECTED:
             with contextlib.suppress(np.linalg.LinAlgError):
-                if reflected := _reflected(system, H.toarray(), G, sizes, dominant, damping * fallback):
+                if reflected := _reflected(system, H.toarray(), G, sizes, dominant, damping * fallback, self._caution):
                     return reflected
         metric = dominant + _FLAT_SHARE * sizes + fallback * (system.matrix.diagonal() == 0)
         self._shift = max(self._shift / _SHIFT_FACTOR, _LEAST_SHIFT)
@@ -76,7 +84,9 @@ class InertiaCorrection:
         return Corrected(solve, -curvature, direction) if curvature < 0 else Corrected(solve, self._shift)
 
 
-def _reflected(system: Condensed, H: Array, G: Sparse, sizes: Array, dominant: Array, shift: Array) -> Corrected | None:
+def _reflected(
+    system: Condensed, H: Array, G: Sparse, sizes: Array, dominant: Array, shift: Array, caution: float
+) -> Corrected | None:
     original, scale = system.matrix, sizes**-0.5
     matrix = original * scale * scale[:, None]
     if G.shape[0]:
@@ -88,6 +98,7 @@ def _reflected(system: Condensed, H: Array, G: Sparse, sizes: Array, dominant: A
     values, vectors = scipy.linalg.eigh(matrix, metric, check_finite=False)
     wanted = np.maximum(np.abs(values), np.clip(-_FLATTEST * values[0], _LEAST_CURVATURE, _FLATTEST))
     changed = wanted > values
+    wanted = np.maximum(caution * wanted, values)
     images = metric @ vectors[:, changed] / scale[:, None]
     system.matrix = original + (images * (wanted - values)[changed]) @ images.T
     solve = system.solver(_ROUNDING_SHIFT * sizes + shift)

@@ -16,7 +16,7 @@ import scipy.sparse as sp
 from nsdp.cones import Cone, SpectralMap
 from nsdp.cones.gram import Gram
 from nsdp.cones.scaling import NesterovTodd
-from nsdp.core.arrays import Array, Sparse, diagonal, is_diagonal, norm
+from nsdp.core.arrays import Array, Sparse, diagonal, is_diagonal, left_times, norm
 from nsdp.linalg.factor import Solve, factor, factor_semidefinite
 
 Direction = tuple[Array, Array, Array]
@@ -26,10 +26,21 @@ Solver = Callable[[Array, Array, Array], Direction]
 class Condensed:
     """H + A'VA, bordered by G. It is assembled once and can be factored with several shifts."""
 
-    def __init__(self, gram: Gram, H: Sparse, G: Sparse, A: Sparse, V: SpectralMap, sigma: Array | float) -> None:
-        self._A, self._At, self._V, self._equalities = A, A.T, V, G.shape[0]
+    def __init__(
+        self,
+        gram: Gram,
+        H: Sparse,
+        G: Sparse,
+        A: Sparse,
+        V: SpectralMap,
+        sigma: Array | float,
+        added: Array | None = None,
+    ) -> None:
+        self._A, self._V, self._equalities = A, V, G.shape[0]
         self.cone_size = A.shape[0]
         self.matrix = gram(V) + (H.toarray() if gram.dense else H)
+        if added is not None:
+            self.matrix = self.matrix + (np.diag(added) if gram.dense else diagonal(added))
         self._border, self._corner = G, np.full(G.shape[0], sigma)
         if not gram.dense and (long_rows := gram.long_rows(V)).shape[0]:
             self._border = sp.vstack([G, long_rows], format="csr")
@@ -50,9 +61,9 @@ class Condensed:
 
     def expand(self, solve: Solve) -> Solver:
         def solver(a: Array, b: Array, c: Array) -> Direction:
-            top = a + self._At @ self._V(c) if c.any() else a
-            dx, minus_dy = np.split(solve(np.concatenate([top, b])), [len(a)])
-            return dx, -minus_dy, self._V(c - self._A @ dx)
+            top = a + left_times(self._V(c), self._A) if c.any() else a
+            both = solve(np.concatenate([top, b]))
+            return both[: len(a)], -both[len(a) :], self._V(c - self._A @ both[: len(a)])
 
         return solver
 

@@ -24,6 +24,8 @@ class Model(ABC):
     relaxed = False  # bounds stand in for nonsmooth atoms, so f and c may differ from the user's own
     as_written: Callable[[Array], tuple[float, Array, Array]] | None = None  # f, g and c of a model that was rewritten
     cold_start: Array | None = None  # the start that a convex model would have without the user's values
+    start_is_ours = False  # the user gave none
+    square_equalities: Sequence[tuple[int, int]] = ()  # the first row and the order of each that is a square matrix
     approximated: tuple[str, ...] = ()  # the derivatives that come from finite differences
     equality_names: Sequence[str] = ()
     block_names: Sequence[str] = ()

@@ -5,6 +5,7 @@ import scipy.sparse as sp
 
 from nsdp.cones import Cone
 from nsdp.core.arrays import Array, Sparse, identity
+from nsdp.core.patterns import Assembly, ByPattern, Terms
 from nsdp.model.base import Model
 from nsdp.model.point import Iterate, Point
 
@@ -22,12 +23,13 @@ class Elastic(Model):
         self.inner, self.shifts, self.weight, self.penalty = inner, shifts, weight, penalty
         m, cone = inner.equalities, inner.cone
         self.extra = 1 + 2 * m * equalities
-        self.affine = inner.affine
+        self.affine, self.convex = inner.affine, inner.convex
         super().__init__(np.zeros(inner.size + self.extra), m, Cone(self.extra + cone.scalars, cone.orders))
         self._E = cone.identity * shifts[cone.block_of]
-        self._on_g = Sparse((m, self.extra))
+        self._on_g = Sparse((m, self.size))
         if self.extra > 1:
-            self._on_g = sp.hstack([Sparse((m, 1)), -identity(m), identity(m)], format="csr")
+            self._on_g = sp.hstack([Sparse((m, inner.size + 1)), -identity(m), identity(m)], format="csr")
+        self._G, self._A = ByPattern(self._equality_terms), ByPattern(self._cone_terms)
         self._latest: Point | None = None
         self.reserve = np.zeros(cone.size)
 
@@ -54,19 +56,30 @@ class Elastic(Model):
     def values(self, x: Array) -> tuple[float, Array, Array]:
         point, e = self.inner_point(x), x[self.inner.size :]
         objective = self.weight * point.f + self.penalty * e.sum()
-        return objective, point.g + self._on_g @ e, np.concatenate([e, point.c - self.reserve + e[0] * self._E])
+        g = point.g + self._on_g @ x if self.extra > 1 else point.g
+        return objective, g, np.concatenate([e, point.c - self.reserve + e[0] * self._E])
 
     def derivatives(self, x: Array) -> tuple[Array, Sparse, Sparse]:
-        point, n, bounds = self.inner_point(x), self.inner.size, np.arange(self.extra)
-        G = sp.hstack([point.G, self._on_g], format="csr") if self.equalities else Sparse((0, self.size))
-        # The rows of e's bounds and the column of t are spliced in by hand: SciPy's stacking would dominate a step.
-        A, shifted = point.A, np.flatnonzero(self._E)
-        ends = A.indptr[shifted + 1]
-        data = np.concatenate([np.ones(self.extra), np.insert(A.data, ends, self._E[shifted])])
-        indices = np.concatenate([n + bounds, np.insert(A.indices, ends, n)])
-        pointers = np.concatenate([bounds, self.extra + A.indptr + np.append(0, np.cumsum(self._E != 0))])
+        point = self.inner_point(x)
         gradient = np.concatenate([self.weight * point.gradient, np.full(self.extra, self.penalty)])
-        return gradient, G, Sparse((data, indices, pointers), shape=(self.cone.size, self.size))
+        G = self._G(point.G)(point.G.data, [1.0]) if self.equalities else self._on_g
+        return gradient, G, self._cone_jacobian(point, x[self.inner.size])
+
+    def _cone_jacobian(self, point: Point, shift: float) -> Sparse:
+        return self._A(point.A)(point.A.data, [1.0])
+
+    def _equality_terms(self, G: Sparse) -> Assembly:
+        return Assembly([Terms.of(G), Terms.constant(self._on_g, G.nnz)], self._on_g.shape, G.nnz + 1)
+
+    def _cone_terms(self, A: Sparse) -> Assembly:
+        return Assembly(self._plain_terms(A), (self.cone.size, self.size), A.nnz + 1)
+
+    def _plain_terms(self, A: Sparse) -> list[Terms]:
+        """Of A's data and then a 1."""
+        n, bounds, shifted = self.inner.size, np.arange(self.extra), np.flatnonzero(self._E)
+        rows, columns = np.append(bounds, self.extra + shifted), np.append(n + bounds, np.full(len(shifted), n))
+        own = Terms(rows, columns, np.full(len(rows), A.nnz), np.append(np.ones(self.extra), self._E[shifted]))
+        return [Terms.of(A).lowered(self.extra), own]
 
     def hessian(self, x: Array, y: Array, z: Array, weight: float = 1.0) -> Sparse:
         H = self.inner.hessian(x[: self.inner.size], y, z[self.extra :], weight * self.weight)

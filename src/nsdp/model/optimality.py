@@ -3,6 +3,7 @@
 import numpy as np
 
 from nsdp.core.arrays import Array, Sparse, entry_rows, largest, largest_by, norm
+from nsdp.core.patterns import magnitudes
 from nsdp.model.point import Iterate, Point
 
 # A sum is known only to about this fraction of the size of its terms.
@@ -24,8 +25,8 @@ _LEAST_EFFECT = 1e-8
 def constraint_sizes(point: Point, least: float = 1.0) -> tuple[Array, Array]:
     """The size of the terms in each equality and in each block, with no variable counted as below `least`."""
     reach = np.maximum(np.abs(point.x), least)
-    blocks = largest_by(point.cone.block_of, abs(point.A) @ reach + np.abs(point.c), point.cone.block_count)
-    return abs(point.G) @ reach + np.abs(point.g), blocks
+    blocks = largest_by(point.cone.block_of, magnitudes(point.A) @ reach + np.abs(point.c), point.cone.block_count)
+    return magnitudes(point.G) @ reach + np.abs(point.g), blocks
 
 
 def violation_units(point: Point) -> Array:

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from nsdp.cones import Spectrum
-from nsdp.core.arrays import Array, Sparse, norm
+from nsdp.core.arrays import Array, Sparse, left_times, norm
 from nsdp.core.errors import EvaluationError
+from nsdp.core.patterns import magnitudes
 from nsdp.model.base import Model
 
 
@@ -69,8 +70,8 @@ class Point:
         return self._derivatives[2]
 
     def lagrangian_gradient(self, y: Array, z: Array, weight: float = 1.0) -> Array:
-        gradient = weight * self.gradient - self.A.T @ z
-        return gradient - self.G.T @ y if len(y) else gradient
+        gradient = weight * self.gradient - left_times(z, self.A)
+        return gradient - left_times(y, self.G) if len(y) else gradient
 
     def hessian(self, y: Array, z: Array, weight: float = 1.0) -> Sparse:
         hessian = self.model.hessian(self.x, y, z, weight)
@@ -83,6 +84,11 @@ class Point:
         """With zero for an entry that is NaN, as it only serves to measure the objective's size."""
         hessian = self.model.hessian(self.x, np.zeros(len(self.g)), np.zeros(len(self.c)))
         return Sparse((np.nan_to_num(hessian.data), hessian.indices, hessian.indptr), shape=hessian.shape)
+
+    @property
+    def is_level(self) -> bool:
+        """Whether the objective has neither slope nor curvature, as in a search for any feasible point."""
+        return not (self.gradient.any() or self.objective_hessian.data.any())
 
     @cached_property
     def smallest_eigenvalues(self) -> Array:
@@ -148,7 +154,9 @@ class Iterate:
     @property
     def constraint_terms(self) -> Array:
         """(n,): the size of what the constraints add to each entry of ∇L, before any of it cancels."""
-        return abs(self.point.G).T @ np.abs(self.y) + abs(self.point.A).T @ np.abs(self.z)
+        return left_times(np.abs(self.y), magnitudes(self.point.G)) + left_times(
+            np.abs(self.z), magnitudes(self.point.A)
+        )
 
     @property
     def multiplier_norm(self) -> float:

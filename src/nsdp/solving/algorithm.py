@@ -1,5 +1,6 @@
 """What an algorithm is: a frozen dataclass of parameters, and a generator of iterates."""
 
+import math
 from collections.abc import Generator
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
@@ -7,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 from nsdp.core.parameters import Parameters, at_least, one_of, positive
 from nsdp.model.optimality import OptimalityTest
 from nsdp.model.point import Iterate
-from nsdp.solving.result import Status
+from nsdp.solving.result import Starts, Status
 from nsdp.subproblems.convex import SOLVERS
 
 
@@ -16,6 +17,8 @@ class Ending(NamedTuple):
 
     status: Status
     reason: str
+    remaining: float = math.inf  # an estimate of the objective's further fall, relative to its size
+    starts: Starts = Starts()
 
 
 Iterates = Generator[Iterate, None, Ending]

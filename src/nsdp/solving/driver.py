@@ -177,6 +177,7 @@ class _Run:
         cut_short = ending.status in (Status.time_limit, Status.interrupted)
         # A method with restarts may have just begun one.
         cut_short |= ending.status == Status.iteration_limit and self.method.ends_itself
+        starts = ending.starts
         final = self.best if cut_short else self.last
         point, model = final.point, final.point.model
         if self.test is None or (not self.rows and ending.status == Status.time_limit):
@@ -193,7 +194,7 @@ class _Run:
         scalars, matrices = model.cone.split(final.z)
         return Result(
             status=ending.status,
-            message=describe(ending, model, violations),
+            message=describe(ending, model, violations, starts),
             x=point.x,
             y=final.y,
             z=scalars,
@@ -210,4 +211,5 @@ class _Run:
             iterations=len(self.rows) - 1,
             seconds=time.perf_counter() - self.began,
             history=pd.DataFrame(self.rows).rename_axis("iteration"),
+            starts=starts,
         )

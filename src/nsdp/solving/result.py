@@ -31,6 +31,13 @@ class Shift(NamedTuple):
     cone: float
 
 
+class Starts(NamedTuple):
+    """How many starts were tried, and how many of them led to the returned objective."""
+
+    tried: int = 1
+    agreed: int = 1
+
+
 @dataclass(frozen=True)
 class Result:
     """The returned point, its verdict and the way there. Multipliers belong to L = f − y'g − z'h − Σ⟨Z, X⟩."""
@@ -53,6 +60,7 @@ class Result:
     iterations: int
     seconds: float
     history: pd.DataFrame = field(repr=False)
+    starts: Starts = field(default=Starts(), repr=False)
 
 
 class Progress(NamedTuple):

@@ -10,7 +10,7 @@ from nsdp.model.optimality import WRITTEN_ALLOWANCE, OptimalityTest, infeasibili
 from nsdp.model.point import Iterate, Point
 from nsdp.solving.algorithm import Algorithm, Ending
 from nsdp.solving.proofs import prove_infeasible
-from nsdp.solving.result import Status
+from nsdp.solving.result import Starts, Status
 
 FRITZ_JOHN = Ending(
     Status.fritz_john_point, "The point is feasible, but its multipliers diverge: Robinson's condition fails."
@@ -61,6 +61,8 @@ def judge(method: Algorithm, iterate: Iterate, test: OptimalityTest, ending: End
         return iterate, ending, np.nan
     if method.accepts(iterate, test):
         ending = Ending(Status.solved, f"The optimality conditions hold to {eps:g}.")
+    elif _is_level(iterate, test, ending, eps):
+        ending = Ending(Status.solved_inaccurate, ending.reason)
     elif ending.status in (Status.solved, Status.solved_inaccurate, Status.stalled):
         ending = _short_of_solved(error, eps, f"{ending.reason} The scaled error is {error:.1e}.")
     if ending.status in (*_OPTIMAL, Status.stalled):
@@ -72,6 +74,14 @@ def judge(method: Algorithm, iterate: Iterate, test: OptimalityTest, ending: End
     elif ending.status == Status.infeasible_stationary and point.model.convex and not prove_infeasible(iterate, eps):
         ending = Ending(Status.stalled, f"{ending.reason} But no certificate shows that the problem is infeasible.")
     return iterate, ending, error
+
+
+def _is_level(iterate: Iterate, test: OptimalityTest, ending: Ending, eps: float) -> bool:
+    """The test for `solved`, with the method's estimate of what is left to gain in place of stationarity."""
+    if ending.remaining == np.inf:
+        return False
+    violation, _, gap = test.parts(iterate)
+    return violation <= eps and _short_of_solved(max(gap, ending.remaining), eps, "").status != Status.stalled
 
 
 def _short_of_solved(error: float, eps: float, reason: str) -> Ending:
@@ -185,8 +195,11 @@ def violated_constraints(point: Point, eps: float) -> dict[str, float]:
     return {name: float(amount) for name, amount in sorted(found, key=lambda item: -item[1])}
 
 
-def describe(ending: Ending, model: Model, violations: dict[str, float]) -> str:
+def describe(ending: Ending, model: Model, violations: dict[str, float], starts: Starts) -> str:
     sentences = [ending.reason, _ADVICE.get(ending.status, "")]
+    if starts.tried > 1:
+        found = f"{starts.agreed} led to this objective" if starts.agreed else "none led to a feasible point"
+        sentences.append(f"Of {starts.tried} starts, {found}.")
     if ending.status == Status.infeasible_stationary:
         listed = [f"{name} by {amount:.4g}" for name, amount in list(violations.items())[:_LISTED]]
         more = f"; and {len(violations) - _LISTED} more" if len(violations) > _LISTED else ""
@@ -195,7 +208,7 @@ def describe(ending: Ending, model: Model, violations: dict[str, float]) -> str:
             "The problem is convex, and a certificate shows that it has no feasible point."
             if model.convex
             else "This verdict is local: the problem is not convex, and may have feasible points elsewhere. "
-            "Try starts=10 with auto, or start from a guess of your own."
+            "Try starts=100 with auto, or start from a guess of your own."
         )
     if model.approximated:
         sentences.append(f"Approximated by finite differences: {', '.join(model.approximated)}.")

@@ -89,7 +89,7 @@ def test_an_infinite_bound_is_no_bound():
 def test_a_local_verdict_of_infeasibility_warns():
     x = cp.Variable()
     model = cp.Problem(cp.Minimize(x), [x * x <= -1 + x * x * 0.5])
-    with pytest.warns(UserWarning, match="This verdict is local.*starts=10"):
+    with pytest.warns(UserWarning, match="This verdict is local.*starts=100"):
         model.solve(method="nsdp")
     assert model.status == cp.INFEASIBLE
 

@@ -154,7 +154,7 @@ def test_a_parameter_change_resumes_from_the_last_solution():
 
 def test_a_matrix_function_is_solved_again_from_its_solution():
     Y = cp.Variable((3, 3))
-    problem = cp.Problem(cp.Maximize(cp.log_det(Y)), [Y == Q[:3, :3]])
+    problem = cp.Problem(cp.Maximize(cp.log_det(Y)), [Q[:3, :3] == Y])
     values = [problem.solve(method="nsdp") for _ in range(2)]
     assert values == pytest.approx([np.linalg.slogdet(Q[:3, :3])[1]] * 2, abs=1e-6)
 

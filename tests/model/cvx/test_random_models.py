@@ -80,7 +80,7 @@ class Composer:
 
 
 def solve(model):
-    model.solve(method="nsdp", restarts=1, run_max_iter=100)
+    model.solve(method="nsdp", starts=2, restarts=1, run_max_iter=60)
 
 
 def clarabels_status(model):

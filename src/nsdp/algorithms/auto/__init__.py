@@ -1,16 +1,20 @@
 """The default method, which chooses among the others by the problem's structure and by how they fare.
 
-`plan` lists what it tries from each start, `search` keeps what has been found, and `thresholds` has its numbers.
+`plan` lists what it tries from a start, `search` keeps what has been found there, `race` compares several starts, and
+`thresholds` has the numbers.
 """
 
 import itertools
+from collections.abc import Generator
 from dataclasses import dataclass
 
 import numpy as np
 
 from nsdp.algorithms.auto.plan import follow_plan
+from nsdp.algorithms.auto.race import Race
 from nsdp.algorithms.auto.restarts import scattered
-from nsdp.algorithms.auto.search import Search
+from nsdp.algorithms.auto.search import Outcome, Search
+from nsdp.algorithms.auto.thresholds import MOST_STARTS
 from nsdp.algorithms.interior_point.goal import Goal
 from nsdp.core.parameters import at_least
 from nsdp.model.optimality import OptimalityTest
@@ -24,9 +28,9 @@ class Auto(Algorithm):
     ends_itself = True
 
     max_iter: int = at_least(0, 100_000)
-    run_max_iter: int = at_least(1, 500)
+    run_max_iter: int = at_least(1, 1000)
     restarts: int = at_least(0, 12)
-    starts: int = at_least(1, 1)
+    starts: int | None = at_least(1, None)
     seed: int = at_least(0, 0)
 
     def measure(self, iterate: Iterate, test: OptimalityTest) -> float:
@@ -34,16 +38,37 @@ class Auto(Algorithm):
 
     def iterates(self, start: Iterate) -> Iterates:
         test, random = OptimalityTest(start.point), np.random.default_rng(self.seed)
-        yield start.noting(phase="start")
-        outcomes, last = [], start
-        others = scattered(start.point, 0 if start.point.model.convex else self.starts - 1, random)
-        cold = (Iterate(point, 0 * start.y, 0 * start.z) for point in others)
-        for number, own in enumerate(itertools.chain([start], cold)):
-            search = Search(own, Goal(test, self.eps), random, self.run_max_iter, self.restarts, self.subproblem)
-            for last in follow_plan(search):
-                yield last.noting(start=number) if self.starts > 1 else last
-            outcomes.append(search.outcome())
-        best = min(outcomes, key=lambda outcome: (outcome.standing, outcome.value))
-        if best.answer is not last:
-            yield best.answer
-        return best.ending
+        last = start.noting(phase="start")
+        yield last
+
+        def search(own: Iterate, number: int) -> Search:
+            return Search(own, number, Goal(test, self.eps), random, self.run_max_iter, self.restarts, self.subproblem)
+
+        first = search(start, 0)
+        if (count := self._count(first)) == 1:
+            steps = _alone(first)
+        else:
+            cold = (Iterate(point, 0 * start.y, 0 * start.z) for point in scattered(start.point, count - 1, random))
+            searches = itertools.chain([first], map(search, cold, itertools.count(1)))
+            steps = Race(start.point.model, self.starts is None, self.max_iter).run(searches)
+        while True:
+            try:
+                last = next(steps)
+            except StopIteration as stop:
+                if stop.value.answer is not last:
+                    yield stop.value.answer
+                return stop.value.ending
+            yield last
+
+    def _count(self, first: Search) -> int:
+        """The most starts to try."""
+        model = first.model
+        if model.convex or self.starts:
+            return 1 if model.convex else self.starts or 1
+        ours = model.start_is_ours and np.array_equal(first.start.point.x, model.start) and not first.warm
+        return MOST_STARTS if ours and not first.huge else 1
+
+
+def _alone(search: Search) -> Generator[Iterate, None, Outcome]:
+    yield from follow_plan(search)
+    return search.outcome()

@@ -14,6 +14,11 @@ from nsdp.algorithms.auto.restoration import restore
 from nsdp.algorithms.auto.search import BREAKDOWNS, Search
 from nsdp.algorithms.inexact_alm import InexactAlm
 from nsdp.algorithms.interior_point import InteriorPoint
+from nsdp.algorithms.interior_point.goal import Goal
+from nsdp.core.arrays import Array
+from nsdp.model.base import Model
+from nsdp.model.loosened import Loosened
+from nsdp.model.optimality import OptimalityTest
 from nsdp.model.point import Iterate, Point
 from nsdp.model.quadratic import QuadraticModel
 from nsdp.solving.algorithm import Ending
@@ -21,21 +26,37 @@ from nsdp.solving.proofs import prove_infeasible, prove_unbounded
 from nsdp.solving.result import Status
 
 WARM = InteriorPoint(mu0=1e-3, rho0=3e3, margin=1e-6)  # stays near a former solution
+NEAR = InteriorPoint(mu0=1e-3, rho0=1e3)  # stays near the solution of a similar problem
 FIRM = InteriorPoint(mu0=1e-3, rho0=1e6, margin=1e-6, relative=False)  # keeps a feasible start feasible
-GENTLE = InteriorPoint(mu0=1.0, rho0=1.0, rho_growth=2.5)  # follows the path in smaller steps
-DEEP = InteriorPoint(mu0=1.0, rho0=3.0, rho_growth=10.0, relative=False, keep=0.9)  # where no relative shift fits
 LOOSE = InteriorPoint(margin=np.inf)  # lets the equalities pull the iterate through the cone's boundary
+BLIND = InteriorPoint(mu0=1.0, rho0=1.0, feasibility_first=True)  # where the objective leads away from feasibility
+FREE = InteriorPoint(tight=False)  # where the feasible points all lie far out
+GENTLE = FREE.replace(mu0=1.0, rho0=1.0, rho_growth=2.5)  # follows the path in smaller steps
+DEEP = FREE.replace(mu0=1.0, rho0=3.0, rho_growth=10.0, relative=False, keep=0.9)  # where no relative shift fits
+WILD = InteriorPoint(tilt=300.0)  # begins at a random face of the cone
+# In turn, for the further starts. Without a tilt, a large μ would draw them all to the same centre.
+VARIETY = (
+    BLIND.replace(tilt=3.0),
+    WILD,
+    BLIND.replace(tilt=30.0),
+    WILD.replace(tilt=30.0),
+    WILD,
+    FREE.replace(tilt=30.0),
+)
 
 
 def follow_plan(search: Search) -> Iterator[Iterate]:
     quadratic = isinstance(search.model, QuadraticModel) and search.model.convex
+    loosen_first = search.model.start_is_ours and search.number % 2 == 0
     plan = [
         (local_steps, lambda: search.warm),
         (subproblem_solver, lambda: quadratic),
         (least_violation, lambda: quadratic and not search.huge and not search.feasible),
         (certificate, lambda: quadratic and not search.huge),
         (multiplier_method, lambda: search.huge),
-        (barrier_method, lambda: not search.huge),
+        (loosened_equalities, lambda: not search.huge and loosen_first),
+        (barrier_method, lambda: not search.huge and not search.barrier_runs),
+        (loosened_equalities, lambda: not search.huge and not loosen_first),
         (certificate, lambda: not search.huge and search.model.convex and bool(search.feasible)),
         (restart_ladder, lambda: not search.huge),
         (restoration, lambda: not search.huge and not search.feasible),
@@ -80,14 +101,34 @@ def multiplier_method(search: Search) -> Iterable[Iterate]:
 
 
 def barrier_method(search: Search) -> Iterable[Iterate]:
-    yield from _barrier(search, WARM if search.warm else InteriorPoint(), _starts(search)[0])
+    yield from _barrier(search, _first_method(search, search.model), _starts(search)[0])
+
+
+def loosened_equalities(search: Search) -> Iterable[Iterate]:
+    """Solve with matrix inequalities in their place, and go on from there with the equalities."""
+    if search.model.convex or not (model := Loosened.of(search.start.point)):
+        return
+    start, last = Point(model, search.start.point.x), None
+    method = _first_method(search, model).replace(eps=thresholds.LOOSENED_EPS)
+    iterates = method.follow(start, Goal(OptimalityTest(start), method.eps))
+    for last in search.run(model.inner_iterate(each).noting(phase="loosened") for each in iterates):
+        yield last
+    if last:
+        yield from _barrier(search, NEAR, last.point, last.y)
+
+
+def _first_method(search: Search, model: Model) -> InteriorPoint:
+    if not search.number:
+        return WARM if search.warm else InteriorPoint()
+    method = VARIETY[(search.number - 1) % len(VARIETY)].replace(seed=search.number)
+    return method.replace(margin=LOOSE.margin) if model.equalities and search.number % 4 in (1, 2) else method
 
 
 def restart_ladder(search: Search) -> Iterable[Iterate]:
     """Other penalties from other starts. They are for finding a feasible point: a run that has one is a long one."""
     first, spare = _starts(search)
     origin, feasible_runs = first if search.feasible else spare, 0
-    ladder = itertools.cycle((LOOSE if search.model.equalities else GENTLE, DEEP, GENTLE))
+    ladder = itertools.cycle((LOOSE if search.model.equalities else FREE, BLIND, DEEP, GENTLE))
     count = min(search.restarts, thresholds.CONVEX_RESTARTS) if search.model.convex else search.restarts
     for number, rung in zip(range(count), ladder):
         feasible_runs += search.feasible is not None
@@ -113,8 +154,9 @@ def _starts(search: Search) -> tuple[Point, Point]:
     return (search.start.point,) * 2 if search.warm else first_and_spare(search.start.point)
 
 
-def _barrier(search: Search, method: InteriorPoint, origin: Point) -> Iterator[Iterate]:
-    yield from search.run(method.replace(eps=search.eps).follow(origin, search.goal))
+def _barrier(search: Search, method: InteriorPoint, origin: Point, y: Array | None = None) -> Iterator[Iterate]:
+    yield from search.run(method.replace(eps=search.eps).follow(origin, search.goal, y))
+    search.barrier_runs += 1
     yield from _finish(search)
 
 

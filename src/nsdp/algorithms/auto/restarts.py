@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse.linalg
 
 from nsdp.algorithms.auto import thresholds
-from nsdp.algorithms.interior_point.path import block_sizes
+from nsdp.algorithms.interior_point.sizes import block_sizes
 from nsdp.cones import Spectrum
 from nsdp.core.arrays import Array, largest
 from nsdp.model.point import Point

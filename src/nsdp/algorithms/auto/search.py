@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nsdp.algorithms.auto.restoration import Restored
-from nsdp.algorithms.auto.thresholds import DIVERGED, MAYBE_FEASIBLE, NEAR_MISS
+from nsdp.algorithms.auto.thresholds import DIVERGED, MAYBE_FEASIBLE, NEAR_MISS, OUTLINE_GAP, OUTLINE_ITERATIONS
 from nsdp.algorithms.interior_point.goal import Goal
 from nsdp.core.arrays import largest
 from nsdp.core.errors import EvaluationError, SubproblemError
@@ -43,6 +43,7 @@ class Outcome(NamedTuple):
 @dataclass
 class Search:
     start: Iterate
+    number: int  # of the start
     goal: Goal
     random: np.random.Generator
     run_max_iter: int
@@ -53,6 +54,8 @@ class Search:
     singular: Iterate | None = None  # the same among the Fritz John points
     restored: list[Restored] = field(default_factory=list)
     proof: tuple[Iterate, Ending] | None = None  # that a convex problem has no solution
+    iterations: int = 0
+    barrier_runs: int = 0  # that have ended
     reason: str = "No method converged."
 
     def __post_init__(self) -> None:
@@ -60,7 +63,14 @@ class Search:
 
     @property
     def settled(self) -> bool:
-        return self.goal.accepted or self.proof is not None
+        return self.goal.accepted or self.goal.level is not None or self.proof is not None
+
+    @property
+    def outlined(self) -> bool:
+        """Whether the first run has shown where the start leads."""
+        centre = self.goal.centre
+        near = centre and centre.gap <= OUTLINE_GAP * self.goal.test.objective_scale(centre.iterate.point)
+        return bool(near or self.barrier_runs or self.iterations >= OUTLINE_ITERATIONS)
 
     @property
     def warm(self) -> bool:
@@ -85,7 +95,7 @@ class Search:
             self.reason = f"The last run broke down: {error}."
 
     def _note(self, iterate: Iterate) -> None:
-        point = iterate.point
+        point, self.iterations = iterate.point, self.iterations + 1
         self.least_violated = min(self.least_violated, iterate, key=lambda other: other.point.violation)
         lower = self.feasible is None or point.f < self.feasible.point.f
         if lower and point.violation <= MAYBE_FEASIBLE * self.eps and infeasibility(point) <= self.eps:
@@ -97,14 +107,17 @@ class Search:
         goal, stalled = self.goal, Ending(Status.stalled, self.reason)
         if self.proof:
             return Outcome(Standing.settled, 0.0, *self.proof)
-        if goal.best and goal.error <= NEAR_MISS * self.eps:
+        if goal.best and goal.error <= (self.eps if goal.level else NEAR_MISS * self.eps):
             standing = Standing.settled if goal.accepted else Standing.nearly_solved
             return Outcome(standing, goal.best.point.f, goal.best, stalled)
-        if self.feasible:
+        if self.feasible and self.singular:
             least = self.feasible.point
-            if self.singular and self.singular.point.f <= least.f + self.eps * goal.test.objective_scale(least):
+            if self.singular.point.f <= least.f + self.eps * goal.test.objective_scale(least):
                 return Outcome(Standing.feasible, least.f, self.singular, FRITZ_JOHN)
-            return Outcome(Standing.feasible, least.f, self.feasible, stalled)
+        if level := goal.level:
+            return Outcome(Standing.nearly_solved, level.iterate.point.f, level.iterate, level.ending())
+        if self.feasible:
+            return Outcome(Standing.feasible, self.feasible.point.f, self.feasible, stalled)
         if answer := self._least_violation():
             ending = Ending(
                 Status.infeasible_stationary, f"The violation has a minimum of {answer.point.violation:.6g}."

@@ -36,12 +36,28 @@ UNEVENNESS = 30  # the largest ratio between the eigenvalues of that enlargement
 SATISFIED = 1e-9  # of a block's size: a smaller violation is rounding
 DEEPENING_STEPS = 50  # of LSQR; the enlargement need only be rough
 SPREADS = (1.0, 3.0, 0.3, 10.0, 30.0)  # in turn, the sizes of a restart's random move, relative to max(|x|, 1)
-WIDTHS = (3, 3, 15)  # in turn, those of the further `starts`: most stay near, every third looks far afield
+WIDTHS = (0.3, 3, 1, 0.3, 15, 1)  # in turn, those of the further `starts`: most stay near, every third looks far afield
 KEPT_MARGIN = 0.05  # a moved start keeps this share of each strictly feasible block's least eigenvalue
 SHORTENING = 0.6  # of a move that does not
 SHORTENINGS = 60  # leave 1e-13 of the move; the first half shorten only the variables at fault
+
+# Several starts. Work is counted in iterations on a tiny problem, which take a few milliseconds each.
+MOST_STARTS = 30  # an optimum that one start in ten leads to is then found 19 times in 20
+FLOPS_PER_WORK = 2e6  # of an iteration's dense algebra take as long as its overhead
+MODEST_WORK = 400  # about a second: worth spending even though most starts agree
+MOST_WORK = 1600  # a few seconds: spent only while they do not
+UNANIMOUS_STARTS = 7  # one of each kind; where they all agree, more would hardly differ
+AGREEING_STARTS = 3  # at the best value, when others ended elsewhere
+RACING_SHARE = 0.5  # of max_iter and of the time limit; the rest is kept for finishing the best start
+OUTLINE_GAP = 1e-4  # of the objective's size: a start is followed until its gap is this small,
+OUTLINE_ITERATIONS = 250  # or for so long
+AGREEMENT = 1e-3  # of that size; ten such gaps
+TIE = 1e-5  # of that size: no user would prefer the one value to the other
+BEATEN = 30  # gaps above the best value; a nonconvex path can fall by many, but seldom by so many
+FINALISTS = 3  # are finished in turn, until one is solved
 
 # The outcome
 MAYBE_FEASIBLE = 10  # times ε: above this plain violation the scaled one is not worked out
 DIVERGED = 1e8  # times the objective's gradient: multipliers this large leave the objective no weight
 NEAR_MISS = 1000  # times ε: an answer this close may still be `solved_inaccurate`, and beats a merely feasible one
+LOOSENED_EPS = 1e-4  # the run with the equalities themselves gives the last digits

@@ -9,9 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from nsdp.algorithms.interior_point.goal import Goal
+from nsdp.algorithms.interior_point.levelling import Levelling
 from nsdp.algorithms.interior_point.path import Path, Settings
+from nsdp.core.arrays import Array
 from nsdp.core.parameters import at_least, between, checked, positive
-from nsdp.model.optimality import OptimalityTest
+from nsdp.model.optimality import OptimalityTest, infeasibility
 from nsdp.model.point import Iterate, Point
 from nsdp.solving.algorithm import NO_SUBPROBLEM, Algorithm, Ending, Iterates
 from nsdp.solving.result import Status
@@ -30,6 +32,10 @@ class InteriorPoint(Algorithm):
     margin: float = at_least(0, 1e-13)
     keep: float = checked(0.0, lambda value: 0 <= value < 1, "at least 0 and below 1")
     relative: bool = True
+    feasibility_first: bool = False
+    tight: bool = True
+    tilt: float = at_least(0, 0.0)
+    seed: int = at_least(0, 0)
 
     def unused(self) -> dict[str, str]:
         return {"subproblem": NO_SUBPROBLEM}
@@ -44,21 +50,30 @@ class InteriorPoint(Algorithm):
         yield from goal.conclusion()
         return ending
 
-    def follow(self, start: Point, goal: Goal) -> Iterates:
+    def follow(self, start: Point, goal: Goal, y: Array | None = None) -> Iterates:
         """The iterates after the start, until the goal is met or the method fails."""
-        path = Path(Settings(*(getattr(self, name) for name in Settings._fields)), start, goal)
+        path = Path(Settings(*(getattr(self, name) for name in Settings._fields)), start, goal, y)
+        levelling = Levelling()
         while True:
             report = path.step()
+            if not path.elastic and path.current.point.is_level and infeasibility(path.current.point) == 0:
+                path.current = Iterate(path.current.point, 0 * path.current.y, 0 * path.current.z)  # it is optimal
+                goal.offer(path.current)
+            centre = path.centre(report)
+            goal.centre, goal.level = centre or goal.centre, levelling.note(path.current, centre, path.size)
             yield path.current.noting(
                 phase="elastic" if path.elastic else "barrier",
                 mu=path.barrier.mu,
                 step_length=report.length,
                 regularisation=report.regularisation,
             )
-            if path.nears_its_end():
+            if path.nears_its_end() or goal.reached:
                 goal.offer(path.current)
                 if goal.done:
                     return Ending(Status.stalled, "The barrier method has converged.")
                 path.release_reserve()
-            if reason := path.standstill(report) or path.update(report):
+            reason = path.standstill(report) or path.update(report)
+            if goal.level and (reason or levelling.out_of_patience):
+                return goal.level.ending()
+            if reason:
                 return Ending(Status.stalled, reason)

@@ -1,30 +1,30 @@
 """Primal-dual Newton steps on the barrier problem of a model, from a point inside its cone:
 
-    minimise  f + μ Σ (tr X / 10 s − log det X) + ν ‖D g‖
+    minimise  f + μ (restraint − log det X) + ν ‖D g‖
 
-The price on tr X, with s the block's size, keeps the barrier from driving a block far beyond that size. D scales the
-equalities. A step meets their linearisation only as far as the penalty ρ pays for, which keeps it short where they are
-inconsistent. Trial points are corrected for the constraints' curvature.
+D scales the equalities. A step meets their linearisation only as far as the penalty ρ pays for, which keeps it short
+where they are inconsistent. Trial points are corrected for the constraints' curvature.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from nsdp.algorithms.interior_point.restraint import Restraint
 from nsdp.cones import SpectralMap
 from nsdp.cones.arc import square_root_arc
 from nsdp.cones.gram import Gram
 from nsdp.cones.scaling import NesterovTodd
-from nsdp.core.arrays import Array, Sparse, diagonal, entry_rows, largest, largest_by, norm
+from nsdp.core.arrays import Array, Sparse, diagonal, entry_rows, largest, largest_by, left_times, norm
 from nsdp.core.clock import check_time
 from nsdp.core.errors import EvaluationError
+from nsdp.core.patterns import magnitudes
 from nsdp.linalg.inertia import InertiaCorrection
 from nsdp.linalg.newton_system import Condensed, Solver
 from nsdp.model.optimality import ROUNDING
 from nsdp.model.point import Iterate, Point
 
 # The barrier problem
-PRICE = 0.1  # holds a block that could grow for free at ten times its size
 FIRST_RHO = 10  # times the objective's size, which is about that of a scaled multiplier
 VIOLATION_SHARE = 0.1  # an equality's scale is at least this much of its value, in case its gradient vanishes
 MET = 1e-10  # ‖D g‖ at which the equalities no longer hide whether the cone has an interior
@@ -105,25 +105,22 @@ class _Search(NamedTuple):
 
 
 class Barrier:
-    """`scale` is the size of the objective, and `sizes` that of each block."""
+    """`scale` is the size of the objective."""
 
-    def __init__(self, point: Point, mu: float, scale: float, sizes: Array) -> None:
+    def __init__(self, point: Point, mu: float, scale: float, restraint: Restraint) -> None:
         cone, G = point.cone, point.G
         self.current = Iterate(point, np.zeros(len(point.g)), mu * cone.inverse(point.c))
         self.mu, self.rho, self._nu = mu, FIRST_RHO * scale, 0.0
-        self._sizes, self._damping = sizes, LEAST_DAMPING
+        self.restraint, self._damping = restraint, LEAST_DAMPING
         terms = G.data * _reach(point)[G.indices]
         rows = np.maximum(largest_by(entry_rows(G), terms, len(point.g)), VIOLATION_SHARE * np.abs(point.g))
         self._D = 1 / np.where(rows > 0, rows, 1)
         self._gram = Gram(cone, point.A) if point.model.affine else None
         self._correct = InertiaCorrection()
-        self.set_mu(mu)
 
     def set_mu(self, mu: float) -> None:
-        point, cone = self.current.point, self.current.point.cone
-        # The price holds a free block at 10 s. One that is well beyond that is needed there, so s follows it.
-        self._sizes = np.maximum(self._sizes, PRICE / 2 * cone.block_sums(cone.identity * point.c) / cone.block_orders)
-        self.mu, self._price = mu, PRICE * cone.identity / self._sizes[cone.block_of]
+        self.restraint.fade(mu / self.mu)
+        self.mu = mu
 
     @property
     def meets_equalities(self) -> bool:
@@ -131,6 +128,7 @@ class Barrier:
 
     def step(self) -> Report:
         check_time()
+        self.restraint.follow(self.current.point)
         system = self._system()
         direction = self._direction(system)
         search = self._search(system, direction)
@@ -140,15 +138,17 @@ class Barrier:
         decrement = abs(direction.slope) / self.mu if self._damping < HARMLESS_DAMPING else np.inf
         self._damping = max(self._damping / DAMPING_DECAY, LEAST_DAMPING)
         self._update(system, direction, search)
+        self._correct.learn(search.length)
         return Report(decrement, search.length, system.regularisation)
 
     def _system(self) -> _System:
         point, y, z = self.current.point, self.current.y, self.current.z
         scaling = NesterovTodd(point.cone, point.c, z)
         V = scaling.operator()
-        H = point.hessian(y, z - self.mu * self._price)
+        H = point.hessian(y, z - self.mu * self.restraint.price)
+        pull = self.mu * self.restraint.pull(point)
         sigma = norm(self._D * point.g) / self.rho / self._D**2
-        condensed = Condensed(self._gram or Gram(point.cone, point.A), H, point.G, point.A, V, sigma)
+        condensed = Condensed(self._gram or Gram(point.cone, point.A), H, point.G, point.A, V, sigma, pull)
         reach = _reach(point)
         assumed_curvature = max(largest(point.gradient * reach), self.mu) / reach**2
         return _System(scaling, V, H, sigma, *self._correct(condensed, H, point.G, assumed_curvature, self._damping))
@@ -157,8 +157,9 @@ class Barrier:
         """Newton's direction, with ν raised as far as that needs in order to descend."""
         point, y, z, mu = self.current.point, self.current.y, self.current.z, self.mu
         centre = mu * system.scaling.inverse()
-        gradient = point.gradient - (centre - mu * self._price) @ point.A
-        dx, dy, dz = system.solve(y @ point.G - gradient if len(y) else -gradient, -point.g - system.sigma * y, 0 * z)
+        gradient = point.gradient - left_times(centre - mu * self.restraint.price, point.A)
+        gradient = gradient + mu * self.restraint.pull(point) * point.x
+        dx, dy, dz = system.solve(left_times(y, point.G) - gradient, -point.g - system.sigma * y, 0 * z)
         dx = dx + self._off_saddle(system, gradient)
         slope, violation = float(gradient @ dx), norm(self._D * point.g)
         gain = violation - norm(self._D * (point.g + point.G @ dx)) if len(y) else 0.0
@@ -225,13 +226,13 @@ class Barrier:
     def _merit(self, point: Point) -> float:
         if not point.finite:
             return np.inf
-        barrier = float(self._price @ point.c) - point.log_determinant
+        barrier = self.restraint.value(point) - point.log_determinant
         return point.f + self.mu * barrier + self._nu * norm(self._D * point.g)
 
     def _merit_with_noise(self) -> float:
         point = self.current.point
         merit = self._merit(point)
-        terms = np.abs(self.current.z) @ (np.abs(point.c) + abs(point.A) @ np.abs(point.x))
+        terms = np.abs(self.current.z) @ (np.abs(point.c) + magnitudes(point.A) @ np.abs(point.x))
         return merit + MERIT_NOISE * (abs(merit) + abs(point.f) + terms + self._nu)
 
 

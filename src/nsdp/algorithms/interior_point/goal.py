@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from nsdp.algorithms.interior_point.levelling import Centre, Level
 from nsdp.model.optimality import WRITTEN_ALLOWANCE, OptimalityTest
 from nsdp.model.point import Iterate
 
@@ -21,6 +22,8 @@ class Goal:
     def __init__(self, test: OptimalityTest, eps: float) -> None:
         self.test, self.eps = test, eps
         self.best: Iterate | None = None
+        self.centre: Centre | None = None  # the latest of a barrier run
+        self.level: Level | None = None  # an answer that cannot be accepted, but has little left to gain
         self._latest: Iterate | None = None
         self.error = self._distance = np.inf
         self._idle = self._surplus = 0
@@ -52,6 +55,7 @@ class Goal:
         self._idle = self._surplus = 0
 
     def conclusion(self) -> Iterator[Iterate]:
-        """The accepted iterate again, if later ones were no better."""
-        if self.best and self.accepted and self.best is not self._latest:
-            yield self.best
+        """The accepted iterate again, or else the level one, if later ones were no better."""
+        answer = self.best if self.accepted else self.level.iterate if self.level else None
+        if answer and answer is not self._latest:
+            yield answer

@@ -16,14 +16,18 @@ import numpy as np
 
 from nsdp.algorithms.interior_point.barrier import Barrier, Report
 from nsdp.algorithms.interior_point.goal import Goal
+from nsdp.algorithms.interior_point.levelling import Centre
 from nsdp.algorithms.interior_point.relative import RelativeElastic, coupling
+from nsdp.algorithms.interior_point.restraint import Restraint, curved_rows, uneven
+from nsdp.algorithms.interior_point.sizes import block_sizes, objective_variation, scaled_margins
 from nsdp.core.arrays import Array
 from nsdp.model.elastic import Elastic
-from nsdp.model.optimality import constraint_sizes
+from nsdp.model.optimality import infeasibility
 from nsdp.model.point import Iterate, Point
 
 # Lowering μ. Gaps are relative to the objective's size.
-CENTRED = 3.0  # the Newton decrement, in units of μ, from which a few more steps would converge
+NEAR_CENTRE = 3.0  # the Newton decrement, in units of μ, from which a few more steps would converge
+CENTRED = 0.5  # is asked for along curved constraints, where a small μ narrows the valleys that are left to follow
 TESTED_GAP = 1e-3  # above it no iterate can be near a solution, so the test for `solved` is spared
 FINAL_GAP = 0.3  # times ε: it passes the gap's test, and a smaller μ only makes the gradient's harder to meet
 FINAL_CENTRED = 1e-9  # the decrement that is asked for there, in place of CENTRED
@@ -47,12 +51,13 @@ PACED_GAP = 0.3  # while ρ rises, μ rises too until the gap is this large, or 
 
 # Giving up
 MOST_RAISES = 50  # of ρ; even the slowest growth has passed any useful value by then
-FIRST_RAISES = 5  # are not judged, as t may not respond while ρ is low
+FIRST_RAISES = 12  # are not judged, as t may not respond while the restraint outweighs ρ
 STUCK_RAISES = 3  # in a row, over which t changes by less than STUCK
 STUCK = 0.01  # a relative change of the shift or the violation that counts as none
-FAILED_STEPS = 15  # in a row with no length; the damping has by then grown past all use
+FAILED_STEPS = 10  # in a row with no length; the damping has by then grown past all use
 NO_LENGTH = 1e-8  # moves the iterate by about its rounding
 WINDOW = 40  # steps, over which progress is judged
+LONG_SEARCH = 160  # steps with a shift; few searches that succeed take longer
 RESTORING = 0.7  # a violation that falls to this share over the window is progress enough
 SHORT_STEP = 0.03  # a median length at which the whole window is worth about one full step
 
@@ -68,32 +73,49 @@ class Settings(NamedTuple):
     margin: float
     keep: float
     relative: bool
+    feasibility_first: bool
+    tight: bool
+    tilt: float
+    seed: int
 
 
 class Path:
     """A barrier problem, shifted or not. `current` is the iterate of the model itself."""
 
-    def __init__(self, settings: Settings, start: Point, goal: Goal) -> None:
-        self._settings, self._goal = settings, goal
-        self._scale, self._sizes = _objective_variation(start), block_sizes(start)
-        self._size = self._scale  # of the objective, at the current point
+    def __init__(self, settings: Settings, start: Point, goal: Goal, y: Array | None) -> None:
+        self._settings, self._goal, self._sizes = settings, goal, block_sizes(start)
         self._steps = 0  # since the parameters last changed
+        self._shifted_steps = 0
         self._shifts: list[float] = []  # t at each rise of ρ
         self._objectives = deque[float](maxlen=CREEPING_STEPS)
+        self._recent_shifts = deque[float](maxlen=WINDOW)
         self._recent = deque[tuple[float, float, float]](maxlen=WINDOW)
-        mu = settings.mu0 * self._scale / max(start.cone.degree, 1)
-        self.elastic = self._shifted(start)
+        self._tilt = settings.tilt * uneven(start.cone, settings.seed) if settings.tilt else 0 * start.c
+        shifted = scaled_margins(start) < settings.margin
+        self._begin(start, shifted, self._sizes[start.cone.block_of], settings.feasibility_first)
+        if y is not None:
+            self.barrier.current.y = y
+
+    def _begin(self, start: Point, shifted: Array, sizes: Array, blind: bool) -> None:
+        """While `blind`, the objective has no weight."""
+        self._blind = blind and shifted.any()
+        self.size = self._scale = 1.0 if self._blind else objective_variation(start)  # `size` follows the objective
+        mu = self._settings.mu0 * self._scale / max(start.cone.degree, 1)
+        self.elastic = self._shifted(start, shifted) if shifted.any() else None
+        tilt = self._tilt
         if self.elastic:
-            self.barrier = Barrier(self.elastic.lift(start, 1.0), mu, self._scale, np.append(SHIFT_SIZE, self._sizes))
-        else:
-            self.barrier = Barrier(start, mu, self._scale, self._sizes)
+            self.elastic.weight = float(not self._blind)
+            start, sizes, tilt = self.elastic.lift(start, 1.0), np.append(SHIFT_SIZE, sizes), np.append(0, tilt)
+        self.barrier = Barrier(start, mu, self._scale, self._restraint(start, sizes, tilt))
         self.current = self.barrier.current
 
-    def _shifted(self, start: Point) -> Elastic | None:
+    def _restraint(self, point: Point, sizes: Array, tilt: Array) -> Restraint:
+        """The search for a feasible point also finds the units of the affine rows, so it treats them as curved."""
+        tight = self._settings.tight and not point.model.convex
+        return Restraint(point, sizes, tilt, curved_rows(point) | self._blind, tight)
+
+    def _shifted(self, start: Point, shifted: Array) -> Elastic:
         settings, shortfalls = self._settings, -start.smallest_eigenvalues
-        shifted = shortfalls > -settings.margin * self._sizes
-        if not shifted.any():
-            return None
         shifts = shifted * np.maximum(shortfalls, LEAST_SHIFT * self._sizes)
         penalty = settings.rho0 * settings.mu0 * self._scale
         if settings.relative and not start.model.affine and (K := coupling(start, shifts)).nnz:
@@ -115,16 +137,22 @@ class Path:
         before = self.barrier.current
         report = self.barrier.step()
         self._steps += 1
+        self._shifted_steps += self.elastic is not None
         if self.elastic and self._shift > LARGEST_SHIFT:
             self.barrier.current, report = before, Report.refused(report.regularisation)
             self.elastic.penalty *= PENALTY_JUMP
             self._reprice(1.0)
         self.current = self.elastic.inner_iterate(self.barrier.current) if self.elastic else self.barrier.current
-        self._size = self._goal.test.objective_scale(self.current.point)
+        self.size = 1.0 if self._blind else self._goal.test.objective_scale(self.current.point)
         return report
 
+    def centre(self, report: Report) -> Centre | None:
+        near = report.decrement <= NEAR_CENTRE and report.length > 0 and not self._blind
+        feasible = near and infeasibility(self.current.point) <= self._settings.eps
+        return Centre(self.current, self._gap + NEAR_CENTRE * self.barrier.mu) if feasible else None
+
     def nears_its_end(self) -> bool:
-        return self._gap <= TESTED_GAP * self._size
+        return self._gap <= TESTED_GAP * self.size
 
     def release_reserve(self) -> None:
         """A solution may need the part of the feasible blocks that `keep` holds back."""
@@ -134,7 +162,8 @@ class Path:
 
     def update(self, report: Report) -> str | None:
         """Change the parameters after a step, or give the reason why the path ends."""
-        centred = report.decrement <= (FINAL_CENTRED if self._is_polishing() else CENTRED)
+        usual = NEAR_CENTRE if self.current.point.model.convex or self.elastic else CENTRED
+        centred = report.decrement <= (FINAL_CENTRED if self._is_polishing() else usual)
         if self.elastic:
             # Equalities that are yet to be met may leave the cone no interior.
             if self.barrier.meets_equalities and self.elastic.is_idle(self.barrier.current.point):
@@ -149,7 +178,7 @@ class Path:
         return self._lower_mu(report) if centred else None
 
     def _is_polishing(self) -> bool:
-        small_enough = self._gap < FINAL_GAP * self._settings.eps * self._size
+        small_enough = self._gap < FINAL_GAP * self._settings.eps * self.size
         return small_enough and not self._goal.accepted and self._steps < FINAL_STEPS
 
     def _leans_on(self, elastic: Elastic) -> bool:
@@ -158,14 +187,14 @@ class Path:
     def _is_creeping(self) -> bool:
         """The objective has much farther to fall than μ suggested, and each step gains only a few μ."""
         falling = self._objectives[0] - self._objectives[-1] > CREEPING_FALL * self._gap
-        return self._steps >= CREEPING_STEPS and falling and self._gap < CREEPING_GAP * self._size
+        return self._steps >= CREEPING_STEPS and falling and self._gap < CREEPING_GAP * self.size
 
     def _change_mu(self, factor: float) -> None:
         self.barrier.set_mu(self.barrier.mu * factor)
         self._steps = 0
 
     def _lower_mu(self, report: Report) -> str | None:
-        if self.barrier.mu * max(self.current.point.cone.degree, 1) < LEAST_GAP * self._settings.eps * self._size:
+        if self.barrier.mu * max(self.current.point.cone.degree, 1) < LEAST_GAP * self._settings.eps * self.size:
             return "μ has reached the rounding level."
         centred_at_once = self._steps == 1 and report.length == 1
         self._change_mu(self._settings.mu_reduction ** (2 if centred_at_once else 1))
@@ -173,8 +202,14 @@ class Path:
 
     def _drop_shift(self) -> None:
         point, mu = self.current.point, self.barrier.mu
-        self.barrier = Barrier(point, mu, max(self._scale, mu), np.maximum(self._sizes, block_sizes(point)))
-        self.barrier.current, self.elastic, self._steps = self.current, None, 0
+        sizes, self._steps = np.maximum(self._sizes, block_sizes(point))[point.cone.block_of], 0
+        if self._blind:
+            self._begin(point, np.zeros(point.cone.block_count, bool), self.barrier.restraint.sizes[1:], blind=False)
+        else:
+            self.barrier = Barrier(
+                point, mu, max(self._scale, mu), self._restraint(point, sizes, self.barrier.restraint.tilt[1:])
+            )
+            self.barrier.current, self.elastic = self.current, None
 
     def _raise_penalty(self, elastic: Elastic) -> str | None:
         shifts, growth = self._shifts, self._settings.rho_growth
@@ -184,7 +219,7 @@ class Path:
             return "The constraints stay violated however high the penalty."
         elastic.penalty *= growth
         self.barrier.rho *= growth
-        self._change_mu(np.clip(PACED_GAP * self._size / self._gap, 1, growth))
+        self._change_mu(np.clip(PACED_GAP * self.size / self._gap, 1, growth))
         self._reprice(growth)
         return None
 
@@ -193,27 +228,24 @@ class Path:
         old = self.barrier.current
         self.barrier.current = Iterate(Point(old.point.model, old.point.x), factor * old.y, factor * old.z)
 
+    def _is_futile(self) -> bool:
+        if not (self.elastic and self.current.point.violation > self._settings.eps):
+            return False
+        self._recent_shifts.append(self._shift)
+        return self._shifted_steps > LONG_SEARCH and self._shift > RESTORING * self._recent_shifts[0]
+
     def standstill(self, report: Report) -> str | None:
         """The reason to give up, if the latest steps have led nowhere."""
         self._recent.append((self.current.point.f, self.current.point.violation, report.length))
         objectives, violations, lengths = np.array(self._recent).T
         if len(lengths) > FAILED_STEPS and lengths[-FAILED_STEPS:].max() < NO_LENGTH:
             return "The barrier method's line search fails."
+        if self._is_futile():
+            return "The constraints are approached too slowly."
         if len(lengths) < WINDOW or violations[-1] < RESTORING * violations[0]:
             return None
-        if np.ptp(objectives) <= self._goal.eps * self._size and np.ptp(violations) <= STUCK * violations[-1]:
+        if np.ptp(objectives) <= self._goal.eps * self.size and np.ptp(violations) <= STUCK * violations[-1]:
             return "The objective has stopped changing, as it does near an optimum that is not attained."
         if violations.min() > 0 and np.median(lengths) < SHORT_STEP:
             return "The steps towards feasibility have become very short."
         return None
-
-
-def _objective_variation(point: Point) -> float:
-    """How much f changes if every variable changes by its own size, or by 1."""
-    reach, curvature = np.maximum(np.abs(point.x), 1), abs(point.objective_hessian)
-    return float(np.abs(point.gradient) @ reach + reach @ (curvature @ reach) / 2) or 1.0
-
-
-def block_sizes(point: Point) -> Array:
-    sizes = constraint_sizes(point)[1]
-    return np.where(sizes > 0, sizes, 1.0)

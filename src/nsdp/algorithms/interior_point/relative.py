@@ -7,11 +7,11 @@ to zero, so a bilinear inequality has no local minimum of the violation there.
 import contextlib
 
 import numpy as np
-import scipy.sparse as sp
 
 from nsdp.cones import triangle
-from nsdp.core.arrays import Array, Sparse, entry_rows
+from nsdp.core.arrays import Array, Sparse, entry_rows, left_times
 from nsdp.core.errors import EvaluationError
+from nsdp.core.patterns import Assembly, ByPattern, Terms
 from nsdp.model.elastic import Elastic
 from nsdp.model.point import Iterate, Point
 
@@ -58,27 +58,36 @@ class RelativeElastic(Elastic):
         super().__init__(start.model, shifts * (cone.block_sums(covered) == 0), False, 1.0, penalty)
         self.affine, self._K = False, K
         self._E = cone.identity * shifts[cone.block_of] * ~covered
-        self._lifted_K = sp.block_diag([Sparse((1, 1)), K], format="csr")
+        self._Kt, self._H = Sparse(K.T), ByPattern(self._hessian_terms)
 
     def inner_iterate(self, iterate: Iterate) -> Iterate:
         inner = super().inner_iterate(iterate)
-        return Iterate(inner.point, inner.y, inner.z + iterate.point.x[-1] * (inner.z @ self._K), inner.notes)
+        return Iterate(inner.point, inner.y, inner.z + iterate.point.x[-1] * (self._Kt @ inner.z), inner.notes)
 
     def values(self, x: Array) -> tuple[float, Array, Array]:
         f, g, c = super().values(x)
-        return f, g, c + x[-1] * (self._lifted_K @ c)
+        c[1:] += x[-1] * (self._K @ c[1:])
+        return f, g, c
 
-    def derivatives(self, x: Array) -> tuple[Array, Sparse, Sparse]:
-        gradient, G, A = super().derivatives(x)
-        column = self._lifted_K @ super().values(x)[2]
-        on_t = Sparse((column, np.full(len(column), self.size - 1), np.arange(len(column) + 1)), shape=A.shape)
-        return gradient, G, A + x[-1] * (self._lifted_K @ A) + on_t
+    def _cone_jacobian(self, point: Point, shift: float) -> Sparse:
+        data = point.A.data
+        return self._A(point.A)(data, [1.0], shift * data, point.c - self.reserve)
+
+    def _cone_terms(self, A: Sparse) -> Assembly:
+        K, first = self._K, 2 * A.nnz + 1
+        copies = Terms.of(A, A.nnz + 1).after(K).lowered(1)
+        on_t = Terms(1 + entry_rows(K), np.full(K.nnz, self.size - 1), first + K.indices, K.data)
+        return Assembly([*self._plain_terms(A), copies, on_t], (self.cone.size, self.size), first + K.shape[1])
 
     def hessian(self, x: Array, y: Array, z: Array, weight: float = 1.0) -> Sparse:
-        passed_on, n = z @ self._lifted_K, self.inner.size
-        mixed = -(passed_on[1:] @ self.inner_point(x).A)
-        border = Sparse((mixed, np.full(n, n), np.append(np.arange(n + 1), n)), shape=(self.size, self.size))
-        return super().hessian(x, y, z + x[-1] * passed_on, weight) + border + Sparse(border.T)
+        passed_on = self._Kt @ z[1:]
+        H = self.inner.hessian(x[:-1], y, z[1:] + x[-1] * passed_on, weight * self.weight)
+        return self._H(H)(H.data, -left_times(passed_on, self.inner_point(x).A))
+
+    def _hessian_terms(self, H: Sparse) -> Assembly:
+        n = self.inner.size
+        border = Terms(np.arange(n), np.full(n, n), H.nnz + np.arange(n), np.ones(n))
+        return Assembly([Terms.of(H), border, border.transposed()], (self.size, self.size), H.nnz + n)
 
     def lift(self, point: Point, margin: float) -> Point:
         return Point(self, np.append(point.x, 1 + margin))

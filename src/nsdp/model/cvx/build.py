@@ -1,7 +1,8 @@
 """A Model from a translated CVXPY problem, and the way back to CVXPY's values and duals."""
 
 import bisect
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -35,10 +36,8 @@ class _Rows:
         self.on_t = coefficients(parts, *owner.atom_layout)
 
     def values(self, x: Array, t: Array) -> Array:
-        return self.offset + self.on_x @ x + self.on_t @ t
-
-    def jacobian(self, inner: Sparse) -> Sparse:
-        return self.on_x + self.on_t @ inner if self.on_t.nnz else self.on_x
+        values = self.offset + self.on_x @ x if self.on_x.nnz else self.offset.copy()
+        return values + self.on_t @ t if self.on_t.nnz else values
 
 
 class _ExpressionModel(Model):
@@ -55,8 +54,12 @@ class _ExpressionModel(Model):
         return f, self._g.values(x, t), self._c.values(x, t)
 
     def derivatives(self, x: Array) -> tuple[Array, Sparse, Sparse]:
-        inner = self._nonlinear.jacobian(x)
-        return self._f.jacobian(inner).toarray()[0], self._g.jacobian(inner), self._c.jacobian(inner)
+        gradient, G, A = self._jacobians(x)
+        return np.bincount(gradient.indices, gradient.data, self.size).astype(float), G, A
+
+    @cached_property
+    def _jacobians(self) -> Callable[[Array], list[Sparse]]:
+        return self._nonlinear.jacobians([(rows.on_x, rows.on_t) for rows in (self._f, self._g, self._c)])
 
     def hessian(self, x: Array, y: Array, z: Array, weight: float = 1.0) -> Sparse:
         return self._nonlinear.hessian(x, self._weights @ np.concatenate([[weight], y, z]))
@@ -132,6 +135,7 @@ class Built:
             start = self._into_domains(start, nonlinear, self._form.parts_of(fixed))
         self.model.start, self.model.sense, self.model.squared = start, translation.sense, translation.squared
         self.model.equality_names = _Names([(name, shape) for _, name, shape in program.equalities])
+        self.model.start_is_ours, self.model.square_equalities = not values, _squares(program.equalities)
         blocks = [(name, shape[:1]) for _, name, shape in program.matrices]
         self.model.block_names = _Names([(name, shape) for _, name, shape in program.scalars] + blocks)
         self.model.variables = self._by_name  # type: ignore[method-assign]
@@ -184,7 +188,7 @@ class Built:
             start,
             free,
             lambda x: domains.values(x, nonlinear.values(x)),
-            lambda x: domains.jacobian(nonlinear.jacobian(x)),
+            lambda x: domains.on_x + domains.on_t @ nonlinear.jacobian(x),
         )
 
     def _as_written(self, x: Array) -> tuple[float, Array, Array]:
@@ -243,6 +247,12 @@ class Built:
             else:
                 duals[own.id] = own_dual(piece.reshape(rows.shape, order="F"), own)
         return duals
+
+
+def _squares(equalities: list[Constraint]) -> list[tuple[int, int]]:
+    firsts = np.cumsum([0, *(each.rows.size for each in equalities)]).tolist()
+    shapes = (each.shape for each in equalities)
+    return [(first, shape[0]) for first, shape in zip(firsts, shapes) if len(shape) == 2 and shape[0] == shape[1] > 1]
 
 
 def _pieces(constraints: list[Constraint], vector: Array) -> dict[int, Array]:

@@ -4,7 +4,7 @@ The atoms fall into stages. Each is a function of x and of the stages before it,
 """
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import scipy.sparse as sp
@@ -67,6 +67,15 @@ class Chain:
 
     def jacobian(self, x: Array) -> Sparse:
         return self._total(self._local_jacobians(self._extended(x)))[len(x) :]
+
+    def jacobians(self, rows: Sequence[tuple[Sparse, Sparse]]) -> Callable[[Array], list[Sparse]]:
+        """Those of on_x · x + on_t · t(x), for each pair (on_x, on_t)."""
+
+        def jacobians(x: Array) -> list[Sparse]:
+            inner = self.jacobian(x)
+            return [on_x + on_t @ inner if on_t.nnz else on_x for on_x, on_t in rows]
+
+        return jacobians
 
     def hessian(self, x: Array, weights: Array) -> Sparse:
         """Of weights' t(x)."""

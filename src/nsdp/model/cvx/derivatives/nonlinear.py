@@ -14,8 +14,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from nsdp.core.arrays import Array, Sparse, times
+from nsdp.core.patterns import sandwich, with_data
 from nsdp.model.cvx.affine import Symbol, coefficients
 from nsdp.model.cvx.program import Atom
+
+Entries = Callable[..., Array]
 
 # Neither CasADi's expression graphs nor a function's buffer may be used by two threads at once.
 CASADI = threading.RLock()
@@ -28,7 +31,6 @@ class NonlinearPart:
     def __init__(self, atoms: Sequence[Atom], columns: Mapping[Symbol, int], size: int) -> None:
         arguments = [argument for atom in atoms for argument in dict.fromkeys(atom.arguments)]
         self._B = coefficients(arguments, columns, size)
-        self._Bt = Sparse(self._B.T)
         self._b = np.concatenate([argument.offset for argument in arguments])
         self._u = casadi.MX.sym("u", len(self._b))
         pieces = iter(casadi.vertsplit(self._u, np.cumsum([0, *(a.size for a in arguments)]).tolist()))
@@ -51,27 +53,42 @@ class NonlinearPart:
         return self._values(self._B @ x + self._b)
 
     def jacobian(self, x: Array) -> Sparse:
-        return times(self._jacobian(self._B @ x + self._b), self._B)
+        pattern, entries = self._jacobian
+        return times(with_data(pattern, entries(self._B @ x + self._b)), self._B)
+
+    def jacobians(self, rows: Sequence[tuple[Sparse, Sparse]]) -> Callable[[Array], list[Sparse]]:
+        """Those of on_x · x + on_t · t(x), for each pair (on_x, on_t)."""
+        pattern, entries = self._jacobian
+        products = [sandwich(on_t, pattern, self._B, on_x) if on_t.nnz else None for on_x, on_t in rows]
+
+        def jacobians(x: Array) -> list[Sparse]:
+            data = entries(self._B @ x + self._b)
+            return [product(data) if product else on_x for product, (on_x, _) in zip(products, rows)]
+
+        return jacobians
 
     def hessian(self, x: Array, weights: Array) -> Sparse:
         """Of weights' t(x)."""
-        return times(self._Bt, times(self._hessian(self._B @ x + self._b, weights), self._B))
+        product, entries = self._hessian
+        return product(entries(self._B @ x + self._b, weights))
 
     @cached_property
-    def _jacobian(self) -> Callable[..., Sparse]:
+    def _jacobian(self) -> tuple[Sparse, Entries]:
         with CASADI:
             return _compile_sparse([self._u], casadi.jacobian(self._t, self._u))
 
     @cached_property
-    def _hessian(self) -> Callable[..., Sparse]:
+    def _hessian(self) -> tuple[Callable[[Array], Sparse], Entries]:
         with CASADI:
-            weights = casadi.MX.sym("weights", self._t.numel())
+            weights, size = casadi.MX.sym("weights", self._t.numel()), self._B.shape[1]
             gradient = casadi.gradient(casadi.dot(weights, self._t), self._u)
             sparse = casadi.jacobian_sparsity(gradient, self._u).nnz() <= _SPARSE_ROW * len(self._b)
-            return _compile_sparse([self._u, weights], casadi.jacobian(gradient, self._u, {"symmetric": sparse}))
+            second = casadi.jacobian(gradient, self._u, {"symmetric": sparse})
+            pattern, entries = _compile_sparse([self._u, weights], second)
+        return sandwich(Sparse(self._B.T), pattern, self._B, Sparse((size, size))), entries
 
 
-def _compile(inputs: list[Any], output: Any) -> Callable[..., Array]:
+def _compile(inputs: list[Any], output: Any) -> Entries:
     """A function that returns the output's nonzeros. Buffers avoid CasADi's slow conversions."""
     function = casadi.Function("function", inputs, [output])
     buffer, run = function.buffer()
@@ -88,8 +105,7 @@ def _compile(inputs: list[Any], output: Any) -> Callable[..., Array]:
     return call
 
 
-def _compile_sparse(inputs: list[Any], output: Any) -> Callable[..., Sparse]:
+def _compile_sparse(inputs: list[Any], output: Any) -> tuple[Sparse, Entries]:
     transposed = output.T  # CasADi stores by columns
-    call = _compile(inputs, transposed)
     pointers, indices = (np.array(part, dtype=np.int32) for part in transposed.sparsity().get_ccs())
-    return lambda *arguments: Sparse((call(*arguments), indices, pointers), shape=output.shape)
+    return Sparse((np.ones(len(indices)), indices, pointers), shape=output.shape), _compile(inputs, transposed)

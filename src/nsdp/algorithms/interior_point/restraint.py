@@ -1,0 +1,81 @@
+"""What keeps the barrier from driving the iterate outwards, where −log det X falls without bound.
+
+    Σ (X_ii / s_i)  +  ⟨T, X⟩  +  κ Σ log √(1 + x_j²)
+
+Each row of a block has a price, from a size s_i that follows the row: this is the block's scaling by congruence. The
+tilt T is random, and fades with μ. The last term prefers the smaller of two equally good points, and so keeps a
+bilinear model off the plateaus at high gain. The barrier problem has all of it times μ.
+"""
+
+import numpy as np
+
+from nsdp.cones import Cone, Spectrum
+from nsdp.core.arrays import Array, entry_rows, largest
+from nsdp.core.errors import EvaluationError
+from nsdp.core.patterns import magnitudes
+from nsdp.model.point import Point
+
+FREE_GROWTH = 10  # times its size is where the price holds an affine row that could grow for free; a curved one, 1
+NEEDED = 2  # times that is where only the problem itself takes a row, so its size then follows
+PULL = 0.5  # κ; of the order of what a variable's growth gains in log det X
+PULLED_PER_ROW = 2  # variables; with more, κ is less, so that the pull adds no more to the gap than the barrier does
+FADING = 0.5  # the power of μ's fall by which the tilt falls, so that it outlasts the first few values of μ
+SPREAD = 1e3  # of the tilt's eigenvalues; the centre is then all but on a face of the cone
+PROBE = 1e-6  # a relative move that shows which rows are curved
+
+
+class Restraint:
+    """`sizes` and `tilt` are elements of the cone. Only a `tight` one has curved rows and the last term."""
+
+    def __init__(self, point: Point, sizes: Array, tilt: Array, curved: Array, tight: bool) -> None:
+        cone, self.tilt = point.cone, tilt
+        self._curved = curved & tight
+        self.sizes, self._growth = sizes, np.where(self._curved, 1.0, FREE_GROWTH)
+        self._pull = tight * PULL * min(1, PULLED_PER_ROW * cone.degree / len(point.x))
+        self.follow(point)
+
+    def follow(self, point: Point) -> None:
+        """A curved row's size also falls with its terms: a product can be far smaller than its start suggested."""
+        cone, entries = point.cone, np.abs(point.c)
+        # Without the factor, a row that the tilt holds down would lower its own size, step after step.
+        terms = (1 + largest(self.tilt)) * (magnitudes(point.A) @ np.abs(point.x) + entries)
+        self.sizes = np.where(self._curved, np.minimum(self.sizes, terms), self.sizes)
+        self.sizes = np.maximum(self.sizes, entries / (NEEDED * self._growth))
+        self.price = cone.identity / (self._growth * np.where(cone.identity, self.sizes, 1))
+        if self.tilt.any():
+            self.price += self.tilt / cone.congruence(self.sizes)
+
+    def fade(self, fall: float) -> None:
+        self.tilt = self.tilt * min(fall, 1) ** FADING
+
+    def value(self, point: Point) -> float:
+        return float(self.price @ point.c) + self._pull / 2 * float(np.log1p(point.x**2).sum())
+
+    def pull(self, point: Point) -> Array:
+        """The last term's slope over x. That is also a convex bound on its curvature."""
+        return self._pull / (1 + point.x**2)
+
+
+def curved_rows(point: Point) -> Array:
+    """Which entries of c are not affine."""
+    curved = np.zeros(point.cone.size, dtype=bool)
+    if point.model.affine:
+        return curved
+    probe = PROBE * np.maximum(np.abs(point.x), 1) * np.random.default_rng(0).uniform(size=len(point.x))
+    try:
+        changes = point.moved(probe).A != point.A
+    except EvaluationError:
+        return curved
+    curved[entry_rows(changes)] = True
+    return curved
+
+
+def uneven(cone: Cone, seed: int) -> Array:
+    """An element of the cone with random eigenvectors, and eigenvalues from 1 / SPREAD to 1 in every block."""
+    random = np.random.default_rng(seed)
+
+    def eigenvalues(old: Array) -> Array:
+        exponents = random.uniform(-1, 0, old.shape) if old.shape[1] == 1 else np.linspace(-1, 0, old.shape[1])
+        return np.broadcast_to(SPREAD**exponents, old.shape)
+
+    return Spectrum(cone, random.standard_normal(cone.size)).apply(eigenvalues)

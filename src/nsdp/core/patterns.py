@@ -1,0 +1,97 @@
+"""Sparse matrices whose pattern is worked out once. For a small one, SciPy's bookkeeping costs more than its sums."""
+
+import copy
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from nsdp.core.arrays import Array, Sparse, entry_rows, times
+
+_MOST_TERMS = 500_000  # of a product that is multiplied out; with more, the bookkeeping is a small share
+
+
+def with_data(pattern: Sparse, data: Array) -> Sparse:
+    """It shares the pattern's index arrays."""
+    matrix = copy.copy(pattern)
+    matrix.data = data
+    return matrix
+
+
+def magnitudes(matrix: Sparse) -> Sparse:
+    return with_data(matrix, np.abs(matrix.data))
+
+
+def _same_pattern(first: Sparse, second: Sparse) -> bool:
+    pairs = (first.indices, second.indices), (first.indptr, second.indptr)
+    return all(one is other or np.array_equal(one, other) for one, other in pairs)
+
+
+class Terms(NamedTuple):
+    """Each adds factor · values[source] to the entry at its row and column."""
+
+    rows: Array
+    columns: Array
+    sources: Array
+    factors: Array
+
+    @classmethod
+    def of(cls, matrix: Sparse, first_source: int = 0) -> "Terms":
+        """The values are the matrix's own data."""
+        return cls(entry_rows(matrix), matrix.indices, first_source + np.arange(matrix.nnz), np.ones(matrix.nnz))
+
+    @classmethod
+    def constant(cls, matrix: Sparse, source: int) -> "Terms":
+        """The matrix times one value."""
+        return cls(entry_rows(matrix), matrix.indices, np.full(matrix.nnz, source), matrix.data)
+
+    def lowered(self, rows: int) -> "Terms":
+        return self._replace(rows=self.rows + rows)
+
+    def transposed(self) -> "Terms":
+        return self._replace(rows=self.columns, columns=self.rows)
+
+    def times(self, right: Sparse) -> "Terms":
+        counts = np.diff(right.indptr)[self.columns]
+        term = np.repeat(np.arange(len(counts)), counts)
+        entry = np.arange(len(term)) + (right.indptr[self.columns] - np.cumsum(counts) + counts)[term]
+        return Terms(self.rows[term], right.indices[entry], self.sources[term], self.factors[term] * right.data[entry])
+
+    def after(self, left: Sparse) -> "Terms":
+        return self.transposed().times(Sparse(left.T)).transposed()
+
+
+class Assembly:
+    """Call it with the values, for the sum of all the terms."""
+
+    def __init__(self, parts: Sequence[Terms], shape: tuple[int, int], values: int) -> None:
+        rows, columns, sources, factors = map(np.concatenate, zip(*parts))
+        cells, places = np.unique(rows.astype(np.int64) * shape[1] + columns, return_inverse=True)
+        self._pattern = Sparse((np.ones(len(cells)), np.divmod(cells, shape[1])), shape=shape)
+        self._map = Sparse((factors, (places, sources)), shape=(len(cells), values))
+
+    def __call__(self, *values: Array | Sequence[float]) -> Sparse:
+        return with_data(self._pattern, self._map @ np.concatenate(values))
+
+
+def sandwich(left: Sparse, pattern: Sparse, right: Sparse, constant: Sparse) -> Callable[[Array], Sparse]:
+    """constant + left · M · right, as a function of the data of an M that has this pattern."""
+    heights = np.bincount(left.indices, minlength=pattern.shape[0])
+    if heights[entry_rows(pattern)] @ np.diff(right.indptr)[pattern.indices] + constant.nnz > _MOST_TERMS:
+        return lambda data: constant + times(left, times(with_data(pattern, data), right))
+    parts = Terms.of(pattern).after(left).times(right), Terms.constant(constant, pattern.nnz)
+    assembly = Assembly(parts, constant.shape, pattern.nnz + 1)
+    return lambda data: assembly(data, [1.0])
+
+
+class ByPattern:
+    """`make` for some matrices, called again only when one of their patterns has changed."""
+
+    def __init__(self, make: Callable[..., Assembly]) -> None:
+        self._make = make
+        self._known: tuple[tuple[Sparse, ...], Assembly] | None = None
+
+    def __call__(self, *matrices: Sparse) -> Assembly:
+        if not (self._known and all(map(_same_pattern, self._known[0], matrices))):
+            self._known = matrices, self._make(*matrices)
+        return self._known[1]

@@ -1,0 +1,86 @@
+"""What `auto` does when the start is its own to choose, and when the optimum is not attained."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+import scipy.linalg
+
+import nsdp
+
+random = np.random.default_rng(7)
+A, B, UNIT = random.normal(size=(3, 3)) + np.eye(3), random.normal(size=(3, 1)), np.eye(3)
+
+
+def solve(objective, constraints, **options):
+    problem = cp.Problem(objective, constraints)
+    return nsdp.solve(nsdp.Problem.from_cvxpy(problem), **options)
+
+
+def wells(**start):
+    x = cp.Variable(bounds=[-2, 2], **start)
+    return cp.Minimize((x**2 - 1) ** 2 + 0.1 * x + 3 * cp.exp(-20 * (x + 0.2) ** 2)), []
+
+
+def test_further_starts_find_the_deeper_well_and_repeat():
+    first, second = (solve(*wells()) for _ in range(2))
+    assert first.status == "solved"
+    assert first.x[0] < 0
+    assert 1 <= first.starts.agreed < first.starts.tried == first.history["start"].max() + 1
+    assert f"Of {first.starts.tried} starts, {first.starts.agreed} led" in first.message
+    assert first.history["objective"].tolist() == second.history["objective"].tolist()
+
+
+@pytest.mark.parametrize(("start", "options"), [({"value": 0.8}, {}), ({}, {"starts": 1}), ({}, {"x0": [0.8]})])
+def test_a_given_start_means_one_local_solve(start, options):
+    result = solve(*wells(**start), **options)
+    assert result.starts == (1, 1)
+    assert result.x[0] > 0
+
+
+def test_a_limit_cuts_the_starts_short_and_not_the_answer():
+    result = solve(*wells(), max_iter=100)
+    assert result.status == "solved"
+
+
+def test_a_symmetric_model_reaches_tsirelsons_bound():
+    rho, two = cp.Variable((4, 4), PSD=True), np.eye(2)
+    a0, a1, b0, b1 = observables = [cp.Variable((2, 2), symmetric=True) for _ in range(4)]
+    bounds = [bound for each in observables for bound in (each << two, each >> -two)]
+    value = cp.trace(rho @ (nsdp.kron(a0, b0 + b1) + nsdp.kron(a1, b0 - b1)))
+    assert solve(cp.Maximize(value), [cp.trace(rho) == 1, *bounds]).objective == pytest.approx(8**0.5, abs=1e-5)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_lyapunov_equation_reaches_the_riccati_solution(sign):
+    P, F = cp.Variable((3, 3), symmetric=True), cp.Variable((1, 3))
+    equation = sign * ((A + B @ F).T @ P + P @ (A + B @ F) + UNIT + F.T @ F) == 0
+    result = solve(cp.Minimize(cp.trace(P)), [equation, P >> 0], starts=1)
+    assert result.status == "solved"
+    assert result.objective == pytest.approx(np.trace(scipy.linalg.solve_continuous_are(A, B, UNIT, 1)), rel=1e-6)
+
+
+def bounded_real(A, B, B1, C1):
+    P, F = cp.Variable(A.shape, symmetric=True, name="P"), cp.Variable(B.T.shape, name="F")
+    gamma, loop, zeros = cp.Variable(), A + B @ F, np.zeros((B1.shape[1], len(C1)))
+    rows = [
+        [loop.T @ P + P @ loop, P @ B1, C1.T],
+        [B1.T @ P, -gamma * np.eye(len(zeros)), zeros],
+        [C1, zeros.T, -gamma * np.eye(len(C1))],
+    ]
+    return cp.Minimize(gamma), [cp.bmat(rows) << 0, P >> 1e-9 * np.eye(len(A))]
+
+
+@pytest.mark.parametrize("scale", [1, 1e5])
+def test_an_infinite_gain_is_approached_and_claimed(scale):
+    """x1' = −x1 + x2 + w with z = (x1, x2). With x2 = −k x1 at once, the norm is √(1 + k²) / (1 + k) ≥ 1 / √2."""
+    plant = np.array([[-1.0, 1], [0, 0]]), np.array([[0], [1.0]]), np.array([[scale], [0.0]]), np.eye(2)
+    result = solve(*bounded_real(*plant), starts=2)
+    assert result.status in ("solved", "solved_inaccurate")
+    assert result.objective == pytest.approx(scale / 2**0.5, rel=1e-3)
+
+
+def test_an_optimum_that_is_not_attained_names_what_grows():
+    x, y = cp.Variable(name="x", value=2.0), cp.Variable(name="y", value=2.0)
+    result = solve(cp.Minimize(1 + y), [x * y >= 1, y >= 0], eps=1e-18)
+    assert result.objective == pytest.approx(1, abs=1e-6)
+    assert "x still grows" in result.message

@@ -63,7 +63,7 @@ def test_infeasible_problems_end_at_the_least_violation(name, x, violation):
 
 
 def test_infeasible_equalities():
-    x = cp.Variable(2)
+    x = cp.Variable(2, value=[0.2, 0.3])
     nonlinear, linear = solve(x[0], cp.sum_squares(x) == -1), solve(x[0], cp.sum(x) == 1, cp.sum(x) == 3)
     assert (nonlinear.status, linear.status) == ("infeasible_stationary",) * 2
     assert (nonlinear.violation, linear.violation) == pytest.approx((1, 2), abs=1e-6)

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from nsdp.cones.effort import LARGE_ORDER, check_time_for
-from nsdp.cones.svec import smat, svec, triangle
+from nsdp.cones.svec import svec, triangle
 from nsdp.core.arrays import Array
 
+_WIDE = 50  # the order from which a Cholesky factor, as a test of definiteness, is much cheaper than the eigenvalues
 _GRADED = 1e6  # an entry this large has a rounding that shows in the eigenvalues of the other rows
 
 
@@ -36,6 +37,7 @@ class Cone:
         self.size = int(self.starts[-1])
         self.degree = int(self.block_orders.sum())
         self._large_orders = [order for order in self.orders if order >= LARGE_ORDER]
+        self.has_wide_block = max(self.orders, default=0) >= _WIDE
         self.groups = [self._group(int(order)) for order in np.unique(self.block_orders)]
 
     def _group(self, order: int) -> Group:
@@ -54,11 +56,21 @@ class Cone:
             vector[group.entries] = triangle(group.order).weights == 1
         return vector
 
+    @cached_property
+    def _weights(self) -> Array:
+        return np.where(self.identity, 1, np.sqrt(2))
+
+    @cached_property
+    def _places(self) -> list[Array]:
+        """For each group, where each entry of each matrix sits in the vector."""
+        return [group.entries[:, triangle(group.order).position] for group in self.groups]
+
     def unpack(self, vector: Array) -> list[Array]:
         """One stack of shape (count, d, d) for each group. All dense work starts here, so the clock is read here."""
         if self._large_orders:
             check_time_for(self._large_orders)
-        return [smat(vector[group.entries]) for group in self.groups]
+        entries = vector / self._weights
+        return [entries.take(places) for places in self._places]
 
     def pack(self, stacks: Iterable[Array]) -> Array:
         vector = np.empty(self.size)
@@ -84,7 +96,7 @@ class Cone:
     def congruence(self, vector: Array) -> Array:
         """√(v_ii v_jj) at each entry (i, j): what scales an element with a unit diagonal to the diagonal of v."""
         roots = (np.sqrt(np.diagonal(stack, 0, 1, 2)) for stack in self.unpack(vector))
-        return self.pack(root[:, :, None] * root[:, None, :] for root in roots) / np.where(self.identity, 1, np.sqrt(2))
+        return self.pack(root[:, :, None] * root[:, None, :] for root in roots) / self._weights
 
     def smallest_eigenvalues(self, vector: Array) -> Array:
         """The smallest eigenvalue of each block."""

@@ -21,8 +21,10 @@ from nsdp.core.memory import require_memory
 _LARGE_ORDER = 36
 _ALWAYS_DENSE = 150  # variables
 _TINY = 50_000  # entries of the Jacobian, zeros included
+_FULL_COLUMN = 0.05  # of its entries; a sparse product with more is slower than a dense one
 _LONG_ROW = 50  # entries
 _COPIES = 6  # of the product, or of the coefficients, that are alive at once
+_CACHED = 50_000  # numbers in a slab that stays in the cache
 _CHUNK = 4_000_000  # numbers in one temporary stack
 
 
@@ -35,7 +37,7 @@ class Gram:
 
     def __init__(self, cone: Cone, jacobian: Sparse) -> None:
         self.size = jacobian.shape[1]
-        self._pieces: list[_SmallBlocks | _LargeBlock] = []
+        self._pieces: list[_SmallBlocks | LargeBlock] = []
         self._cone, self._full = cone, None
         if (
             0 < self.size <= _ALWAYS_DENSE
@@ -52,7 +54,7 @@ class Gram:
                 self._pieces.extend(_batches(index, group, jacobian))
             else:
                 self._pieces.extend(
-                    _LargeBlock(index, member, jacobian[entries], group.order)
+                    LargeBlock(index, member, jacobian[entries], group.order)
                     for member, entries in enumerate(group.entries)
                 )
         lengths = np.diff(self._scalars.indptr).astype(float)
@@ -76,11 +78,7 @@ class Gram:
                 row, column = np.broadcast_arrays(piece.columns[:, :, None], piece.columns[:, None, :])
                 total = total + sp.coo_array((local.ravel(), (row.ravel(), column.ravel())), shape=(n, n))
             return total
-        if rows.shape[0] * n <= 20 * rows.nnz + 10_000:
-            full = rows.toarray()
-            total = (full.T * weights) @ full
-        else:
-            total = (rows.T @ (diagonal(weights) @ rows)).toarray()
+        total = self._of_scalars(weights)
         for piece in self._pieces:
             local = piece.products(operator)
             if piece.columns.shape == (1, n):
@@ -88,6 +86,20 @@ class Gram:
             else:
                 places = piece.columns[:, :, None] * n + piece.columns[:, None, :]
                 total += np.bincount(places.ravel(), local.ravel(), n * n).reshape(n, n)
+        return total
+
+    def _of_scalars(self, weights: Array) -> Array:
+        """The columns that are fairly full go through the BLAS."""
+        rows = self._scalars
+        if rows.shape[0] * self.size <= _TINY:
+            return ((full := rows.toarray()).T * weights) @ full
+        is_full = np.bincount(rows.indices, minlength=self.size) > _FULL_COLUMN * rows.shape[0]
+        full, thin = rows[:, is_full].toarray(), rows @ diagonal(~is_full)
+        thin.eliminate_zeros()
+        total, weighted = (thin.T @ (diagonal(weights) @ thin)).toarray(), weights[:, None] * full
+        total[:, is_full] = mixed = thin.T @ weighted
+        total[is_full] = mixed.T
+        total[np.ix_(is_full, is_full)] = full.T @ weighted
         return total
 
     def _of_full(self, transposed: Array, operator: SpectralMap) -> Array:
@@ -135,7 +147,7 @@ class _SmallBlocks:
     def _sparse_products(self, kernels: Array) -> Array:
         """Forms each block's map as a matrix, and multiplies it by the sparse coefficients from both sides."""
         count, width, length = self.coefficients.shape
-        maps = _kronecker_entries(kernels, np.arange(length))
+        maps = _kronecker_entries(kernels, kernels, np.arange(length))
         half = (self.block_diagonal @ maps.reshape(-1, length)).reshape(count, width, length)
         return (self.block_diagonal @ half.mT.reshape(-1, width)).reshape(count, width, width)
 
@@ -180,7 +192,7 @@ def _batches(index: int, group: Group, jacobian: Sparse) -> Iterator[_SmallBlock
         yield _SmallBlocks(index, members, columns, coefficients)
 
 
-class _LargeBlock:
+class LargeBlock:
     """One block, with the svec of each variable's coefficient matrix as a row of `coefficients`."""
 
     def __init__(self, group: int, member: int, jacobian: Sparse, order: int) -> None:
@@ -202,7 +214,7 @@ class _LargeBlock:
         kernel = None if operator.kernels is None else operator.kernels[self.group][self.member]
         if kernel is not None and self.light.any():
             heavy = np.flatnonzero(~self.light)
-            light = self._light_products(kernel)
+            light = self._light_products(kernel, kernel)
             if not len(heavy):
                 return light[None]
             local[np.ix_(self.light, self.light)] = light
@@ -225,19 +237,38 @@ class _LargeBlock:
                 local[chunk, chunk] = (weights * rotated**2).sum(axis=(1, 2))
         return local[None]
 
-    def _light_products(self, kernel: Array) -> Array:
-        """Uses only the entries of K ⊗ K between the matrix positions that the coefficients touch."""
-        step = max(1, 50_000 // len(self.support))  # a slab that stays in the cache
-        slabs = (slice(start, start + step) for start in range(0, len(self.support), step))
-        half = np.hstack([self.on_support @ _kronecker_entries(kernel, self.support, slab) for slab in slabs])
-        return self.on_support @ half.T
+    def products_between(self, left: Array, right: Array) -> Array:
+        """For the map from H to the symmetric part of left · H · right."""
+        heavy = np.flatnonzero(~self.light)
+        if not len(heavy):
+            return self._light_products(left, right)
+        local = np.empty((self.columns.size, self.columns.size))
+        if self.light.any():
+            local[np.ix_(self.light, self.light)] = self._light_products(left, right)
+        for chunk in np.array_split(heavy, -(-len(heavy) * self.order**2 // _CACHED)):
+            check_time()
+            images = left @ smat(self.coefficients[chunk].toarray()) @ right
+            local[:, chunk] = products = self.coefficients @ svec(images + images.mT).T / 2
+            local[chunk] = products.T
+        return local
+
+    def _light_products(self, left: Array, right: Array) -> Array:
+        """Uses only the entries of the Kronecker product between the matrix positions that the coefficients touch."""
+        step = max(1, _CACHED // len(self.support))
+        half = np.empty((len(self.support), self.on_support.shape[0]))
+        for slab in (slice(start, start + step) for start in range(0, len(self.support), step)):
+            entries = _kronecker_entries(left, right, self.support, slab)
+            if left is not right:
+                entries += _kronecker_entries(right, left, self.support, slab)
+            half[slab] = (self.on_support @ entries).T
+        return (self.on_support if left is right else self.on_support / 2) @ half
 
 
-def _kronecker_entries(kernels: Array, support: Array, columns: slice = slice(None)) -> Array:
-    """The matrix of H ↦ K H K in svec coordinates, between the given positions."""
-    table = triangle(kernels.shape[-1])
+def _kronecker_entries(left: Array, right: Array, support: Array, columns: slice = slice(None)) -> Array:
+    """The matrix of H ↦ left · H · right in svec coordinates, between the given positions."""
+    table = triangle(left.shape[-1])
     i, j, weights = table.rows[support], table.columns[support], table.weights[support] / np.sqrt(2)
-    first, second = kernels[..., i[columns]] * weights[columns], kernels[..., j[columns]]
+    first, second = left[..., i[columns]] * weights[columns], right[..., j[columns]]
     entries = first.take(i, axis=-2) * second.take(j, axis=-2)
     entries += first.take(j, axis=-2) * second.take(i, axis=-2)
     entries *= weights[:, None]

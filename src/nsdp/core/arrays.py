@@ -30,6 +30,10 @@ def diagonal(entries: Array) -> Sparse:
     return Sparse((np.array(entries, dtype=float), np.arange(size), np.arange(size + 1)), shape=(size, size))
 
 
+def dense(matrix: Array | Sparse) -> Array:
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+
 def identity(size: int) -> Sparse:
     return diagonal(np.ones(size))
 

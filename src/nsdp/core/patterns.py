@@ -11,6 +11,12 @@ from nsdp.core.arrays import Array, Sparse, entry_rows, times
 _MOST_TERMS = 500_000  # of a product that is multiplied out; with more, the bookkeeping is a small share
 
 
+def canonical(matrix: Sparse) -> Sparse:
+    """Sorted in place. SciPy would otherwise do that unasked, and spoil any matrix that shares the index arrays."""
+    matrix.sum_duplicates()
+    return matrix
+
+
 def with_data(pattern: Sparse, data: Array) -> Sparse:
     """It shares the pattern's index arrays."""
     matrix = copy.copy(pattern)
@@ -67,7 +73,7 @@ class Assembly:
     def __init__(self, parts: Sequence[Terms], shape: tuple[int, int], values: int) -> None:
         rows, columns, sources, factors = map(np.concatenate, zip(*parts))
         cells, places = np.unique(rows.astype(np.int64) * shape[1] + columns, return_inverse=True)
-        self._pattern = Sparse((np.ones(len(cells)), np.divmod(cells, shape[1])), shape=shape)
+        self._pattern = canonical(Sparse((np.ones(len(cells)), np.divmod(cells, shape[1])), shape=shape))
         self._map = Sparse((factors, (places, sources)), shape=(len(cells), values))
 
     def __call__(self, *values: Array | Sequence[float]) -> Sparse:

@@ -11,6 +11,7 @@ from nsdp.core.arrays import Array, Sparse, diagonal, entry_rows, largest_by, no
 from nsdp.core.memory import require_memory
 
 Solve = Callable[[Array], Array]
+_FULL = 0.1  # of the entries; the factor of such a matrix is dense, and the BLAS make that thirty times as fast
 
 
 def factor(M: Array | Sparse, G: Sparse, d: Array, shift: Array | float = 0.0) -> Solve | None:
@@ -24,11 +25,15 @@ def factor(M: Array | Sparse, G: Sparse, d: Array, shift: Array | float = 0.0) -
         # A variable without curvature of its own takes its scale from the rows that hold it.
         corner = np.where(corner > 0, corner, largest_by(G.indices, G.data, G.shape[1]) ** 2)
     columns = 1 / np.sqrt(np.where(corner > 0, corner, 1))
-    rows = np.maximum(largest_by(entry_rows(G), G.data * columns[G.indices], G.shape[0]), np.sqrt(d))
-    scale = np.concatenate([columns, 1 / np.where(rows > 0, rows, 1)])
-    added = np.concatenate([np.broadcast_to(shift, len(columns)), -d]) * scale**2
+    scale, added = columns, shift * columns**2
+    if G.shape[0]:
+        rows = np.maximum(largest_by(entry_rows(G), G.data * columns[G.indices], G.shape[0]), np.sqrt(d))
+        rows = np.where(rows > 0, rows, 1)
+        scale, added = np.append(columns, 1 / rows), np.append(added, -d / rows**2)
     if isinstance(M, np.ndarray) and G.shape[0] > 4 * len(M) + 1000:
         M = Sparse(M)
+    elif not isinstance(M, np.ndarray) and M.nnz + 2 * G.nnz > _FULL * len(scale) ** 2:
+        M = M.toarray()
     solve = _dense(M, G, scale, added) if isinstance(M, np.ndarray) else _sparse(M, G, scale, added)
     return None if solve is None else lambda right: scale * solve(scale * right)
 

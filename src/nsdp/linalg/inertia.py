@@ -13,6 +13,7 @@ import scipy.linalg
 
 from nsdp.core.arrays import Array, Sparse
 from nsdp.core.clock import check_time
+from nsdp.linalg.lyapunov_system import LyapunovSystem
 from nsdp.linalg.newton_system import Condensed, Solver
 
 _LEAST_SIZE = 1e-6  # of a diagonal entry, relative to its fallback, so that scaling by it cannot blow up
@@ -83,6 +84,24 @@ class InertiaCorrection:
         curvature = float(direction @ (system.matrix @ direction))
         return Corrected(solve, -curvature, direction) if curvature < 0 else Corrected(solve, self._shift)
 
+    def of_reduced(self, system: LyapunovSystem) -> Corrected:
+        """Only the Schur complement can be indefinite there, and it is small."""
+        scale = np.where(system.sizes > 0, system.sizes, 1) ** -0.5
+        values, vectors = np.linalg.eigh(system.reduced * scale * scale[:, None])
+        vectors, convex = vectors * scale[:, None], (values > 0).all()
+        wanted = values if convex else _reflections(values, self._caution)
+        solve = system.solver(lambda right: vectors @ (right @ vectors / wanted))
+        return (
+            Corrected(solve)
+            if convex
+            else Corrected(solve, max(-values[0], _LEAST_CURVATURE), system.along(vectors[:, 0]))
+        )
+
+
+def _reflections(values: Array, caution: float) -> Array:
+    floor = np.clip(-_FLATTEST * values[0], _LEAST_CURVATURE, _FLATTEST)
+    return np.maximum(caution * np.maximum(np.abs(values), floor), values)
+
 
 def _reflected(
     system: Condensed, H: Array, G: Sparse, sizes: Array, dominant: Array, shift: Array, caution: float
@@ -96,9 +115,8 @@ def _reflected(
     metric = matrix - H * scale * scale[:, None]
     metric[np.diag_indices(len(H))] += (np.abs(H.diagonal()) + _DOMINANT_SHARE * dominant) / sizes + _METRIC_FLOOR
     values, vectors = scipy.linalg.eigh(matrix, metric, check_finite=False)
-    wanted = np.maximum(np.abs(values), np.clip(-_FLATTEST * values[0], _LEAST_CURVATURE, _FLATTEST))
+    wanted = _reflections(values, caution)
     changed = wanted > values
-    wanted = np.maximum(caution * wanted, values)
     images = metric @ vectors[:, changed] / scale[:, None]
     system.matrix = original + (images * (wanted - values)[changed]) @ images.T
     solve = system.solver(_ROUNDING_SHIFT * sizes + shift)

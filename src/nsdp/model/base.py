@@ -12,6 +12,7 @@ import numpy as np
 
 from nsdp.cones import Cone
 from nsdp.core.arrays import Array, Sparse
+from nsdp.model.conic import Conic
 
 
 class Model(ABC):
@@ -24,6 +25,7 @@ class Model(ABC):
     relaxed = False  # bounds stand in for nonsmooth atoms, so f and c may differ from the user's own
     as_written: Callable[[Array], tuple[float, Array, Array]] | None = None  # f, g and c of a model that was rewritten
     cold_start: Array | None = None  # the start that a convex model would have without the user's values
+    dear_hessian = False  # it is dense and large, and so not worked out just to measure the objective
     start_is_ours = False  # the user gave none
     square_equalities: Sequence[tuple[int, int]] = ()  # the first row and the order of each that is a square matrix
     approximated: tuple[str, ...] = ()  # the derivatives that come from finite differences
@@ -57,6 +59,10 @@ class Model(ABC):
     def gradient_uncertainty(self, x: Array, y: Array, z: Array) -> dict[str, float]:
         """By function, what its finite differences may have put into ∇L, per relative change of a variable."""
         return {}
+
+    def conic(self) -> Conic | None:
+        """A convex model in the terms of a conic solver, if it can be put so."""
+        return None
 
     def reported(self, f: float) -> float:
         """The user's own objective."""

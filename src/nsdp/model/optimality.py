@@ -110,7 +110,7 @@ class OptimalityTest:
 def _reach(iterate: Iterate, scale: float) -> Array:
     """How far each variable may plausibly move: its size, or more if it has little effect on anything."""
     point = iterate.point
-    effect = np.sqrt(np.abs(iterate.hessian.diagonal()) / scale)
+    effect = 0.0 if point.model.dear_hessian else np.sqrt(np.abs(iterate.hessian.diagonal()) / scale)
     effect = np.maximum(effect, np.abs(point.gradient) / scale)
     for jacobian in (point.G, point.A):
         effect = np.maximum(effect, _relative_columns(jacobian))

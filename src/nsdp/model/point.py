@@ -9,7 +9,7 @@ import numpy as np
 from nsdp.cones import Spectrum
 from nsdp.core.arrays import Array, Sparse, left_times, norm
 from nsdp.core.errors import EvaluationError
-from nsdp.core.patterns import magnitudes
+from nsdp.core.patterns import canonical, magnitudes, with_data
 from nsdp.model.base import Model
 
 
@@ -55,7 +55,7 @@ class Point:
         gradient, G, A = self.model.derivatives(self.x)
         if not np.isfinite(gradient.sum() + G.data.sum() + A.data.sum()):
             raise EvaluationError("a first derivative is NaN or infinite")
-        return gradient, G, A
+        return gradient, canonical(G), canonical(A)
 
     @property
     def gradient(self) -> Array:
@@ -77,13 +77,15 @@ class Point:
         hessian = self.model.hessian(self.x, y, z, weight)
         if not np.isfinite(hessian.data).all():
             raise EvaluationError("a second derivative is NaN or infinite")
-        return hessian
+        return canonical(hessian)
 
     @cached_property
     def objective_hessian(self) -> Sparse:
         """With zero for an entry that is NaN, as it only serves to measure the objective's size."""
+        if self.model.dear_hessian:
+            return Sparse((len(self.x), len(self.x)))
         hessian = self.model.hessian(self.x, np.zeros(len(self.g)), np.zeros(len(self.c)))
-        return Sparse((np.nan_to_num(hessian.data), hessian.indices, hessian.indptr), shape=hessian.shape)
+        return with_data(canonical(hessian), np.nan_to_num(hessian.data))
 
     @property
     def is_level(self) -> bool:
@@ -101,6 +103,8 @@ class Point:
     @property
     def cone_violation(self) -> float:
         """[λ_max(−X)]₊ over all blocks."""
+        if "smallest_eigenvalues" not in vars(self) and self.cone.has_wide_block and self.log_determinant > -np.inf:
+            return 0.0
         return abs(float(self.smallest_eigenvalues.min(initial=0.0)))
 
     @property
@@ -117,6 +121,7 @@ class Iterate:
     y: Array
     z: Array
     notes: dict[str, Any] = field(default_factory=dict)
+    passing: bool = False  # on the way in a large problem, where its natural residual would cost as much as the step
 
     def noting(self, **notes: Any) -> "Iterate":
         self.notes = self.notes | notes

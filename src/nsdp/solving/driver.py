@@ -161,7 +161,8 @@ class _Run:
 
     def _record(self, iterate: Iterate) -> dict[str, Any]:
         point = iterate.point
-        measured = (point.model.reported(point.f), point.violation, iterate.residual, iterate.trace_residual)
+        residual = np.nan if iterate.passing else iterate.residual
+        measured = (point.model.reported(point.f), point.violation, residual, iterate.trace_residual)
         row = dict(zip(COLUMNS, (*measured, time.perf_counter() - self.began))) | iterate.notes
         self.rows.append(row)
         self.last = iterate
@@ -171,7 +172,9 @@ class _Run:
     def _rank(self, iterate: Iterate) -> tuple[bool, float]:
         """Feasible points by their objective, then the others by their residual."""
         infeasible = iterate.point.violation > self.method.eps
-        return infeasible, iterate.residual if infeasible else iterate.point.f
+        if not infeasible:
+            return False, iterate.point.f
+        return True, iterate.trace_residual if iterate.passing else iterate.residual
 
     def result(self, ending: Ending) -> Result:
         cut_short = ending.status in (Status.time_limit, Status.interrupted)

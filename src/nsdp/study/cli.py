@@ -117,6 +117,7 @@ def _parser() -> argparse.ArgumentParser:
     timing.add_argument("overrides", nargs="*", help="such as problem.cost=hinf or algorithm=auto,interior_point")
     timing.add_argument("--peers", nargs="*", choices=PEERS, help="time these too (default: all)")
     timing.add_argument("--sizes", nargs="*", type=int, help="time nearest correlation at these orders")
+    timing.add_argument("--convex", action="store_true", help="time a dozen convex CVXPY models")
     timing.add_argument("--limit", type=float, default=120, help="seconds for each timed solve (default: 120)")
     timing.set_defaults(command=_benchmark)
 
@@ -143,7 +144,7 @@ def _sync(roots: list[Path]) -> None:
 def _benchmark(options: argparse.Namespace) -> None:
     from nsdp.study.benchmark.command import benchmark  # loads the plotting libraries
 
-    benchmark(options.folder, options.overrides, options.peers, options.sizes, options.limit)
+    benchmark(options.folder, options.overrides, options.peers, options.sizes, options.convex, options.limit)
 
 
 def _report(options: argparse.Namespace) -> None:

@@ -11,7 +11,7 @@ import clarabel
 import numpy as np
 import scipy.sparse as sp
 
-from nsdp.core.arrays import Sparse, identity, norm
+from nsdp.core.arrays import Array, Sparse, identity, norm
 from nsdp.core.clock import check_time, seconds_left
 from nsdp.core.errors import SubproblemError
 from nsdp.core.memory import require_memory
@@ -60,6 +60,13 @@ def _run(qsdp: Qsdp, **options: Any) -> tuple[str, Step]:
         A = sp.hstack([A, np.sqrt(qsdp.sigma) * identity(len(b))])
     cones = [clarabel.ZeroConeT(m), clarabel.NonnegativeConeT(cone.scalars)]
     cones += [clarabel.PSDTriangleConeT(order) for order in cone.orders]
+    answer = run_clarabel(P, q, A, b, cones, **options)
+    y, z = np.split(np.array(answer.z), [m])
+    return str(answer.status), Step(np.array(answer.x[:n]), y, z, answer.iterations)
+
+
+def run_clarabel(P: Sparse, q: Array, A: Sparse, b: Array, cones: list[Any], **options: Any) -> Any:
+    """Minimise ½ v'P v + q'v with A v + b in the cones."""
     settings = clarabel.DefaultSettings()
     for name, value in (options | {"verbose": False, "time_limit": max(seconds_left(), 0)}).items():
         setattr(settings, name, value)
@@ -70,5 +77,4 @@ def _run(qsdp: Qsdp, **options: Any) -> tuple[str, Step]:
             raise
         raise SubproblemError("Clarabel failed on it") from error
     check_time()
-    y, z = np.split(np.array(answer.z), [m])
-    return str(answer.status), Step(np.array(answer.x[:n]), y, z, answer.iterations)
+    return answer

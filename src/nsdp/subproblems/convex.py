@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 
+from nsdp.core.arrays import Sparse
 from nsdp.core.errors import SubproblemError
 from nsdp.linalg.cost import LARGEST_FACTORED, too_large_to_factor
 from nsdp.linalg.newton_system import MatrixVariables
 from nsdp.subproblems.clarabel import solve_by_clarabel
 from nsdp.subproblems.faces import reduce_to_face
+from nsdp.subproblems.linear import linear_path
 from nsdp.subproblems.matrix_free import dual_newton, is_projection, multiplier_iterates
 from nsdp.subproblems.path_following import central_path, solve_by_path_following
 from nsdp.subproblems.qsdp import Qsdp, Step, Truncation
@@ -25,7 +27,7 @@ def solve_convex(
         return solve_by_clarabel(qsdp, tolerance)
     if too_large_to_factor(qsdp.cone, qsdp.A):
         name, steps = next(convex_solvers(qsdp))
-        if name != "central_path":
+        if name not in ("central_path", "linear_path"):
             return _first_good(steps, tolerance, truncation)
     step = solve_by_path_following(qsdp, tolerance, truncation)
     if solver == "auto" and step.error > 1e-2 and not truncation and qsdp.cone.size <= 500:
@@ -41,16 +43,21 @@ def convex_solvers(qsdp: Qsdp) -> Iterator[tuple[str, Iterator[Step]]]:
     if reduction := reduce_to_face(qsdp):
         for name, steps in convex_solvers(reduction[0]):
             yield f"{name} on a face", map(reduction[1], steps)
+    if linear := linear_path(qsdp):
+        yield "linear_path", linear
     if projection := is_projection(qsdp):
         yield "dual_newton", dual_newton(qsdp, projection)
     condenses = len(qsdp.g) <= LARGEST_FACTORED and MatrixVariables.detect(qsdp.cone, qsdp.H, qsdp.A)
     factorable = condenses or not too_large_to_factor(qsdp.cone, qsdp.A, LARGEST_FACTORED)
-    # Conjugate gradients pay early where the objective's curvature keeps their systems well conditioned.
-    curved = (qsdp.H.diagonal() > 0).mean() > 0.5
-    if not factorable or (curved and not condenses and too_large_to_factor(qsdp.cone, qsdp.A)):
+    if not factorable or (suits_newton_cg(qsdp.H) and not condenses and too_large_to_factor(qsdp.cone, qsdp.A)):
         yield "multipliers", multiplier_iterates(qsdp)
     if factorable:
         yield "central_path", central_path(qsdp)
+
+
+def suits_newton_cg(H: Sparse) -> bool:
+    """Conjugate gradients pay early where the objective's curvature keeps their systems well conditioned."""
+    return bool((H.diagonal() > 0).mean() > 0.5)
 
 
 def _first_good(steps: Iterator[Step], tolerance: float, truncation: Truncation | None) -> Step:

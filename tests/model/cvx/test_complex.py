@@ -103,7 +103,7 @@ KNOWN = {
 def test_reaches_the_known_optimum(name):
     model, optimum = KNOWN[name]
     problem = cp.Problem(*model(*complex_pair()))
-    assert problem.solve(method="nsdp") == pytest.approx(optimum, abs=1e-5)
+    assert problem.solve(method="nsdp", starts=1) == pytest.approx(optimum, abs=1e-5)
     assert problem.status == cp.OPTIMAL
     assert all(np.max(constraint.violation()) <= 1e-6 for constraint in problem.constraints)
 

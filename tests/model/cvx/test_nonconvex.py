@@ -62,7 +62,7 @@ def test_reaches_the_known_optimum(name):
     model, optimum = MODELS[name]
     problem = cp.Problem(*model(cp.Variable(), cp.Variable()))
     assert nsdp.check_derivatives(nsdp.Problem.from_cvxpy(problem))
-    assert problem.solve(method="nsdp") == pytest.approx(optimum, abs=1e-5)
+    assert problem.solve(method="nsdp", starts=1) == pytest.approx(optimum, abs=1e-5)
     assert problem.status == cp.OPTIMAL
     assert all(np.max(constraint.violation()) <= 1e-6 for constraint in problem.constraints)
 

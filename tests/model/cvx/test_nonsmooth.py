@@ -73,7 +73,7 @@ MODELS = {
 def test_reaches_the_known_optimum(name):
     model, optimum = MODELS[name]
     problem = cp.Problem(*model(cp.Variable(3), cp.Variable((3, 3), symmetric=True)))
-    assert problem.solve(method="nsdp") == pytest.approx(optimum, abs=1e-5)
+    assert problem.solve(method="nsdp", starts=1) == pytest.approx(optimum, abs=1e-5)
     assert problem.status == cp.OPTIMAL
     assert all(np.max(constraint.violation()) <= 1e-6 for constraint in problem.constraints)
 

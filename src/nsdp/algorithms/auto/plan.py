@@ -8,7 +8,8 @@ import numpy as np
 
 from nsdp.algorithms.auto import thresholds
 from nsdp.algorithms.auto.finishing import finishing_iterates
-from nsdp.algorithms.auto.quadratic_path import quadratic_iterates
+from nsdp.algorithms.auto.handover import outside_iterates
+from nsdp.algorithms.auto.quadratic_path import is_large, quadratic_iterates
 from nsdp.algorithms.auto.restarts import first_and_spare, restart
 from nsdp.algorithms.auto.restoration import restore
 from nsdp.algorithms.auto.search import BREAKDOWNS, Search
@@ -50,6 +51,7 @@ def follow_plan(search: Search) -> Iterator[Iterate]:
     loosen_first = search.model.start_is_ours and search.number % 2 == 0
     plan = [
         (local_steps, lambda: search.warm),
+        (outside_solver, lambda: search.model.convex and search.subproblem == "auto"),
         (subproblem_solver, lambda: quadratic),
         (least_violation, lambda: quadratic and not search.huge and not search.feasible),
         (certificate, lambda: quadratic and not search.huge),
@@ -73,9 +75,14 @@ def local_steps(search: Search) -> Iterable[Iterate]:
     yield from _local(search, search.start)
 
 
+def outside_solver(search: Search) -> Iterable[Iterate]:
+    yield from search.run(outside_iterates(search.start, search.goal, search.warm))
+
+
 def subproblem_solver(search: Search) -> Iterable[Iterate]:
     yield from search.run(quadratic_iterates(search.start, search.goal, search.subproblem))
     yield from _finish(search)
+    search.exhausted = is_large(search.model) and search.goal.nearly_accepted
 
 
 def least_violation(search: Search) -> Iterable[Iterate]:

@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from nsdp.algorithms.auto.restoration import Restored
-from nsdp.algorithms.auto.thresholds import DIVERGED, MAYBE_FEASIBLE, NEAR_MISS, OUTLINE_GAP, OUTLINE_ITERATIONS
+from nsdp.algorithms.auto.thresholds import DIVERGED, MAYBE_FEASIBLE, OUTLINE_GAP, OUTLINE_ITERATIONS
 from nsdp.algorithms.interior_point.goal import Goal
 from nsdp.core.arrays import largest
 from nsdp.core.errors import EvaluationError, SubproblemError
 from nsdp.linalg.cost import LARGEST_FACTORED, too_large_to_factor
+from nsdp.linalg.lyapunov_block import LyapunovBlock
 from nsdp.model.optimality import infeasibility
 from nsdp.model.point import Iterate
 from nsdp.solving.algorithm import Ending
@@ -54,6 +55,7 @@ class Search:
     singular: Iterate | None = None  # the same among the Fritz John points
     restored: list[Restored] = field(default_factory=list)
     proof: tuple[Iterate, Ending] | None = None  # that a convex problem has no solution
+    exhausted: bool = False  # rounding has ended the best method, a little short of the goal
     iterations: int = 0
     barrier_runs: int = 0  # that have ended
     reason: str = "No method converged."
@@ -63,7 +65,7 @@ class Search:
 
     @property
     def settled(self) -> bool:
-        return self.goal.accepted or self.goal.level is not None or self.proof is not None
+        return self.goal.accepted or self.exhausted or self.goal.level is not None or self.proof is not None
 
     @property
     def outlined(self) -> bool:
@@ -78,7 +80,10 @@ class Search:
 
     @cached_property
     def huge(self) -> bool:
-        return too_large_to_factor(self.model.cone, self.start.point.A, LARGEST_FACTORED)
+        cone, A = self.model.cone, self.start.point.A
+        return too_large_to_factor(cone, A, LARGEST_FACTORED) and bool(
+            self.model.equalities or not LyapunovBlock.detect(cone, A)
+        )
 
     def run(self, iterates: Iterator[Iterate]) -> Iterator[Iterate]:
         """One method's iterates, within a budget. Its failure leaves the other methods their turn."""
@@ -107,7 +112,7 @@ class Search:
         goal, stalled = self.goal, Ending(Status.stalled, self.reason)
         if self.proof:
             return Outcome(Standing.settled, 0.0, *self.proof)
-        if goal.best and goal.error <= (self.eps if goal.level else NEAR_MISS * self.eps):
+        if goal.best and (goal.accepted if goal.level else goal.nearly_accepted):
             standing = Standing.settled if goal.accepted else Standing.nearly_solved
             return Outcome(standing, goal.best.point.f, goal.best, stalled)
         if self.feasible and self.singular:

@@ -10,11 +10,18 @@ WATCHED_ITERATIONS = 100  # the papers' own limit for the methods that `auto` bo
 
 # Convex quadratic programs
 CLARABEL_TOLERANCE = 1e-10  # well below any ε, since its own test is looser than ours
+LARGE_ORDER = 50  # of a block, from which the eigenvalues in a test cost about as much as a step
 WORTH_TESTING = 100  # times ε: above this error of the solver's own, the dearer test for `solved` cannot pass
 PROGRESS = 0.8  # a step counts as progress if it brings the solver's error below this share of the least so far
 ENDGAME = 1e-4  # below this error a solver that makes no progress has met rounding
 ENDGAME_PATIENCE = 5  # steps without progress there
+VAIN_TESTS = 2  # on a large program, that find no better answer although the solver's own error falls
 EARLY_PATIENCE = 25  # and before, where an infeasible start can keep the error level for long
+
+# Handing a convex model to another solver
+WORTH_HANDING_OVER = 0.3  # estimated seconds; a quicker solve is better spent on our own methods' further digits
+HANDOVER_MARGIN = 1.5  # by which the other solver must seem faster, as its answer may still fail our test
+MOST_SCS_STEPS = 100_000  # its own default
 
 # Restoration
 RESTORATION_ITERATIONS = 300  # generous, since the verdict rests on it
@@ -26,6 +33,9 @@ RESTORATION_MU_REDUCTION = 0.1  # faster than usual, as the objective is linear
 SAFELY_FEASIBLE = 1e-2  # times ε: restoration stops here, which leaves the next run room to move
 STATIONARY_ERROR = 1e-3  # the scaled error up to which the violation counts as least
 CLEAR_OF_UNCERTAINTY = 100  # the least violation must be so many times the uncertainty in it
+
+# Matrix equations as inequalities
+LOOSENED_EPS = 1e-4  # the run with the equalities themselves gives the last digits
 
 # Restarts
 WILD_START = 1e3  # times the size and the violation of the start that a convex model would have by itself
@@ -59,5 +69,3 @@ FINALISTS = 3  # are finished in turn, until one is solved
 # The outcome
 MAYBE_FEASIBLE = 10  # times ε: above this plain violation the scaled one is not worked out
 DIVERGED = 1e8  # times the objective's gradient: multipliers this large leave the objective no weight
-NEAR_MISS = 1000  # times ε: an answer this close may still be `solved_inaccurate`, and beats a merely feasible one
-LOOSENED_EPS = 1e-4  # the run with the equalities themselves gives the last digits

@@ -6,6 +6,7 @@ D scales the equalities. A step meets their linearisation only as far as the pen
 where they are inconsistent. Trial points are corrected for the constraints' curvature.
 """
 
+import contextlib
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ from nsdp.core.clock import check_time
 from nsdp.core.errors import EvaluationError
 from nsdp.core.patterns import magnitudes
 from nsdp.linalg.inertia import InertiaCorrection
+from nsdp.linalg.lyapunov_block import LyapunovBlock
+from nsdp.linalg.lyapunov_system import LyapunovSystem, restoring_solver
 from nsdp.linalg.newton_system import Condensed, Solver
 from nsdp.model.optimality import ROUNDING
 from nsdp.model.point import Iterate, Point
@@ -116,6 +119,9 @@ class Barrier:
         rows = np.maximum(largest_by(entry_rows(G), terms, len(point.g)), VIOLATION_SHARE * np.abs(point.g))
         self._D = 1 / np.where(rows > 0, rows, 1)
         self._gram = Gram(cone, point.A) if point.model.affine else None
+        self._lyapunov = None if len(point.g) else LyapunovBlock.detect(cone, point.A)
+        if self._lyapunov:  # its block holds P, and a hold on P's entries would only hamper the conjugate gradients
+            restraint.pulls[self._lyapunov.variables] = 0
         self._correct = InertiaCorrection()
 
     def set_mu(self, mu: float) -> None:
@@ -148,9 +154,14 @@ class Barrier:
         H = point.hessian(y, z - self.mu * self.restraint.price)
         pull = self.mu * self.restraint.pull(point)
         sigma = norm(self._D * point.g) / self.rho / self._D**2
-        condensed = Condensed(self._gram or Gram(point.cone, point.A), H, point.G, point.A, V, sigma, pull)
         reach = _reach(point)
         assumed_curvature = max(largest(point.gradient * reach), self.mu) / reach**2
+        if self._lyapunov and self._lyapunov.holds(point.A):
+            with contextlib.suppress(np.linalg.LinAlgError):
+                system = LyapunovSystem(self._lyapunov, H, point.A, V, pull + self._damping * assumed_curvature)
+                return _System(scaling, V, H, sigma, *self._correct.of_reduced(system))
+        self._lyapunov = None
+        condensed = Condensed(self._gram or Gram(point.cone, point.A), H, point.G, point.A, V, sigma, pull)
         return _System(scaling, V, H, sigma, *self._correct(condensed, H, point.G, assumed_curvature, self._damping))
 
     def _direction(self, system: _System) -> _Direction:
@@ -200,10 +211,14 @@ class Barrier:
     ) -> tuple[Point, float]:
         """The trial point, with g and c moved towards their targets until its merit is `good`; and that merit."""
         value = self._merit(trial)
-        for _ in range(0 if trial.model.affine else CORRECTIONS):
+        for _ in range(0 if trial.model.affine else 1 if self._lyapunov else CORRECTIONS):
             if value <= good or not trial.finite:
                 break
-            solve = _solver_at(trial, system) or system.solve
+            solve = (
+                restoring_solver(self._lyapunov, trial.A)
+                if self._lyapunov
+                else _solver_at(trial, system) or system.solve
+            )
             corrected = trial.moved(solve(0 * trial.x, targets[0] - trial.g, targets[1] - trial.c)[0])
             if (corrected_value := self._merit(corrected)) > value:
                 break

@@ -11,6 +11,7 @@ from nsdp.model.point import Iterate
 POLISH = 100  # the scaled error aimed at is ε over this, which gives x one more digit
 PROGRESS = 0.7  # a step counts as progress if it leaves less than this share of the distance to that aim
 PATIENCE = 4  # steps without progress, after which rounding is taken to be in the way
+NEAR_MISS = 1000  # times ε: an answer this close may still be `solved_inaccurate`, and beats a merely feasible one
 MOST_SURPLUS = 15  # steps after acceptance; a method that needs more converges too slowly to be worth it
 
 
@@ -41,6 +42,10 @@ class Goal:
     @property
     def accepted(self) -> bool:
         return self.error <= self.eps
+
+    @property
+    def nearly_accepted(self) -> bool:
+        return self.error <= NEAR_MISS * self.eps
 
     @property
     def reached(self) -> bool:

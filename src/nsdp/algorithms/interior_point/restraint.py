@@ -31,7 +31,7 @@ class Restraint:
         cone, self.tilt = point.cone, tilt
         self._curved = curved & tight
         self.sizes, self._growth = sizes, np.where(self._curved, 1.0, FREE_GROWTH)
-        self._pull = tight * PULL * min(1, PULLED_PER_ROW * cone.degree / len(point.x))
+        self.pulls = np.full(len(point.x), tight * PULL * min(1, PULLED_PER_ROW * cone.degree / len(point.x)))
         self.follow(point)
 
     def follow(self, point: Point) -> None:
@@ -49,11 +49,11 @@ class Restraint:
         self.tilt = self.tilt * min(fall, 1) ** FADING
 
     def value(self, point: Point) -> float:
-        return float(self.price @ point.c) + self._pull / 2 * float(np.log1p(point.x**2).sum())
+        return float(self.price @ point.c + self.pulls @ np.log1p(point.x**2) / 2)
 
     def pull(self, point: Point) -> Array:
         """The last term's slope over x. That is also a convex bound on its curvature."""
-        return self._pull / (1 + point.x**2)
+        return self.pulls / (1 + point.x**2)
 
 
 def curved_rows(point: Point) -> Array:

@@ -1,68 +1,28 @@
 """A Model from a translated CVXPY problem, and the way back to CVXPY's values and duals."""
 
 import bisect
-from collections.abc import Callable, Sequence
-from functools import cached_property
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
-from nsdp.cones import Cone, smat, svec
-from nsdp.core.arrays import Array, Sparse, diagonal
+from nsdp.cones import smat, svec
+from nsdp.core.arrays import Array
 from nsdp.core.memory import refusing_overflow
 from nsdp.core.threads import quietly
 from nsdp.model.base import Model
-from nsdp.model.cvx.affine import Affine, Symbol, coefficients, layout, one_after_another
+from nsdp.model.cvx.affine import Symbol, one_after_another
+from nsdp.model.cvx.assembled import Assembled, ExpressionModel
 from nsdp.model.cvx.atoms.table import name_of
 from nsdp.model.cvx.cones import CONES, dual_of_cone
 from nsdp.model.cvx.derivatives.chain import Chain, outputs_of
 from nsdp.model.cvx.derivatives.domains import into_domains
 from nsdp.model.cvx.derivatives.nonlinear import CASADI, NonlinearPart
-from nsdp.model.cvx.program import Constraint, product
+from nsdp.model.cvx.program import Constraint
 from nsdp.model.cvx.real_form import RealForm, own_dual, real_value
 from nsdp.model.cvx.translate import Translation
 from nsdp.model.cvx.written import Written
 from nsdp.model.point import Point
-from nsdp.model.quadratic import QuadraticModel
-
-
-class _Rows:
-    """Stacked Affine vectors as offset + on_x · x + on_t · t(x)."""
-
-    def __init__(self, parts: Sequence[Affine], owner: "Built") -> None:
-        self.offset = np.concatenate([[], *(part.offset for part in parts)])
-        self.on_x = coefficients(parts, *owner.variable_layout)
-        self.on_t = coefficients(parts, *owner.atom_layout)
-
-    def values(self, x: Array, t: Array) -> Array:
-        values = self.offset + self.on_x @ x if self.on_x.nnz else self.offset.copy()
-        return values + self.on_t @ t if self.on_t.nnz else values
-
-
-class _ExpressionModel(Model):
-    def __init__(self, f: _Rows, g: _Rows, c: _Rows, cone: Cone, nonlinear: Chain | NonlinearPart) -> None:
-        super().__init__(np.zeros(f.on_x.shape[1]), len(g.offset), cone)
-        self._f, self._g, self._c, self._nonlinear = f, g, c, nonlinear
-        self._weights = Sparse(sp.vstack([f.on_t, -g.on_t, -c.on_t]).T)
-        self.affine = not g.on_t.nnz and not c.on_t.nnz
-
-    def values(self, x: Array) -> tuple[float, Array, Array]:
-        t = self._nonlinear.values(x)
-        # An atom's domain counts even if a zero in the data keeps its value out of f, g and c.
-        f = float(self._f.values(x, t)[0]) if (t > -np.inf).all() else np.nan
-        return f, self._g.values(x, t), self._c.values(x, t)
-
-    def derivatives(self, x: Array) -> tuple[Array, Sparse, Sparse]:
-        gradient, G, A = self._jacobians(x)
-        return np.bincount(gradient.indices, gradient.data, self.size).astype(float), G, A
-
-    @cached_property
-    def _jacobians(self) -> Callable[[Array], list[Sparse]]:
-        return self._nonlinear.jacobians([(rows.on_x, rows.on_t) for rows in (self._f, self._g, self._c)])
-
-    def hessian(self, x: Array, y: Array, z: Array, weight: float = 1.0) -> Sparse:
-        return self._nonlinear.hessian(x, self._weights @ np.concatenate([[weight], y, z]))
 
 
 class _Names(Sequence[str]):
@@ -97,7 +57,7 @@ class Built:
             if self._convex:
                 values = {v: value for v, value in values.items() if np.isfinite(np.sum(value))}
             self._build(problem, values, [v for v in values if not any(v is other for other in movable)])
-            if values and self.model.convex and isinstance(self.model, _ExpressionModel):
+            if values and self.model.convex and isinstance(self.model, ExpressionModel):
                 given = self.model.start
                 self._build(problem, {}, [])
                 self.model.cold_start = self.model.start
@@ -117,22 +77,11 @@ class Built:
         )
         program = translation.program
         program.scalars += program.domain_bounds
-        self.variable_layout = layout(list(program.starts))
-        self.atom_layout = layout([atom.output for atom in program.atoms])
-        orders = [shape[1] for _, _, shape in program.matrices for _ in range(shape[0])]
-        cone = Cone(sum(rows.size for rows, _, _ in program.scalars), orders)
-        f = _Rows([translation.objective], self)
-        g = _Rows([constraint.rows for constraint in program.equalities], self)
-        c = _Rows([constraint.rows for constraint in program.scalars + program.matrices], self)
+        self._assembly = assembly = Assembled(program, translation.objective, translation.convex)
+        self.model: Model = assembly.model()
         start = np.concatenate(list(program.starts.values()))
-        self.model: Model
-        if not g.on_t.nnz and not c.on_t.nnz and self._only_products():
-            self.model = self._quadratic(f, g, c, cone)
-        else:
-            nonlinear = outputs_of(program.atoms, *self.variable_layout)
-            self.model = _ExpressionModel(f, g, c, cone, nonlinear)
-            self.model.convex = translation.convex
-            start = self._into_domains(start, nonlinear, self._form.parts_of(fixed))
+        if isinstance(self.model, ExpressionModel):
+            start = self._into_domains(start, self.model.nonlinear, self._form.parts_of(fixed))
         self.model.start, self.model.sense, self.model.squared = start, translation.sense, translation.squared
         self.model.equality_names = _Names([(name, shape) for _, name, shape in program.equalities])
         self.model.start_is_ours, self.model.square_equalities = not values, _squares(program.equalities)
@@ -146,40 +95,14 @@ class Built:
         self._written = Written(
             [problem.objective.expr, *(own.expr for own, _, _ in self._checked)], translation.implicit
         )
-        self._implicit = {key: _Rows([vector], self) for key, vector in translation.implicit.items()}
+        self._implicit = {key: self._assembly.rows([vector]) for key, vector in translation.implicit.items()}
         self._inner_outputs = None
         if any(rows.on_t.nnz for rows in self._implicit.values()):
-            self._inner_outputs = outputs_of(program.atoms, *self.variable_layout)
+            self._inner_outputs = outputs_of(program.atoms, *self._assembly.variable_layout)
         self.model.as_written, self.model.relaxed = self._as_written, program.relaxed
 
-    def _only_products(self) -> bool:
-        atoms, outputs = self._translation.program.atoms, self.atom_layout[0]
-        arguments = (argument for atom in atoms for argument in atom.arguments)
-        nested = any(symbol in outputs for argument in arguments for symbol in argument.terms)
-        return not nested and all(atom.function is product for atom in atoms)
-
-    def _quadratic(self, f: _Rows, g: _Rows, c: _Rows, cone: Cone) -> QuadraticModel:
-        """Σ w (L x + l)(R x + r), multiplied out."""
-        atoms, weights = self._translation.program.atoms, f.on_t.toarray()[0]
-        left = _Rows([atom.arguments[0] for atom in atoms], self)
-        squares = all(atom.arguments[0] is atom.arguments[1] for atom in atoms)
-        right = left if squares else _Rows([atom.arguments[1] for atom in atoms], self)
-        half = Sparse(left.on_x.T @ (diagonal(weights) @ right.on_x))
-        linear = left.on_x.T @ (weights * right.offset) + right.on_x.T @ (weights * left.offset)
-        return QuadraticModel(
-            H=half + half.T,
-            q=f.on_x.toarray()[0] + linear,
-            constant=float(f.offset[0] + weights @ (left.offset * right.offset)),
-            G=g.on_x,
-            g0=g.offset,
-            A=c.on_x,
-            c0=c.offset,
-            cone=cone,
-            convex=self._translation.convex or not half.nnz,
-        )
-
     def _into_domains(self, start: Array, nonlinear: Chain | NonlinearPart, fixed: list[Any]) -> Array:
-        domains = _Rows(self._translation.program.domains, self)
+        domains = self._assembly.rows(self._translation.program.domains)
         free = np.ones(len(start), dtype=bool)
         for variable in fixed:
             for symbol in self._translation.entries[variable].terms:
@@ -195,7 +118,7 @@ class Built:
         """f, g and c, with CVXPY's own values in the rows of the user's constraints."""
         program, (_, g, c) = self._translation.program, self.model.values(x)
         pieces = _pieces(program.equalities, g) | _pieces(program.scalars + program.matrices, c)
-        t = self._inner_outputs.values(x) if self._inner_outputs else np.zeros(self.atom_layout[1])
+        t = self._inner_outputs.values(x) if self._inner_outputs else np.zeros(self._assembly.atom_layout[1])
         given: dict[Any, Array] = {key: rows.values(x, t).reshape(()) for key, rows in self._implicit.items()}
         (objective,), *values = self._written(self.values(x) | given)
         for (constraint, real, rows), value in zip(self._checked, values):
@@ -211,7 +134,7 @@ class Built:
         return f**2 / 2 if self._translation.squared else self._translation.sense * f, g, c
 
     def _span(self, symbol: Symbol) -> slice:
-        first = self.variable_layout[0][symbol]
+        first = self._assembly.variable_layout[0][symbol]
         return slice(first, first + symbol.size)
 
     def values(self, x: Array) -> dict[Any, Array]:

@@ -97,12 +97,17 @@ def _second_order(program: Program, t: Affine, u: Affine) -> None:
         return
     if length == 2:
         first, second = map(u.take, positions((2, t.size)))
-        entries = stack([t + first, second, second, t - first])
-    else:
-        start = program.at_start(u).reshape(length, -1, order="F")
-        top = _above_norms(program.at_start(t), start)
-        spare = (top - (start**2).sum(axis=0) / top) / length
-        shares = program.variable((start**2 / top + spare / 2).ravel(order="F"))
-        program.nonnegative(t - summed(shares, start.shape, 0))
-        entries = stack([t.take(np.repeat(np.arange(t.size), length)), u, u, shares])
-    program.semidefinite(entries.take(np.arange(entries.size).reshape(4, -1)), 2)
+        _blocks(program, t + first, second, t - first)
+        return
+    start = program.at_start(u).reshape(length, -1, order="F")
+    top = _above_norms(program.at_start(t), start)
+    spare = (top - (start**2).sum(axis=0) / top) / length
+    shares = program.variable((start**2 / top + spare / 2).ravel(order="F"))
+    sums = program.nonnegative(t - summed(shares, start.shape, 0))
+    blocks = _blocks(program, t.take(np.repeat(np.arange(t.size), length)), u, shares)
+    program.norms.append((sums, blocks, next(iter(shares.terms))))
+
+
+def _blocks(program: Program, top: Affine, corner: Affine, bottom: Affine) -> Constraint:
+    entries = stack([top, corner, corner, bottom])
+    return program.semidefinite(entries.take(np.arange(entries.size).reshape(4, -1)), 2)

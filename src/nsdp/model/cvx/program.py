@@ -60,6 +60,7 @@ class Program:
     matrices: list[Constraint] = field(default_factory=list)
     domain_bounds: list[Constraint] = field(default_factory=list)  # they follow the scalars
     domains: list[Affine] = field(default_factory=list)  # to be positive at the start
+    norms: list[tuple[Constraint, Constraint, Symbol]] = field(default_factory=list)  # the sums, blocks and shares
     relaxed: bool = False  # a bound stands in for an expression
     context: str = ""  # the objective or constraint being translated, for names and messages
     _outputs: dict[Symbol, Array] = field(default_factory=dict)  # of the first atoms, at the start

@@ -23,6 +23,7 @@ from nsdp.model.cvx.membership import in_cone
 from nsdp.problems.nearest_correlation import NearestCorrelation
 from nsdp.problems.papers.channel_capacity import ChannelCapacity
 from nsdp.problems.sdpa import assess_sdpa
+from nsdp.study.benchmark.convex_models import MODELS
 
 Measured = dict[str, Any]
 
@@ -61,6 +62,12 @@ def correlation(solver: str, tolerance: float, size: int, weighted: bool = False
         g = np.append(g, value[rows, rows + 1] - A[rows, rows + 1] / 2)
     eigenvalues, vectors = np.linalg.eigh(value - Z)
     return measured | {"error": norm(g) + norm(value - (vectors * np.maximum(eigenvalues, 0)) @ vectors.T)}
+
+
+def convex(solver: str, tolerance: float, name: str) -> Measured:
+    problem, began = MODELS[name](np.random.default_rng(5)), time.perf_counter()
+    _solve(problem, solver, tolerance)
+    return _stopped(began) | {"value": float(problem.value) if problem.status == cp.OPTIMAL else np.nan}
 
 
 def channel(solver: str, tolerance: float, size: int) -> Measured:
@@ -126,4 +133,5 @@ if __name__ == "__main__":
     task = json.loads(sys.argv[1])
     if task["solver"] != "CSDP":
         correlation(task["solver"], 1e-6, 5)  # loads whatever is imported lazily
-    print(json.dumps({"correlation": correlation, "channel": channel, "sdpa": sdpa}[task.pop("case")](**task)))  # type: ignore[operator]
+    cases: dict[str, Any] = {"correlation": correlation, "channel": channel, "sdpa": sdpa, "convex": convex}
+    print(json.dumps(cases[task.pop("case")](**task)))

@@ -12,9 +12,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from nsdp.analysis.profiles import shifted_geometric_mean
+from nsdp.study.benchmark.convex_models import MODELS
 from nsdp.study.benchmark.folder import matches_optimum, problem_files, problem_name, references
 from nsdp.study.report.page import Page
 from nsdp.study.report.plots import add_legend, panels
@@ -22,6 +24,7 @@ from nsdp.study.report.plots import add_legend, panels
 Measured = dict[str, Any]
 # A peer gets the loosest of its tolerances at which it passes, and only that solve is timed.
 _TOLERANCES = {"SCS": (1e-6, 1e-7, 1e-8, 1e-9, 1e-10), "Clarabel": (1e-8, 1e-10, 1e-12)}
+_AGREEMENT = 1e-5  # of two optimal values; ten times the usual tolerance
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "RAYON_NUM_THREADS")
 _LARGEST = {"Clarabel": 100, "SCS": 500}  # orders of the correlation matrix; Clarabel's memory grows like N⁴
 
@@ -69,9 +72,41 @@ def time_folder(folder: Path, peers: list[str], limit: float, page: Page) -> Non
     page.heading("Beside other solvers")
     caption = f"Shifted geometric mean (shift 1 s), with a failure counted as {limit:g} s"
     page.table("peers_summary", caption, pd.DataFrame(summary).reset_index())
-    seconds = table.assign(cell=table["seconds"].map("{:.2f}".format).where(table["passed"], "failed"))
-    page.table("peers", "Seconds", seconds.pivot(index="name", columns="solver", values="cell")[solvers].reset_index())
+    _ratios("peers", table, limit, page)
     print(pd.DataFrame(summary).to_string())
+
+
+def time_convex(peers: list[str], limit: float, page: Page) -> None:
+    """A peer passes by agreeing with nsdp's optimum, so a wrong one shows as a row in which all peers fail."""
+    rows = []
+    for name in MODELS:
+        own = measure("nsdp", lambda answer: math.isfinite(answer["value"]), limit, case="convex", name=name)
+        agrees = partial(_agrees, own.get("value", math.nan))
+        others = [measure(peer, agrees, limit, case="convex", name=name) for peer in peers if peer != "CSDP"]
+        rows += [{"name": name} | measured for measured in (own, *others)]
+    page.heading("Convex models")
+    _ratios("convex", pd.DataFrame(rows), limit, page)
+
+
+def _agrees(optimum: float, measured: Measured) -> bool:
+    if math.isnan(optimum):
+        return math.isfinite(measured["value"])
+    return math.isclose(measured["value"], optimum, rel_tol=_AGREEMENT, abs_tol=_AGREEMENT)
+
+
+def _ratios(title: str, table: pd.DataFrame, limit: float, page: Page) -> None:
+    """A failure counts as the limit."""
+    table = table.assign(
+        counted=table["seconds"].where(table["passed"], limit),
+        shown=table["seconds"].map("{:.2f}".format).where(table["passed"], "failed"),
+    )
+    seconds, shown = (table.pivot(index="name", columns="solver", values=name) for name in ("counted", "shown"))
+    ratios = seconds["nsdp"] / seconds.drop(columns="nsdp").min(axis=1)
+    mean = np.exp(np.log(ratios).mean())
+    caption = f"Seconds. nsdp over the best peer: geometric mean {mean:.2f}, worst {ratios.max():.2f}"
+    shown = shown[table["solver"].unique()].assign(ratio=ratios.round(2))
+    page.table(title, caption, shown.reset_index())
+    print(shown.to_string(), caption, sep="\n")
 
 
 def _solves_sdpa(name: str, reference: str | None, measured: Measured) -> bool:

@@ -10,7 +10,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from nsdp.core.arrays import Array, Sparse, identity
+from nsdp.core.arrays import Array, Sparse
 from nsdp.core.errors import InputError
 from nsdp.core.memory import require_memory
 from nsdp.model.cvx.affine import Affine, positions, require_coefficients, stack
@@ -181,11 +181,24 @@ def reduced(use: Use, u: Affine, reduce: Callable[[Any], Any]) -> Affine:
 
 
 def left_product(matrix: Sparse, v: Affine) -> Affine:
-    return v.mapped(_kron(identity(v.size // matrix.shape[1]), matrix))
+    (height, inner), used = matrix.shape, np.flatnonzero(~_is_zero(v))
+    column, row = np.divmod(used, inner)
+    return _scattered(v.take(used), Sparse(matrix.T), row, height * column, 1, height * (v.size // inner))
 
 
 def right_product(u: Affine, matrix: Sparse) -> Affine:
-    return u.mapped(_kron(Sparse(matrix.T), identity(u.size // matrix.shape[0])))
+    height, used = u.size // matrix.shape[0], np.flatnonzero(~_is_zero(u))
+    column, row = np.divmod(used, height)
+    return _scattered(u.take(used), matrix, column, row, height, height * matrix.shape[1])
+
+
+def _scattered(entries: Affine, matrix: Sparse, rows: Array, firsts: Array, stride: int, size: int) -> Affine:
+    """The sum of each entry times its row of the matrix, laid out from its first place with the given stride."""
+    counts = np.diff(matrix.indptr)[rows]
+    require_coefficients(int(counts.sum()))
+    picked = matrix[rows]
+    places = stride * picked.indices.astype(np.int64) + np.repeat(firsts, counts)
+    return entries.mapped(Sparse(sp.csc_array((picked.data, places, picked.indptr), shape=(size, len(rows)))))
 
 
 def _spread(use: Use, arguments: tuple[Affine, ...]) -> list[Affine]:
@@ -236,8 +249,3 @@ def _is_zero(vector: Affine) -> Array:
 def _one_where(zero: Array, vector: Affine) -> Affine:
     """0 log 0 is 0, so a logarithm's argument of zero is replaced where its factor is zero too."""
     return vector * (~zero).astype(float) + Affine.constant(zero) if zero.any() else vector
-
-
-def _kron(left: Sparse, right: Sparse) -> Sparse:
-    require_coefficients(left.nnz * right.nnz)
-    return Sparse(sp.kron(left, right, format="csr"))

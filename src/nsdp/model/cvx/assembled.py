@@ -1,0 +1,145 @@
+"""A Program as a Model: a quadratic one if its only atoms are products in the objective."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from nsdp.cones import Cone
+from nsdp.cones.svec import smat_matrix
+from nsdp.core.arrays import Array, Sparse, diagonal, times
+from nsdp.model.base import Model
+from nsdp.model.conic import Conic, LogDet, Norms
+from nsdp.model.cvx.affine import Affine, coefficients, layout
+from nsdp.model.cvx.derivatives.chain import Chain, outputs_of
+from nsdp.model.cvx.derivatives.matrix_functions import Spectral, log_det_terms
+from nsdp.model.cvx.derivatives.nonlinear import NonlinearPart
+from nsdp.model.cvx.program import Atom, Differentiable, Program, product
+from nsdp.model.quadratic import QuadraticModel
+
+_DEAR_WIDTH = 500  # variables in one matrix function, from which its Hessian takes longer than any test should
+
+
+class Rows:
+    """Stacked Affine vectors as offset + on_x · x + on_t · t(x)."""
+
+    def __init__(self, parts: Sequence[Affine], owner: "Assembled") -> None:
+        self.offset = np.concatenate([[], *(part.offset for part in parts)])
+        self.on_x = coefficients(parts, *owner.variable_layout)
+        self.on_t = coefficients(parts, *owner.atom_layout)
+
+    def values(self, x: Array, t: Array) -> Array:
+        values = self.offset + self.on_x @ x if self.on_x.nnz else self.offset.copy()
+        return values + self.on_t @ t if self.on_t.nnz else values
+
+
+class ExpressionModel(Model):
+    def __init__(self, f: Rows, g: Rows, c: Rows, cone: Cone, nonlinear: Chain | NonlinearPart) -> None:
+        super().__init__(np.zeros(f.on_x.shape[1]), len(g.offset), cone)
+        self._f, self._g, self._c, self.nonlinear = f, g, c, nonlinear
+        self._weights = Sparse(sp.vstack([f.on_t, -g.on_t, -c.on_t]).T)
+        self.affine = not g.on_t.nnz and not c.on_t.nnz
+
+    def values(self, x: Array) -> tuple[float, Array, Array]:
+        t = self.nonlinear.values(x)
+        # An atom's domain counts even if a zero in the data keeps its value out of f, g and c.
+        f = float(self._f.values(x, t)[0]) if (t > -np.inf).all() else np.nan
+        return f, self._g.values(x, t), self._c.values(x, t)
+
+    def derivatives(self, x: Array) -> tuple[Array, Sparse, Sparse]:
+        gradient, G, A = self._jacobians(x)
+        return np.bincount(gradient.indices, gradient.data, self.size).astype(float), G, A
+
+    @cached_property
+    def _jacobians(self) -> Callable[[Array], list[Sparse]]:
+        return self.nonlinear.jacobians([(rows.on_x, rows.on_t) for rows in (self._f, self._g, self._c)])
+
+    def hessian(self, x: Array, y: Array, z: Array, weight: float = 1.0) -> Sparse:
+        return self.nonlinear.hessian(x, self._weights @ np.concatenate([[weight], y, z]))
+
+
+class Assembled:
+    def __init__(self, program: Program, objective: Affine, convex: bool) -> None:
+        self._program, self._convex = program, convex
+        self.variable_layout = layout(list(program.starts))
+        self.atom_layout = layout([atom.output for atom in program.atoms])
+        orders = [shape[1] for _, _, shape in program.matrices for _ in range(shape[0])]
+        self._cone = Cone(sum(rows.size for rows, _, _ in program.scalars), orders)
+        self._f = self.rows([objective])
+        self._g = self.rows([constraint.rows for constraint in program.equalities])
+        self._c = self.rows([constraint.rows for constraint in program.scalars + program.matrices])
+
+    def rows(self, parts: Sequence[Affine]) -> Rows:
+        return Rows(parts, self)
+
+    def model(self) -> Model:
+        atoms = self._program.atoms
+        model: Model
+        if self._is_flat() and all(atom.function is product for atom in atoms):
+            model = quadratic = self._quadratic()
+        else:
+            model = ExpressionModel(self._f, self._g, self._c, self._cone, outputs_of(atoms, *self.variable_layout))
+            model.convex, model.dear_hessian, quadratic = self._convex, any(map(_is_dear, atoms)), None
+        if model.convex and self._is_flat() and all(atom.function is product or _is_log_det(atom) for atom in atoms):
+            model.conic = lambda: Conic(quadratic or self._quadratic(), self._norms(), self._log_dets())  # type: ignore[method-assign]
+        return model
+
+    def _is_flat(self) -> bool:
+        """Whether the atoms are in the objective alone, and none is inside another."""
+        arguments = (argument for atom in self._program.atoms for argument in atom.arguments)
+        nested = any(symbol in self.atom_layout[0] for argument in arguments for symbol in argument.terms)
+        return not (nested or self._g.on_t.nnz or self._c.on_t.nnz)
+
+    def _weights(self, atoms: list[Atom]) -> Array:
+        weights, firsts = self._f.on_t.toarray()[0], self.atom_layout[0]
+        return np.concatenate([[], *(weights[firsts[atom.output] :][: atom.output.size] for atom in atoms)])
+
+    def _quadratic(self) -> QuadraticModel:
+        """Σ w (L x + l)(R x + r), multiplied out. Other atoms are left out."""
+        f, g, c = self._f, self._g, self._c
+        atoms = [atom for atom in self._program.atoms if atom.function is product]
+        left, weights = self.rows([atom.arguments[0] for atom in atoms]), self._weights(atoms)
+        squares = all(atom.arguments[0] is atom.arguments[1] for atom in atoms)
+        right = left if squares else self.rows([atom.arguments[1] for atom in atoms])
+        half = times(Sparse(left.on_x.T), diagonal(weights) @ right.on_x)
+        linear = left.on_x.T @ (weights * right.offset) + right.on_x.T @ (weights * left.offset)
+        return QuadraticModel(
+            H=half + half.T,
+            q=f.on_x.toarray()[0] + linear,
+            constant=float(f.offset[0] + weights @ (left.offset * right.offset)),
+            G=g.on_x,
+            g0=g.offset,
+            A=c.on_x,
+            c0=c.offset,
+            cone=self._cone,
+            convex=self._convex or not half.nnz,
+        )
+
+    def _log_dets(self) -> tuple[LogDet, ...]:
+        atoms, terms = list(filter(_is_log_det, self._program.atoms)), []
+        for atom, weight in zip(atoms, self._weights(atoms)):
+            matrix = atom.arguments[0]
+            rows = self.rows([matrix.mapped(Sparse(smat_matrix(int(matrix.size**0.5)).T))])
+            terms.append(LogDet(-weight, rows.on_x, rows.offset))
+        return tuple(terms)
+
+    def _norms(self) -> tuple[Norms, ...]:
+        program, found = self._program, []
+        counts = [each.rows.size for each in program.scalars] + [each.shape[0] for each in program.matrices]
+        firsts = dict(zip(map(id, program.scalars + program.matrices), np.cumsum([0, *counts])))
+        for sums, blocks, shares in program.norms:
+            index = np.arange(shares.size).reshape(sums.rows.size, -1)
+            scalars = firsts[id(sums)] + np.arange(len(index))
+            found.append(Norms(scalars, firsts[id(blocks)] + index, self.variable_layout[0][shares] + index))
+        return tuple(found)
+
+
+def _is_log_det(atom: Atom) -> bool:
+    return isinstance(atom.function, Spectral) and atom.function.terms is log_det_terms
+
+
+def _is_dear(atom: Atom) -> bool:
+    terms = (term for argument in atom.arguments for term in argument.terms.values())
+    is_matrix_function = isinstance(atom.function, Differentiable) and atom.function.curved
+    return is_matrix_function and sum(len(np.unique(term.indices)) for term in terms) > _DEAR_WIDTH

@@ -1,0 +1,89 @@
+"""Rough seconds for each way to solve a convex model. The constants fit one core, and ratios matter most."""
+
+from typing import NamedTuple
+
+import numpy as np
+import qdldl
+import scipy.sparse as sp
+
+from nsdp.cones import triangle
+from nsdp.core.arrays import Array, Sparse, diagonal, entry_rows
+from nsdp.linalg.cost import widest_block
+from nsdp.linalg.newton_system import MatrixVariables
+from nsdp.model.conic import Conic
+
+_PATH_STEPS, _BARRIER_STEPS, _SCS_STEPS = 14, 40, 500  # typical counts of iterations
+_FLOP, _SPARSE_FLOP = 3e-11, 1e-9  # seconds for one in the BLAS, and in a sparse factorisation
+_PRODUCTS, _EIGENVECTORS = 15, 25  # flops per cubed order: of a path step's work on a block, and of a projection
+_GATHER = 4e-8  # seconds for each entry of a Schur matrix,
+_ENTRIES_PER_GATHER = 30  # and as many again for each so many entries in a variable's coefficient
+_WIDE_BLOCK_ENTRY = 2e-8  # seconds for each pair of variables that share a small block
+_OWN_ROW, _CLARABEL_ROW, _SCS_ROW = 5e-6, 1e-6, 5e-8  # seconds for each row of a small cone, in one iteration
+_SCS_ENTRY = 4e-9  # seconds for each nonzero of the constraints, in one iteration
+_CLIQUE_FLOP = 1e-10  # in the dense parts of Clarabel's factorisation
+_COMPLETION = 5e-7  # seconds for each entry of a block that Clarabel splits into cliques and puts together again
+_SPARSE_BLOCK = 0.1  # of its entries; a fuller one has cliques as large as itself
+_SMALL_ORDER = 10
+
+
+class Seconds(NamedTuple):
+    own: float
+    clarabel: float
+    scs: float
+
+    def scs_steps_within(self, seconds: float) -> int:
+        return int(_SCS_STEPS * seconds / self.scs)
+
+
+def estimate(conic: Conic) -> Seconds:
+    model, cone = conic.quadratic, conic.quadratic.cone
+    orders = np.array([order for order in cone.orders if order > _SMALL_ORDER], dtype=float)
+    doubled = np.array([2 * np.sqrt(2 * len(term.offset)) for term in conic.log_dets])
+    small_rows = int((cone.block_orders[cone.block_of] <= _SMALL_ORDER).sum()) + model.equalities
+    entries = model.A.nnz + model.G.nnz + model.H.nnz + sum(term.rows.nnz for term in conic.log_dets)
+    lengths = np.concatenate(
+        [np.diff(part.indptr) for part in (model.A, model.G, model.H, *(t.rows for t in conic.log_dets))]
+    )
+
+    own = _schur_seconds(conic) + _FLOP * _PRODUCTS * (orders**3).sum() + _OWN_ROW * small_rows
+    cliques = np.concatenate(
+        [doubled, *(_cliques(conic, block) for block in np.flatnonzero(cone.block_orders > _SMALL_ORDER).tolist())]
+    )
+    clarabel = _CLIQUE_FLOP * ((cliques**2 / 2) ** 3).sum() + _CLARABEL_ROW * (small_rows + (cliques**2).sum())
+    clarabel += _SPARSE_FLOP * float(lengths @ lengths.astype(float))
+    scs = _FLOP * _EIGENVECTORS * ((orders**3).sum() + (doubled**3).sum()) + _SCS_ROW * cone.size + _SCS_ENTRY * entries
+    return Seconds(
+        own * (_BARRIER_STEPS if conic.log_dets else _PATH_STEPS),
+        clarabel * _PATH_STEPS + _COMPLETION * (orders**2).sum(),
+        (scs + _SCS_ROW) * _SCS_STEPS,
+    )
+
+
+def _schur_seconds(conic: Conic) -> float:
+    model, cone = conic.quadratic, conic.quadratic.cone
+    if not conic.log_dets and MatrixVariables.detect(cone, model.H, model.A):
+        order, entries, whole = model.equalities, model.G.nnz, True
+    else:
+        widths = [len(np.unique(term.rows.indices)) for term in conic.log_dets]
+        order = max([widest_block(cone, model.A), int(np.diff(model.H.indptr).max()), *widths])
+        entries, whole = model.A.nnz - model.A.indptr[cone.scalars], order == model.size
+    row_lengths = np.diff(model.A.indptr)
+    shared = sum(float((row_lengths[cone.starts[norms.blocks] + 1] ** 2.0).sum()) for norms in conic.norms)
+    factoring = _FLOP * order**3 / 3 if whole else min(_FLOP * model.size**3, _SPARSE_FLOP * order**3) / 3
+    return factoring + _GATHER * order * (order + entries / _ENTRIES_PER_GATHER) + _WIDE_BLOCK_ENTRY * shared
+
+
+def _cliques(conic: Conic, block: int) -> Array:
+    """The sizes of the largest cliques in a chordal extension of the block's pattern."""
+    model, order = conic.quadratic, int(conic.quadratic.cone.block_orders[block])
+    first, end = model.cone.starts[block : block + 2]
+    used = np.flatnonzero((np.diff(model.A.indptr[first : end + 1]) > 0) | (model.c0[first:end] != 0))
+    if len(used) > _SPARSE_BLOCK * (end - first):
+        return np.array([order], dtype=float)
+    table = triangle(order)
+    upper = Sparse((np.ones(len(used)), (table.columns[used], table.rows[used])), shape=(order, order))
+    factor = Sparse(
+        qdldl.Solver(sp.csc_matrix(upper + diagonal(np.full(order, float(order)))), upper=True).factors()[0].T
+    )
+    sizes = 1.0 + np.bincount(entry_rows(factor), minlength=order)
+    return sizes[np.diff(sizes, prepend=0) != -1]  # a column one shorter than the last lies in the same clique

@@ -1,5 +1,6 @@
 """The entry of the `nsdp` command. It is outside the package so that `--help` need not wait for CVXPY to load."""
 
+import gc
 import importlib.util
 import runpy
 import sys
@@ -25,8 +26,12 @@ def main() -> None:
     if sys.argv[1:] in (["--help"], ["-h"]):
         print(_help())
     else:
+        # The libraries' objects live until the end, and searching them for garbage took a quarter of a short command.
+        gc.disable()
         from nsdp.study.cli import main as run
 
+        gc.freeze()
+        gc.enable()
         run()
 
 

@@ -52,6 +52,7 @@ def test_an_allocation_that_fails_all_the_same_is_explained():
 
 def test_a_decomposition_that_would_overrun_the_time_limit_is_not_begun(monkeypatch):
     monkeypatch.setattr(effort, "_seconds_per_cube", lambda: 1e-5)
+    monkeypatch.setattr(effort, "_SLOWEST", 1e-5)
     t = cp.Variable()
     result = nsdp.solve(from_cvxpy(t, [(t - 1) * sp.eye(1000) >> 0]), time_limit=100)
     assert (result.status, result.iterations) == ("time_limit", 0) and "order 1000" in result.message

@@ -3,11 +3,13 @@ import socket
 import time
 import urllib.request
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from nsdp.study.benchmark import speed
 from nsdp.study.runs.instances import load_instance
 from nsdp.study.runs.record import Record
 
@@ -99,6 +101,16 @@ def test_benchmark_checks_each_answer(folder):
     assert list(pd.read_csv(tables / "refused.csv")["name"]) == ["broken"]
     assert list(pd.read_csv(tables / "peers_summary.csv")["passed"]) == [1, 1]
     assert folder.logged() == ["FINISHED"] * 2
+
+
+def test_the_convex_benchmark_counts_a_peer_only_if_it_agrees(monkeypatch, capsys):
+    answers = {"nsdp": (1.0, 2.0), "SCS": (1.1, 0.1), "Clarabel": (1.0, 4.0)}
+    monkeypatch.setattr(speed, "MODELS", ["model"])
+    monkeypatch.setattr(
+        speed, "_in_a_process", lambda task, _: dict(zip(("value", "seconds"), answers[task["solver"]]))
+    )
+    speed.time_convex(["SCS", "Clarabel"], 10, Mock())
+    assert "geometric mean 0.50" in capsys.readouterr().out
 
 
 def test_what_format_1_stored_still_opens():

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nsdp.cones.effort import LARGE_ORDER, check_time_for
+from nsdp.cones.stacks import cholesky
 from nsdp.cones.svec import svec, triangle
 from nsdp.core.arrays import Array
 
@@ -65,6 +66,15 @@ class Cone:
         """For each group, where each entry of each matrix sits in the vector."""
         return [group.entries[:, triangle(group.order).position] for group in self.groups]
 
+    @cached_property
+    def _sources(self) -> Array:
+        """Where each entry of the vector sits among those of all the stacks."""
+        sources, first = np.empty(self.size, dtype=np.intp), 0
+        for order, blocks, entries in self.groups:
+            sources[entries] = first + order**2 * np.arange(len(blocks))[:, None] + triangle(order).flat
+            first += order**2 * len(blocks)
+        return sources
+
     def unpack(self, vector: Array) -> list[Array]:
         """One stack of shape (count, d, d) for each group. All dense work starts here, so the clock is read here."""
         if self._large_orders:
@@ -73,10 +83,7 @@ class Cone:
         return [entries.take(places) for places in self._places]
 
     def pack(self, stacks: Iterable[Array]) -> Array:
-        vector = np.empty(self.size)
-        for group, stack in zip(self.groups, stacks, strict=True):
-            vector[group.entries] = svec(stack)
-        return vector
+        return np.concatenate([[], *stacks], axis=None).take(self._sources) * self._weights
 
     def split(self, vector: Array) -> tuple[Array, list[Array]]:
         """The scalars and the matrices, in the model's order."""
@@ -107,16 +114,16 @@ class Cone:
 
     def inverse(self, vector: Array) -> Array:
         """Of an element in the cone's interior."""
-        factors = (np.linalg.inv(np.linalg.cholesky(stack)) for stack in self.unpack(vector))
+        factors = (np.linalg.inv(cholesky(stack)) for stack in self.unpack(vector))
         return self.pack(factor.mT @ factor for factor in factors)
 
     def log_determinant(self, vector: Array) -> float:
         """log det over all blocks; −∞ outside the cone's interior."""
         try:
-            factors = [np.linalg.cholesky(stack) for stack in self.unpack(vector)]
+            factors = [cholesky(stack) for stack in self.unpack(vector)]
         except np.linalg.LinAlgError:
             return -np.inf
-        return 2 * sum(float(np.log(np.diagonal(factor, 0, 1, 2)).sum()) for factor in factors)
+        return 2 * sum(float(np.log(factor.diagonal(0, 1, 2)).sum()) for factor in factors)
 
 
 def _smallest(stack: Array) -> Array:

@@ -1,7 +1,6 @@
 """The time and memory that large blocks take. A decomposition cannot be interrupted, so it is priced beforehand."""
 
 import functools
-import math
 import time
 from collections.abc import Sequence
 
@@ -11,6 +10,7 @@ from nsdp.core.clock import TimeUp, seconds_left
 from nsdp.core.memory import require_memory
 
 LARGE_ORDER = 1000  # from here on one eigendecomposition can overrun a time limit noticeably
+_SLOWEST = 1e-8  # seconds per cube of the order; with time for that, the machine need not be timed
 _TIMED_ORDER = 600
 _LARGE_MATRIX_SPEED = 1.5  # LAPACK does more per second on a large matrix than on the timed one
 _MATRICES_HELD = 30  # dense copies of each block that no method does without; nearest correlation holds about 40
@@ -23,8 +23,9 @@ def require_room_for(orders: Sequence[int]) -> None:
 
 def check_time_for(orders: Sequence[int]) -> None:
     """Raise TimeUp unless the blocks can be decomposed before the time limit."""
-    if math.isfinite(left := seconds_left()):
-        seconds = _seconds_per_cube() * sum(float(order) ** 3 for order in orders)
+    cubes = sum(float(order) ** 3 for order in orders)
+    if (left := seconds_left()) < _SLOWEST * cubes:
+        seconds = _seconds_per_cube() * cubes
         if seconds > left:
             raise TimeUp(
                 f"The time limit leaves no room for the next eigendecomposition, "

@@ -164,8 +164,9 @@ def _scaled(matrices: Array, basis: Array, weights: Array) -> Array:
     count, order = len(matrices), matrices.shape[-1]
     half = (matrices.reshape(count, -1, order) @ basis).reshape(matrices.shape)
     rotated = (half.mT.reshape(count, -1, order) @ basis).reshape(matrices.shape)
-    table = triangle(order)
-    return svec(rotated) * np.sqrt(weights[:, table.rows, table.columns])[:, None, :]
+    flat, factors = triangle(order).flat, triangle(order).weights
+    roots = factors * np.sqrt(weights.reshape(count, 1, -1).take(flat, axis=-1))
+    return rotated.reshape(count, -1, order**2).take(flat, axis=-1) * roots
 
 
 def _batches(index: int, group: Group, jacobian: Sparse) -> Iterator[_SmallBlocks]:

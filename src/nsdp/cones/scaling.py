@@ -4,6 +4,7 @@ import numpy as np
 
 from nsdp.cones.cone import Cone
 from nsdp.cones.spectrum import SpectralMap
+from nsdp.cones.stacks import cholesky, least_eigenvalue
 from nsdp.core.arrays import Array
 
 
@@ -19,7 +20,7 @@ class NesterovTodd:
         self._r_inverse: list[Array] = []
         self._lambda: list[Array] = []
         for s, z in zip(cone.unpack(slack), cone.unpack(dual)):
-            slack_factor, dual_factor = np.linalg.cholesky(s), np.linalg.cholesky(z)
+            slack_factor, dual_factor = cholesky(s), cholesky(z)
             left, values, right = _svd(dual_factor.mT @ slack_factor, try_squaring=True)
             root = np.sqrt(values)[:, None, :]
             self._r.append(slack_factor @ right.mT / root)
@@ -36,7 +37,7 @@ class NesterovTodd:
                 weights.append(1 / ((roots[:, :, None] * roots[:, None, :]) ** 2 + sigma))
             else:
                 bases.append(r_inverse.mT)
-                weights.append(np.broadcast_to(1.0, r.shape))
+                weights.append(np.ones(r.shape))
         kernels = None if sigma else [r_inverse.mT @ r_inverse for r_inverse in self._r_inverse]
         return SpectralMap(self.cone, bases, weights, kernels)
 
@@ -61,8 +62,7 @@ class NesterovTodd:
         worst = 0.0
         for values, stack in zip(self._lambda, scaled_step):
             roots = values**-0.5
-            relative = stack * roots[:, :, None] * roots[:, None, :]
-            worst = min(worst, float((relative if stack.shape[-1] == 1 else np.linalg.eigvalsh(relative)).min()))
+            worst = min(worst, least_eigenvalue(stack * roots[:, :, None] * roots[:, None, :]))
         return -1 / worst if worst < 0 else np.inf
 
     def corrector(self, mu: float, scaled_slack: list[Array], scaled_dual: list[Array]) -> list[Array]:

@@ -82,7 +82,7 @@ class Spectrum:
     def __init__(self, cone: Cone, vector: Array) -> None:
         self.cone = cone
         pairs = [
-            (stack[:, 0], np.ones_like(stack)) if stack.shape[-1] == 1 else np.linalg.eigh(stack)
+            (stack[:, 0], np.ones(stack.shape)) if stack.shape[-1] == 1 else np.linalg.eigh(stack)
             for stack in cone.unpack(vector)
         ]
         self.values = [pair[0] for pair in pairs]
@@ -100,7 +100,7 @@ class Spectrum:
 
     def clip(self, high: float = np.inf) -> Array:
         """The projection onto {0 ⪯ Z ⪯ high · I}."""
-        return self.apply(lambda values: np.clip(values, 0, high))
+        return self.apply(lambda values: np.minimum(np.maximum(values, 0), high))
 
     @cached_property
     def projection(self) -> Array:

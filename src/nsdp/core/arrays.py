@@ -1,5 +1,6 @@
 """Array types, and the few operations on them that NumPy and SciPy spell at length."""
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,12 +18,12 @@ Sparse: TypeAlias = sp.csr_array
 
 
 def norm(vector: Array) -> float:
-    return float(np.linalg.norm(vector))
+    return math.sqrt(np.vdot(vector, vector))
 
 
 def largest(values: Array) -> float:
     """The largest magnitude; zero for an empty array."""
-    return float(np.abs(values).max(initial=0.0))
+    return float(np.maximum.reduce(np.abs(values), None, initial=0.0))
 
 
 def diagonal(entries: Array) -> Sparse:

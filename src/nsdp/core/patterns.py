@@ -1,6 +1,5 @@
 """Sparse matrices whose pattern is worked out once. For a small one, SciPy's bookkeeping costs more than its sums."""
 
-import copy
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from nsdp.core.arrays import Array, Sparse, entry_rows, times
 
+_FEW_CELLS = 15_000  # a dense product with a vector is then done before SciPy has begun a sparse one
 _MOST_TERMS = 500_000  # of a product that is multiplied out; with more, the bookkeeping is a small share
 
 
@@ -19,13 +19,21 @@ def canonical(matrix: Sparse) -> Sparse:
 
 def with_data(pattern: Sparse, data: Array) -> Sparse:
     """It shares the pattern's index arrays."""
-    matrix = copy.copy(pattern)
-    matrix.data = data
+    matrix = object.__new__(type(pattern))
+    vars(matrix).update(vars(pattern), data=data)
     return matrix
 
 
 def magnitudes(matrix: Sparse) -> Sparse:
     return with_data(matrix, np.abs(matrix.data))
+
+
+def affine_map(matrix: Sparse, offset: Array) -> Callable[[Array], Array]:
+    """For finite vectors, as a small matrix's zeros take part."""
+    if not matrix.nnz:
+        return lambda vector: offset.copy()
+    linear = matrix.toarray() if matrix.shape[0] * matrix.shape[1] <= _FEW_CELLS else matrix
+    return lambda vector: linear @ vector + offset
 
 
 def _same_pattern(first: Sparse, second: Sparse) -> bool:

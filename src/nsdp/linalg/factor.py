@@ -1,5 +1,6 @@
 """Factorisations of the symmetric matrix [[M, G'], [G, −diag(d)]], dense or sparse, with its inertia."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -12,6 +13,7 @@ from nsdp.core.memory import require_memory
 
 Solve = Callable[[Array], Array]
 _FULL = 0.1  # of the entries; the factor of such a matrix is dense, and the BLAS make that thirty times as fast
+_MANY_ROWS, _FEW_ROWS = 4, 1000  # of G, per variable and in all; with more, the matrix is mostly its empty corner
 
 
 def factor(M: Array | Sparse, G: Sparse, d: Array, shift: Array | float = 0.0) -> Solve | None:
@@ -20,6 +22,12 @@ def factor(M: Array | Sparse, G: Sparse, d: Array, shift: Array | float = 0.0) -
     None unless that corner plus G' diag(d)⁻¹ G is positive definite (where d = 0: on the null space of G).
     The matrix is equilibrated, and the lower corner regularised, so that dependent rows of G do no harm.
     """
+    if isinstance(M, np.ndarray) and G.shape[0] > _MANY_ROWS * len(M) + _FEW_ROWS:
+        M = Sparse(M)
+    elif not isinstance(M, np.ndarray) and M.nnz + 2 * G.nnz > _FULL * sum(G.shape) ** 2:
+        M = M.toarray()
+    if isinstance(M, np.ndarray) and not G.shape[0]:
+        return _cholesky(M, shift)
     corner = np.abs(M.diagonal() + shift)
     if G.shape[0] and not corner.all():
         # A variable without curvature of its own takes its scale from the rows that hold it.
@@ -30,22 +38,31 @@ def factor(M: Array | Sparse, G: Sparse, d: Array, shift: Array | float = 0.0) -
         rows = np.maximum(largest_by(entry_rows(G), G.data * columns[G.indices], G.shape[0]), np.sqrt(d))
         rows = np.where(rows > 0, rows, 1)
         scale, added = np.append(columns, 1 / rows), np.append(added, -d / rows**2)
-    if isinstance(M, np.ndarray) and G.shape[0] > 4 * len(M) + 1000:
-        M = Sparse(M)
-    elif not isinstance(M, np.ndarray) and M.nnz + 2 * G.nnz > _FULL * len(scale) ** 2:
-        M = M.toarray()
     solve = _dense(M, G, scale, added) if isinstance(M, np.ndarray) else _sparse(M, G, scale, added)
     return None if solve is None else lambda right: scale * solve(scale * right)
 
 
 def factor_semidefinite(M: Array | Sparse, G: Sparse, d: Array) -> Solve:
     """`factor` for a matrix that only rounding or singularity keeps from being definite."""
+    if solve := factor(M, G, d):
+        return solve
     sizes = np.abs(M.diagonal())
     sizes = np.where(sizes > 0, sizes, 1.0)
-    for relative in (0.0, 1e-15, 1e-14, 1e-13, 1e-11, 1e-9, 1e-6):
+    for relative in (1e-15, 1e-14, 1e-13, 1e-11, 1e-9, 1e-6):
         if solve := factor(M, G, d, relative * sizes):
             return solve
     raise np.linalg.LinAlgError("the Newton matrix is not positive semidefinite")
+
+
+def _cholesky(M: Array, shift: Array | float) -> Solve | None:
+    """Its accuracy does not depend on the scale of the rows, so it needs no equilibration."""
+    require_memory(8.0 * M.size, f"the Newton matrix of order {len(M)}")
+    matrix = M.copy()
+    matrix.ravel()[:: len(M) + 1] += shift
+    lower, info = lapack.dpotrf(matrix.T, lower=1, overwrite_a=1, clean=0)
+    if info or not math.isfinite(lower.trace()):
+        return None
+    return lambda right: lapack.dpotrs(lower, right, lower=1)[0] if len(M) else right
 
 
 def _dense(M: Array, G: Sparse, scale: Array, added: Array) -> Solve | None:
@@ -53,17 +70,14 @@ def _dense(M: Array, G: Sparse, scale: Array, added: Array) -> Solve | None:
     require_memory(8.0 * ((n + m) ** 2 + n * m), f"the Newton matrix of order {n + m}")
     matrix = np.zeros((n + m, n + m), order="F")
     matrix[:n, :n] = M.T
-    if m:
-        matrix[n:, :n] = G.toarray()
+    matrix[n:, :n] = G.toarray()
     matrix *= scale
     matrix *= scale[:, None]
-    index = np.arange(n + m)
-    matrix[index, index] += added - 1e-14 * (index >= n)
+    entries = matrix.ravel("F")[:: n + m + 1]  # a view of the diagonal
+    entries += added
     if not np.isfinite(matrix).all():
         return None
-    if not m:
-        cholesky, info = lapack.dpotrf(matrix, lower=1, overwrite_a=1, clean=0)
-        return None if info else lambda right: lapack.dpotrs(cholesky, right, lower=1)[0] if n else right
+    entries[n:] -= 1e-14
     ldl, pivots, info = lapack.dsytrf(matrix, lower=1, lwork=64 * (n + m), overwrite_a=1)
     # Bunch–Kaufman takes a 2×2 pivot only when it has one eigenvalue of each sign.
     negative = (pivots < 0).sum() // 2 + (ldl.diagonal()[pivots > 0] < 0).sum()

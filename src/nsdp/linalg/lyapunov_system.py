@@ -91,12 +91,8 @@ class LyapunovSystem:
         return solver
 
 
-def restoring_solver(block: LyapunovBlock, A: Sparse) -> Solver:
-    """It changes P alone, and meets the block's part of c exactly."""
-
-    def solver(a: Array, b: Array, c: Array) -> Direction:
-        dx = np.zeros(len(a))
-        dx[block.variables] = svec(LyapunovInverse(block.coefficient(A))(smat(c[None, block.rows]))[0])
-        return dx, b, 0 * c
-
-    return solver
+def restoring_step(block: LyapunovBlock, A: Sparse, c: Array) -> Array:
+    """The change of P alone that changes the block by its part of c."""
+    dx = np.zeros(A.shape[1])
+    dx[block.variables] = svec(LyapunovInverse(block.coefficient(A))(smat(c[None, block.rows]))[0])
+    return dx

@@ -29,7 +29,7 @@ class Condensed:
     def __init__(
         self,
         gram: Gram,
-        H: Sparse,
+        H: Sparse | None,
         G: Sparse,
         A: Sparse,
         V: SpectralMap,
@@ -38,7 +38,9 @@ class Condensed:
     ) -> None:
         self._A, self._V, self._equalities = A, V, G.shape[0]
         self.cone_size = A.shape[0]
-        self.matrix = gram(V) + (H.toarray() if gram.dense else H)
+        self.matrix = gram(V)
+        if H is not None:
+            self.matrix = self.matrix + (H.toarray() if gram.dense else H)
         if added is not None:
             self.matrix = self.matrix + (np.diag(added) if gram.dense else diagonal(added))
         self._border, self._corner = G, np.full(G.shape[0], sigma)
@@ -56,8 +58,14 @@ class Condensed:
         return self._without_long_rows(factor_semidefinite(self.matrix, self._border, self._corner))
 
     def _without_long_rows(self, solve: Solve) -> Solve:
-        padding = np.zeros(len(self._corner) - self._equalities)
+        if not len(padding := np.zeros(len(self._corner) - self._equalities)):
+            return solve
         return lambda right: solve(np.concatenate([right, padding]))[: len(right)]
+
+    def correction(self, b: Array, c: Array) -> Array:
+        """dx alone, for a = 0."""
+        top = left_times(self._V(c), self._A)
+        return self.convex_factor()(np.concatenate([top, b]))[: len(top)]
 
     def expand(self, solve: Solve) -> Solver:
         def solver(a: Array, b: Array, c: Array) -> Direction:
@@ -146,7 +154,7 @@ class ConvexSystem:
         resolvent = SpectralMap(cone, V.bases, [1 / (level + D) for level, D in zip(h, V.weights)], kernels)
         damped = SpectralMap(cone, V.bases, [D / (level + D) for level, D in zip(h, V.weights)])
         m = B.shape[1]
-        schur = Condensed(self._gram, diagonal(np.full(m, sigma)), Sparse((0, m)), B, resolvent, 0.0)
+        schur = Condensed(self._gram, None, Sparse((0, m)), B, resolvent, 0.0, np.full(m, sigma))
         solve = schur.convex_factor()
         entry_curvature = variables.curvature[cone.block_of]
 

@@ -40,7 +40,7 @@ class Elastic(Model):
 
     def inner_point(self, x: Array) -> Point:
         x = x[: self.inner.size]
-        if self._latest is None or not np.array_equal(x, self._latest.x):
+        if self._latest is None or x.tobytes() != self._latest.x.tobytes():
             self._latest = Point(self.inner, x)
         return self._latest
 

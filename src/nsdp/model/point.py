@@ -103,11 +103,11 @@ class Point:
     @property
     def cone_violation(self) -> float:
         """[λ_max(−X)]₊ over all blocks."""
-        if "smallest_eigenvalues" not in vars(self) and self.cone.has_wide_block and self.log_determinant > -np.inf:
+        if (self.cone.has_wide_block or "log_determinant" in vars(self)) and self.log_determinant > -np.inf:
             return 0.0
         return abs(float(self.smallest_eigenvalues.min(initial=0.0)))
 
-    @property
+    @cached_property
     def violation(self) -> float:
         """v = ‖g‖₁ + [λ_max(−X)]₊."""
         return float(np.abs(self.g).sum()) + self.cone_violation

@@ -16,13 +16,13 @@ from nsdp.cones import SpectralMap
 from nsdp.cones.arc import square_root_arc
 from nsdp.cones.gram import Gram
 from nsdp.cones.scaling import NesterovTodd
-from nsdp.core.arrays import Array, Sparse, diagonal, entry_rows, largest, largest_by, left_times, norm
+from nsdp.core.arrays import Array, Sparse, entry_rows, largest, largest_by, left_times, norm
 from nsdp.core.clock import check_time
 from nsdp.core.errors import EvaluationError
 from nsdp.core.patterns import magnitudes
 from nsdp.linalg.inertia import InertiaCorrection
 from nsdp.linalg.lyapunov_block import LyapunovBlock
-from nsdp.linalg.lyapunov_system import LyapunovSystem, restoring_solver
+from nsdp.linalg.lyapunov_system import LyapunovSystem, restoring_step
 from nsdp.linalg.newton_system import Condensed, Solver
 from nsdp.model.optimality import ROUNDING
 from nsdp.model.point import Iterate, Point
@@ -214,16 +214,21 @@ class Barrier:
         for _ in range(0 if trial.model.affine else 1 if self._lyapunov else CORRECTIONS):
             if value <= good or not trial.finite:
                 break
-            solve = (
-                restoring_solver(self._lyapunov, trial.A)
-                if self._lyapunov
-                else _solver_at(trial, system) or system.solve
-            )
-            corrected = trial.moved(solve(0 * trial.x, targets[0] - trial.g, targets[1] - trial.c)[0])
+            corrected = trial.moved(self._correction(system, trial, targets[0] - trial.g, targets[1] - trial.c))
             if (corrected_value := self._merit(corrected)) > value:
                 break
             trial, value = corrected, corrected_value
         return trial, value
+
+    def _correction(self, system: _System, trial: Point, dg: Array, dc: Array) -> Array:
+        """With the trial point's own Jacobian the corrections converge quadratically, for one more factorisation."""
+        if self._lyapunov:
+            return restoring_step(self._lyapunov, trial.A, dc)
+        if len(trial.x) <= LARGEST_REFACTORED:
+            with contextlib.suppress(EvaluationError, np.linalg.LinAlgError):
+                gram, damping = Gram(trial.cone, trial.A), np.abs(system.H.diagonal())
+                return Condensed(gram, None, trial.G, trial.A, system.V, 0.0, damping).correction(dg, dc)
+        return system.solve(0 * trial.x, dg, dc)[0]
 
     def _update(self, system: _System, direction: _Direction, search: _Search) -> None:
         trial, scaling = search.trial, system.scaling
@@ -253,15 +258,3 @@ class Barrier:
 
 def _reach(point: Point) -> Array:
     return np.maximum(np.abs(point.x), 1)
-
-
-def _solver_at(trial: Point, system: _System) -> Solver | None:
-    """With the trial point's own Jacobian the corrections converge quadratically, for one more factorisation."""
-    if len(trial.x) > LARGEST_REFACTORED:
-        return None
-    try:
-        damping = diagonal(np.abs(system.H.diagonal()))
-        condensed = Condensed(Gram(trial.cone, trial.A), damping, trial.G, trial.A, system.V, 0.0)
-        return condensed.expand(condensed.convex_factor())
-    except (EvaluationError, np.linalg.LinAlgError):
-        return None

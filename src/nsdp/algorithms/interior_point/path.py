@@ -9,6 +9,7 @@ has a local minimum. `relative` shifts by a multiple of a strictly feasible bloc
 `keep` holds the strictly feasible blocks above that share of their starting values.
 """
 
+import statistics
 from collections import deque
 from typing import NamedTuple
 
@@ -237,15 +238,16 @@ class Path:
     def standstill(self, report: Report) -> str | None:
         """The reason to give up, if the latest steps have led nowhere."""
         self._recent.append((self.current.point.f, self.current.point.violation, report.length))
-        objectives, violations, lengths = np.array(self._recent).T
-        if len(lengths) > FAILED_STEPS and lengths[-FAILED_STEPS:].max() < NO_LENGTH:
+        objectives, violations, lengths = zip(*self._recent)
+        if len(lengths) > FAILED_STEPS and max(lengths[-FAILED_STEPS:]) < NO_LENGTH:
             return "The barrier method's line search fails."
         if self._is_futile():
             return "The constraints are approached too slowly."
         if len(lengths) < WINDOW or violations[-1] < RESTORING * violations[0]:
             return None
-        if np.ptp(objectives) <= self._goal.eps * self.size and np.ptp(violations) <= STUCK * violations[-1]:
+        level = max(objectives) - min(objectives) <= self._goal.eps * self.size
+        if level and max(violations) - min(violations) <= STUCK * violations[-1]:
             return "The objective has stopped changing, as it does near an optimum that is not attained."
-        if violations.min() > 0 and np.median(lengths) < SHORT_STEP:
+        if min(violations) > 0 and statistics.median(lengths) < SHORT_STEP:
             return "The steps towards feasibility have become very short."
         return None

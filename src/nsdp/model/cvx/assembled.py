@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from nsdp.cones import Cone
 from nsdp.cones.svec import smat_matrix
 from nsdp.core.arrays import Array, Sparse, diagonal, times
+from nsdp.core.patterns import affine_map
 from nsdp.model.base import Model
 from nsdp.model.conic import Conic, LogDet, Norms
 from nsdp.model.cvx.affine import Affine, coefficients, layout
@@ -28,10 +29,10 @@ class Rows:
         self.offset = np.concatenate([[], *(part.offset for part in parts)])
         self.on_x = coefficients(parts, *owner.variable_layout)
         self.on_t = coefficients(parts, *owner.atom_layout)
+        self._affine, self._curved = affine_map(self.on_x, self.offset), self.on_t.nnz > 0
 
     def values(self, x: Array, t: Array) -> Array:
-        values = self.offset + self.on_x @ x if self.on_x.nnz else self.offset.copy()
-        return values + self.on_t @ t if self.on_t.nnz else values
+        return self._affine(x) + self.on_t @ t if self._curved else self._affine(x)
 
 
 class ExpressionModel(Model):

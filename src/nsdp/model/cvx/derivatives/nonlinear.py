@@ -14,7 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from nsdp.core.arrays import Array, Sparse, times
-from nsdp.core.patterns import sandwich, with_data
+from nsdp.core.patterns import affine_map, sandwich, with_data
 from nsdp.model.cvx.affine import Symbol, coefficients
 from nsdp.model.cvx.program import Atom
 
@@ -32,6 +32,7 @@ class NonlinearPart:
         arguments = [argument for atom in atoms for argument in dict.fromkeys(atom.arguments)]
         self._B = coefficients(arguments, columns, size)
         self._b = np.concatenate([argument.offset for argument in arguments])
+        self._arguments = affine_map(self._B, self._b)
         self._u = casadi.MX.sym("u", len(self._b))
         pieces = iter(casadi.vertsplit(self._u, np.cumsum([0, *(a.size for a in arguments)]).tolist()))
         outputs: dict[Symbol, Any] = {}
@@ -50,11 +51,11 @@ class NonlinearPart:
         self._values = _compile([self._u], self._t)
 
     def values(self, x: Array) -> Array:
-        return self._values(self._B @ x + self._b)
+        return self._values(self._arguments(x))
 
     def jacobian(self, x: Array) -> Sparse:
         pattern, entries = self._jacobian
-        return times(with_data(pattern, entries(self._B @ x + self._b)), self._B)
+        return times(with_data(pattern, entries(self._arguments(x))), self._B)
 
     def jacobians(self, rows: Sequence[tuple[Sparse, Sparse]]) -> Callable[[Array], list[Sparse]]:
         """Those of on_x · x + on_t · t(x), for each pair (on_x, on_t)."""
@@ -62,7 +63,7 @@ class NonlinearPart:
         products = [sandwich(on_t, pattern, self._B, on_x) if on_t.nnz else None for on_x, on_t in rows]
 
         def jacobians(x: Array) -> list[Sparse]:
-            data = entries(self._B @ x + self._b)
+            data = entries(self._arguments(x))
             return [product(data) if product else on_x for product, (on_x, _) in zip(products, rows)]
 
         return jacobians
@@ -70,7 +71,7 @@ class NonlinearPart:
     def hessian(self, x: Array, weights: Array) -> Sparse:
         """Of weights' t(x)."""
         product, entries = self._hessian
-        return product(entries(self._B @ x + self._b, weights))
+        return product(entries(self._arguments(x), weights))
 
     @cached_property
     def _jacobian(self) -> tuple[Sparse, Entries]:
@@ -91,13 +92,16 @@ class NonlinearPart:
 def _compile(inputs: list[Any], output: Any) -> Entries:
     """A function that returns the output's nonzeros. Buffers avoid CasADi's slow conversions."""
     function = casadi.Function("function", inputs, [output])
-    buffer, run = function.buffer()
+    (buffer, run), count = function.buffer(), function.nnz_out(0)
+    given = [np.empty(each.numel()) for each in inputs]
+    for index, array in enumerate(given):
+        buffer.set_arg(index, array.data)
 
     def call(*arguments: Array) -> Array:
-        result = np.empty(function.nnz_out(0))
+        result = np.empty(count)
         with CASADI:
-            for index, argument in enumerate(arguments):
-                buffer.set_arg(index, argument.data)
+            for array, argument in zip(given, arguments):
+                array[:] = argument
             buffer.set_res(0, result.data)
             run()
         return result

@@ -6,7 +6,10 @@ import pytest
 import scipy.linalg
 
 import nsdp
+from nsdp.model.point import Iterate, Point
+from nsdp.subproblems.linear import linear_path, schur_order
 from nsdp.subproblems.linear.blocks import Factored
+from nsdp.subproblems.qsdp import Qsdp
 
 
 def solve(objective, constraints):
@@ -43,6 +46,31 @@ def test_dense_coefficients_where_the_dual_has_no_interior():
     d, level, laplacian = cp.Variable(60), cp.Variable(), 2 * np.eye(60) - ring(60)
     result = solve(cp.Maximize(cp.sum(d)), [laplacian - cp.diag(d) + level * np.ones((60, 60)) >> 0])
     assert result.objective == pytest.approx(60 * np.linalg.eigvalsh(laplacian)[1], rel=1e-5)
+
+
+def test_the_bounds_of_absolute_values_are_left_out_of_the_schur_matrix():
+    d = cp.Variable(60)
+    objective, constraints = cp.Minimize(cp.sum(cp.abs(d - 1))), [cp.diag(d) + ring(60) >> 0, d[0] == d[1]]
+    model = nsdp.Problem.from_cvxpy(cp.Problem(objective, constraints)).model
+    assert (model.size, schur_order(model.cone, model.H, model.G, model.A)) == (120, 61)
+    assert solve(objective, constraints).objective == pytest.approx(60, rel=2e-6)
+
+
+@pytest.mark.parametrize("dual", [False, True])
+def test_it_goes_on_from_a_rough_solution(dual):
+    weights = np.random.default_rng(0).standard_normal((60, 60))
+    X, d, weights = cp.Variable((60, 60), PSD=True), cp.Variable(60), weights + weights.T
+    cut = cp.Problem(cp.Minimize(cp.sum(cp.multiply(weights, X))), [cp.diag(X) == 1])
+    model = nsdp.Problem.from_cvxpy(cp.Problem(cp.Minimize(cp.sum(d)), [cp.diag(d) >> weights]) if dual else cut).model
+    origin = Iterate(Point(model, np.zeros(model.size)), *model.start_multipliers)
+    qsdp = Qsdp.at(origin, origin.hessian)
+
+    def until(error, near=None):
+        return next(step for step in linear_path(qsdp, near) if step.error < error)
+
+    cold, warm = until(1e-8), until(1e-8, until(1e-3))
+    assert qsdp.q @ warm.x == pytest.approx(qsdp.q @ cold.x, rel=1e-7)
+    assert warm.iterations < cold.iterations
 
 
 @pytest.mark.parametrize("order", [20, 200])

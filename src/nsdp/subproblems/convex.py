@@ -38,12 +38,12 @@ def solve_convex(
     return step
 
 
-def convex_solvers(qsdp: Qsdp) -> Iterator[tuple[str, Iterator[Step]]]:
-    """The native solvers that can take the program, by name and with the likely fastest first."""
+def convex_solvers(qsdp: Qsdp, near: Step | None = None) -> Iterator[tuple[str, Iterator[Step]]]:
+    """The native solvers that can take it, by name and with the likely fastest first. `near` is a rough solution."""
     if reduction := reduce_to_face(qsdp):
         for name, steps in convex_solvers(reduction[0]):
             yield f"{name} on a face", map(reduction[1], steps)
-    if linear := linear_path(qsdp):
+    if linear := linear_path(qsdp, near):
         yield "linear_path", linear
     if projection := is_projection(qsdp):
         yield "dual_newton", dual_newton(qsdp, projection)

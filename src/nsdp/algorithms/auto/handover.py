@@ -7,6 +7,7 @@ from nsdp.algorithms.auto import thresholds
 from nsdp.algorithms.interior_point.goal import Goal
 from nsdp.model.point import Iterate, Point
 from nsdp.subproblems.convex import suits_newton_cg
+from nsdp.subproblems.linear import schur_order
 from nsdp.subproblems.outside import by_clarabel, by_scs
 from nsdp.subproblems.outside.estimates import estimate
 from nsdp.subproblems.qsdp import Step
@@ -25,6 +26,8 @@ def outside_iterates(start: Iterate, goal: Goal, warm: bool) -> Iterator[Iterate
     solvers, margin = [], thresholds.HANDOVER_MARGIN
     if margin * seconds.scs < (otherwise := min(seconds.own, seconds.clarabel)):
         guess = Step(start.point.x, start.y, start.z) if warm else None
+        if not conic.log_dets and schur_order(model.cone, conic.quadratic.H, conic.quadratic.G, conic.quadratic.A):
+            otherwise = min(otherwise, max(thresholds.SCS_SHARE * seconds.own, thresholds.SCS_SLACK * seconds.scs))
         budget = min(seconds.scs_steps_within(otherwise), thresholds.MOST_SCS_STEPS)
         solvers.append(("scs", by_scs(conic, goal.eps, budget, lambda: goal.error, guess)))
     if margin * seconds.clarabel < seconds.own:

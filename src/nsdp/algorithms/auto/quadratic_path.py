@@ -10,7 +10,7 @@ from nsdp.model.base import Model
 from nsdp.model.point import Iterate, Point
 from nsdp.subproblems.clarabel import solve_by_clarabel
 from nsdp.subproblems.convex import convex_solvers
-from nsdp.subproblems.qsdp import Qsdp
+from nsdp.subproblems.qsdp import Qsdp, Step
 
 
 def quadratic_iterates(start: Iterate, goal: Goal, solver: str) -> Iterator[Iterate]:
@@ -19,7 +19,8 @@ def quadratic_iterates(start: Iterate, goal: Goal, solver: str) -> Iterator[Iter
     origin = Iterate(Point(model, np.zeros(model.size)), start.y, start.z)
     qsdp = Qsdp.at(origin, origin.hessian)
     large = is_large(model)
-    solvers = convex_solvers(qsdp)
+    near = goal.best if goal.error <= thresholds.ROUGHLY_SOLVED else None
+    solvers = convex_solvers(qsdp, Step(near.point.x, near.y, near.z, error=goal.error) if near else None)
     if solver == "clarabel":
         solvers = iter([("clarabel", iter([solve_by_clarabel(qsdp, thresholds.CLARABEL_TOLERANCE)]))])
     for phase, steps in solvers:

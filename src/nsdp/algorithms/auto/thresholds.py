@@ -11,6 +11,7 @@ WATCHED_ITERATIONS = 100  # the papers' own limit for the methods that `auto` bo
 # Convex quadratic programs
 CLARABEL_TOLERANCE = 1e-10  # well below any ε, since its own test is looser than ours
 LARGE_ORDER = 50  # of a block, from which the eigenvalues in a test cost about as much as a step
+ROUGHLY_SOLVED = 1e-2  # the scaled error of an earlier answer from which path following gains by going on
 WORTH_TESTING = 100  # times ε: above this error of the solver's own, the dearer test for `solved` cannot pass
 PROGRESS = 0.8  # a step counts as progress if it brings the solver's error below this share of the least so far
 ENDGAME = 1e-4  # below this error a solver that makes no progress has met rounding
@@ -21,6 +22,8 @@ EARLY_PATIENCE = 25  # and before, where an infeasible start can keep the error 
 # Handing a convex model to another solver
 WORTH_HANDING_OVER = 0.3  # estimated seconds; a quicker solve is better spent on our own methods' further digits
 HANDOVER_MARGIN = 1.5  # by which the other solver must seem faster, as its answer may still fail our test
+SCS_SHARE = 0.4  # of path following's time, where that can go on from SCS's answer and so saves about as much,
+SCS_SLACK = 2  # or so many times SCS's own estimate if that is more
 MOST_SCS_STEPS = 100_000  # its own default
 
 # Restoration

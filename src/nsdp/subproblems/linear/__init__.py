@@ -14,18 +14,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nsdp.cones import Cone, smat
 from nsdp.cones.effort import check_time_for
 from nsdp.core.arrays import Array, Sparse, dense, largest, norm
 from nsdp.linalg.cost import LARGEST_FACTORED
 from nsdp.linalg.factor import Solve, factor
 from nsdp.linalg.newton_system import MatrixVariables
 from nsdp.subproblems.linear.blocks import Factored, split
+from nsdp.subproblems.linear.scalars import loose_variables
 from nsdp.subproblems.qsdp import Qsdp, Step
 
 _LEAST_ORDER = 50  # below it, batching the blocks gains more than avoiding their eigenvectors
 _MOST_BLOCKS = 30  # they are taken one by one
 _MAX_ITERATIONS = 100
 _START = 10  # times the sizes that the data suggest: an infeasible method converges from a start that dominates
+_WARM = 0.1  # times a rough solution's error and size; any nearer the boundary, the first steps jam
 _BACK_OFF = 0.8  # of a step that Lanczos's estimate made too long
 _SHORTEST = 1e-6  # step, at which rounding has ended the method
 _SHIFTS = (0.0, 1e-18, 1e-16, 1e-14, 1e-12, 1e-10)  # tried in turn, relative to the Schur matrix's largest entry
@@ -33,25 +36,28 @@ _JAMMED, _NEARLY_DONE = 0.05, 1e-6  # so short a step at so small an error shows
 _DIVERGED = 1e30  # iterates run off along a certificate if there is no solution
 
 
-def linear_path(qsdp: Qsdp) -> Iterator[Step] | None:
-    """None for a program that does not suit the method."""
-    cone = qsdp.cone
-    if qsdp.sigma or qsdp.H.count_nonzero() or max(cone.orders, default=0) < _LEAST_ORDER:
+def schur_order(cone: Cone, H: Sparse, G: Sparse, A: Sparse) -> int | None:
+    """That of the matrix which each step factors, or None for a program that does not suit the method."""
+    if H.count_nonzero() or max(cone.orders, default=0) < _LEAST_ORDER or len(cone.orders) > _MOST_BLOCKS:
         return None
-    if len(cone.orders) > _MOST_BLOCKS:
-        return None
-    variables = MatrixVariables.detect(cone, qsdp.H, qsdp.A)
-    if not 0 < (len(qsdp.g) if variables else len(qsdp.q) + len(qsdp.g)) <= LARGEST_FACTORED:
-        return None
-    return _through_the_dual(qsdp, variables.inverse) if variables else _Path(qsdp).steps()
+    order = G.shape[0] + (0 if MatrixVariables.detect(cone, H, A) else int((~loose_variables(cone, A, G)).sum()))
+    return order if 0 < order <= LARGEST_FACTORED else None
 
 
-def _through_the_dual(qsdp: Qsdp, inverse: Sparse) -> Iterator[Step]:
+def linear_path(qsdp: Qsdp, near: Step | None = None) -> Iterator[Step] | None:
+    """None for a program that does not suit the method. `near` is a rough solution to go on from."""
+    if qsdp.sigma or not schur_order(qsdp.cone, qsdp.H, qsdp.G, qsdp.A):
+        return None
+    variables = MatrixVariables.detect(qsdp.cone, qsdp.H, qsdp.A)
+    return _through_the_dual(qsdp, variables.inverse, near) if variables else _Path(qsdp, near).steps()
+
+
+def _through_the_dual(qsdp: Qsdp, inverse: Sparse, near: Step | None) -> Iterator[Step]:
     """Where the variables are the blocks' entries, the equalities' multipliers are far fewer."""
     B, costs, m = Sparse((qsdp.G @ inverse).T), qsdp.q @ inverse, len(qsdp.g)
     none = np.zeros(0)
     dual = Qsdp(qsdp.cone, Sparse((m, m)), qsdp.g - qsdp.c @ B, Sparse((0, m)), none, -B, costs, none, qsdp.z)
-    path = _Path(dual)
+    path = _Path(dual, near and near._replace(x=near.y, y=none, z=qsdp.c + qsdp.A @ near.x))
     for step in path.steps():
         yield step._replace(x=inverse @ (step.z - qsdp.c), y=step.x, z=path.slack)
 
@@ -67,17 +73,28 @@ class _Direction(NamedTuple):
 
 
 class _Path:
-    def __init__(self, qsdp: Qsdp) -> None:
+    def __init__(self, qsdp: Qsdp, near: Step | None) -> None:
         self.qsdp, self._unit, self._At = qsdp, qsdp.cone.identity, Sparse(qsdp.A.T)
-        self._scalars, self._blocks = split(qsdp.cone, qsdp.A, qsdp.c)
+        loose = loose_variables(qsdp.cone, qsdp.A, qsdp.G)
+        self._scalars, self._blocks = split(qsdp.cone, qsdp.A, qsdp.c, loose)
         sizes = np.sqrt(self._At.power(2).sum(axis=1))
-        self._squares, degree = np.where(sizes > 0, sizes**2, 1), qsdp.cone.degree
-        self.x, self.y = np.zeros(len(qsdp.q)), np.zeros(len(qsdp.g))
-        self._shift = _START * max(norm(qsdp.c), largest(sizes), np.finfo(float).eps)
-        level = _START * degree**0.5 * (largest(qsdp.q / np.where(sizes > 0, sizes, np.inf)) or 1.0)
-        self.slack, self.z = qsdp.c + self._shift * self._unit, level * self._unit
-        self._S = self._slack_factors(self.slack)
-        self._Z = [Factored(level * np.eye(block.order)) for block in self._blocks]
+        self._squares, self._G = np.where(sizes > 0, sizes**2, 1)[~loose], qsdp.G[:, ~loose]
+        if near:
+            self.x, self.y = near.x, near.y
+            self._shift = self._lift(qsdp.c + qsdp.A @ near.x, near.error)
+            z = near.z + self._lift(near.z, near.error) * self._unit
+        else:
+            self.x, self.y = np.zeros(len(qsdp.q)), np.zeros(len(qsdp.g))
+            self._shift = _START * max(norm(qsdp.c), largest(sizes), np.finfo(float).eps)
+            level = largest(qsdp.q / np.where(sizes > 0, sizes, np.inf)) or 1.0
+            z = _START * qsdp.cone.degree**0.5 * level * self._unit
+        self.slack = qsdp.c + qsdp.A @ self.x + self._shift * self._unit
+        self._S, self._Z = self._slack_factors(self.slack), [Factored(smat(z[block.places])) for block in self._blocks]
+        self.z = self._vector(z[self._scalars.places], [Z.matrix for Z in self._Z])
+
+    def _lift(self, vector: Array, error: float) -> float:
+        """The multiple of I that takes a rough solution's slack or multiplier inside the cone."""
+        return _WARM * error * (largest(vector) or 1.0) - 2 * self.qsdp.cone.smallest_eigenvalues(vector).min(initial=0)
 
     def steps(self) -> Iterator[Step]:
         qsdp = self.qsdp
@@ -102,11 +119,11 @@ class _Path:
         qsdp, places, gap = self.qsdp, self._scalars.places, float(self.slack @ self.z)
         self._inverses = [S.inverse() for S in self._S]
         inverse = self._vector(1 / self.slack[places], self._inverses)
-        schur = np.zeros((len(self.x), len(self.x)))
-        self._scalars.add_schur(schur, self.z[places] / self.slack[places])
+        schur = np.zeros((len(self._squares),) * 2)
+        for_all = self._scalars.add_schur(schur, self.z[places] / self.slack[places])
         for block, Z, own in zip(self._blocks, self._Z, self._inverses):
             block.add_schur(schur, Z.matrix, own)
-        self._solve = self._factored(schur)
+        self._solve = for_all(self._factored(schur))
         self._pull = 0.0
         if self._shift:
             products = [_symmetric(Z.matrix @ own) for Z, own in zip(self._Z, self._inverses)]
@@ -115,7 +132,7 @@ class _Path:
         predictor = self._direction(0 * self.z, [0.0] * len(self._blocks))
         primal, dual = self._lengths(predictor, 1.0)
         ratio = max(0.0, (self.slack + primal * predictor.ds) @ (self.z + dual * predictor.dz)) / gap
-        mu = min(1.0, ratio ** max(1.0, 3 * min(primal, dual) ** 2)) * gap / qsdp.cone.degree
+        mu = min(1.0, ratio ** max(2.0, 3 * min(primal, dual) ** 2)) * gap / qsdp.cone.degree
 
         seconds = [_symmetric(dZ @ relative) for dZ, relative in zip(predictor.dZ, predictor.relative)]
         second = self._vector((predictor.dz[places] * predictor.ds[places]) / self.slack[places], seconds)
@@ -126,7 +143,7 @@ class _Path:
         """Where Z has no interior, rounding swamps some diagonal entries. A shift then holds their variables."""
         level = self._squares * largest(schur.diagonal() / self._squares)
         for share in _SHIFTS:
-            if solve := factor(schur, self.qsdp.G, np.zeros(len(self.y)), share * level):
+            if solve := factor(schur, self._G, np.zeros(len(self.y)), share * level):
                 return solve
         raise np.linalg.LinAlgError("the Schur matrix is not positive semidefinite")
 

@@ -9,8 +9,9 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from nsdp.cones import Cone, smat, svec, triangle
 from nsdp.cones.gram import LargeBlock
-from nsdp.core.arrays import Array, Sparse, dense, diagonal
+from nsdp.core.arrays import Array, Sparse, dense
 from nsdp.core.patterns import with_data
+from nsdp.subproblems.linear.scalars import Scalars
 
 _SPARSE = 0.04  # of a matrix's entries; a sparse product with fewer beats the BLAS
 _LANCZOS_ORDER = 150  # from which a few products find an extreme eigenvalue faster than a full reduction
@@ -57,15 +58,14 @@ class Factored:
 class Block:
     """`places` has where its svec lies in the cone's vector, and `used` which of those can be nonzero in the slack."""
 
-    def __init__(self, places: Array, used: Array, A: Sparse) -> None:
+    def __init__(self, places: Array, used: Array, rows: Sparse) -> None:
         self.places, self.order = places, int(np.sqrt(2 * len(places)))
-        self._schur, table = LargeBlock(0, 0, A[places], self.order), triangle(self.order)
+        self._schur, table = LargeBlock(0, 0, rows, self.order), triangle(self.order)
         self._pattern = None
         if used[places].mean() < _SPARSE:
-            rows, columns = np.nonzero(used[places][table.position])
-            self._pattern = Sparse((np.ones(len(rows)), (rows, columns)), shape=(self.order, self.order))
-            self._sources = places[table.position[rows, columns]]
-            self._weights = 1 / table.weights[table.position[rows, columns]]
+            cells = np.nonzero(used[places][table.position])
+            self._pattern = Sparse((np.ones(len(cells[0])), cells), shape=(self.order, self.order))
+            self._sources, self._weights = places[table.position[cells]], 1 / table.weights[table.position[cells]]
 
     def slack(self, vector: Array) -> Array | Sparse:
         """Its part of a vector that has the slack's pattern."""
@@ -84,20 +84,11 @@ class Block:
             total[np.ix_(columns, columns)] += local
 
 
-class Scalars:
-    def __init__(self, places: Array, A: Sparse) -> None:
-        self.places, self._rows = places, A[places]
-
-    def add_schur(self, total: Array, weights: Array) -> None:
-        product = (self._rows.T @ (diagonal(weights) @ self._rows)).tocoo()
-        total[product.row, product.col] += product.data
-
-
-def split(cone: Cone, A: Sparse, c: Array) -> tuple[Scalars, list[Block]]:
+def split(cone: Cone, A: Sparse, c: Array, loose: Array) -> tuple[Scalars, list[Block]]:
     used = (np.diff(A.indptr) > 0) | (c != 0) | (cone.identity != 0)
     parts = [part for block in range(cone.scalars, cone.block_count) for part in _parts(cone, block, used)]
     scalars = np.concatenate([np.arange(cone.scalars), *(part for part in parts if len(part) == 1)])
-    return Scalars(scalars, A), [Block(part, used, A) for part in parts if len(part) > 1]
+    return Scalars(scalars, A, loose), [Block(part, used, A[part][:, ~loose]) for part in parts if len(part) > 1]
 
 
 def _parts(cone: Cone, block: int, used: Array) -> Iterator[Array]:

@@ -11,6 +11,7 @@ from nsdp.core.arrays import Array, Sparse, diagonal, entry_rows
 from nsdp.linalg.cost import widest_block
 from nsdp.linalg.newton_system import MatrixVariables
 from nsdp.model.conic import Conic
+from nsdp.subproblems.linear import schur_order
 
 _PATH_STEPS, _BARRIER_STEPS, _SCS_STEPS = 14, 40, 500  # typical counts of iterations
 _FLOP, _SPARSE_FLOP = 3e-11, 1e-9  # seconds for one in the BLAS, and in a sparse factorisation
@@ -23,6 +24,7 @@ _SCS_ENTRY = 4e-9  # seconds for each nonzero of the constraints, in one iterati
 _CLIQUE_FLOP = 1e-10  # in the dense parts of Clarabel's factorisation
 _COMPLETION = 5e-7  # seconds for each entry of a block that Clarabel splits into cliques and puts together again
 _SPARSE_BLOCK = 0.1  # of its entries; a fuller one has cliques as large as itself
+_MERGING = 1.2  # Clarabel merges neighbouring cliques, which makes them so much larger
 _SMALL_ORDER = 10
 
 
@@ -63,6 +65,8 @@ def _schur_seconds(conic: Conic) -> float:
     model, cone = conic.quadratic, conic.quadratic.cone
     if not conic.log_dets and MatrixVariables.detect(cone, model.H, model.A):
         order, entries, whole = model.equalities, model.G.nnz, True
+    elif not conic.log_dets and (dense_order := schur_order(cone, model.H, model.G, model.A)):
+        order, entries, whole = dense_order, model.A.nnz - model.A.indptr[cone.scalars], True
     else:
         widths = [len(np.unique(term.rows.indices)) for term in conic.log_dets]
         order = max([widest_block(cone, model.A), int(np.diff(model.H.indptr).max()), *widths])
@@ -86,4 +90,5 @@ def _cliques(conic: Conic, block: int) -> Array:
         qdldl.Solver(sp.csc_matrix(upper + diagonal(np.full(order, float(order)))), upper=True).factors()[0].T
     )
     sizes = 1.0 + np.bincount(entry_rows(factor), minlength=order)
-    return sizes[np.diff(sizes, prepend=0) != -1]  # a column one shorter than the last lies in the same clique
+    # A column one shorter than the last lies in the same clique.
+    return _MERGING * sizes[np.diff(sizes, prepend=0) != -1]

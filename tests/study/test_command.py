@@ -103,14 +103,15 @@ def test_benchmark_checks_each_answer(folder):
     assert folder.logged() == ["FINISHED"] * 2
 
 
-def test_the_convex_benchmark_counts_a_peer_only_if_it_agrees(monkeypatch, capsys):
-    answers = {"nsdp": (1.0, 2.0), "SCS": (1.1, 0.1), "Clarabel": (1.0, 4.0)}
+@pytest.mark.parametrize(("value", "ratio"), [(1.0, "0.50"), (1.1, "20.00")])
+def test_a_wrong_peer_counts_only_if_no_peer_is_right(monkeypatch, capsys, value, ratio):
+    answers = {"nsdp": (1.0, 2.0), "SCS": (1.1, 0.1), "Clarabel": (value, 4.0)}
     monkeypatch.setattr(speed, "MODELS", ["model"])
     monkeypatch.setattr(
         speed, "_in_a_process", lambda task, _: dict(zip(("value", "seconds"), answers[task["solver"]]))
     )
     speed.time_convex(["SCS", "Clarabel"], 10, Mock())
-    assert "geometric mean 0.50" in capsys.readouterr().out
+    assert f"geometric mean {ratio}" in capsys.readouterr().out
 
 
 def test_what_format_1_stored_still_opens():

@@ -95,10 +95,12 @@ def _agrees(optimum: float, measured: Measured) -> bool:
 
 
 def _ratios(title: str, table: pd.DataFrame, limit: float, page: Page) -> None:
-    """A failure counts as the limit."""
+    """A failure counts as the limit, unless all peers fail: a near miss of theirs must not pass for our lead."""
+    is_peer, times = table["solver"] != "nsdp", table["seconds"].map("{:.2f}".format)
+    unmatched = is_peer & ~(table["passed"] & is_peer).groupby(table["name"]).transform("any")
     table = table.assign(
-        counted=table["seconds"].where(table["passed"], limit),
-        shown=table["seconds"].map("{:.2f}".format).where(table["passed"], "failed"),
+        counted=table["seconds"].where(table["passed"] | unmatched, limit),
+        shown=times.where(table["passed"], "failed in " + times),
     )
     seconds, shown = (table.pivot(index="name", columns="solver", values=name) for name in ("counted", "shown"))
     ratios = seconds["nsdp"] / seconds.drop(columns="nsdp").min(axis=1)

@@ -50,8 +50,8 @@ class Race:
             if outcomes[-1].standing <= Standing.nearly_solved:
                 break
         best = min(outcomes, key=lambda outcome: (outcome.standing, outcome.value))
-        agreed = self._agreeing(best.answer.point.f) if best.standing <= Standing.feasible else []
-        return best._replace(ending=best.ending._replace(starts=Starts(len(self._entrants), len(agreed))))
+        agreed = max(len(self._agreeing(best.answer.point.f)), 1) if best.standing <= Standing.feasible else 0
+        return best._replace(ending=best.ending._replace(starts=Starts(len(self._entrants), agreed)))
 
     @property
     def _leader(self) -> _Entrant:

@@ -11,12 +11,13 @@ import numpy as np
 from nsdp.algorithms.auto.restoration import Restored
 from nsdp.algorithms.auto.thresholds import DIVERGED, MAYBE_FEASIBLE, OUTLINE_GAP, OUTLINE_ITERATIONS
 from nsdp.algorithms.interior_point.goal import Goal
+from nsdp.algorithms.interior_point.levelling import LEVEL
 from nsdp.core.arrays import largest
 from nsdp.core.errors import EvaluationError, SubproblemError
 from nsdp.linalg.cost import LARGEST_FACTORED, too_large_to_factor
 from nsdp.linalg.lyapunov_block import LyapunovBlock
 from nsdp.model.optimality import infeasibility
-from nsdp.model.point import Iterate
+from nsdp.model.point import Iterate, Point
 from nsdp.solving.algorithm import Ending
 from nsdp.solving.result import Status
 from nsdp.solving.verdict import FRITZ_JOHN, is_fritz_john
@@ -119,7 +120,7 @@ class Search:
             least = self.feasible.point
             if self.singular.point.f <= least.f + self.eps * goal.test.objective_scale(least):
                 return Outcome(Standing.feasible, least.f, self.singular, FRITZ_JOHN)
-        if level := goal.level:
+        if (level := goal.level) and not self._has_seen_better_than(level.iterate.point):
             return Outcome(Standing.nearly_solved, level.iterate.point.f, level.iterate, level.ending())
         if self.feasible:
             return Outcome(Standing.feasible, self.feasible.point.f, self.feasible, stalled)
@@ -129,6 +130,11 @@ class Search:
             )
             return Outcome(Standing.least_violation, answer.point.violation, answer, ending)
         return Outcome(Standing.nothing, self.least_violated.point.violation, self.least_violated, stalled)
+
+    def _has_seen_better_than(self, point: Point) -> bool:
+        """A restart can level off far above a point of an earlier run, which refutes that little is left to gain."""
+        margin = LEVEL * self.goal.test.objective_scale(point)
+        return self.feasible is not None and self.feasible.point.f < point.f - margin
 
     def _least_violation(self) -> Iterate | None:
         """The best minimum of the violation, unless a feasible point has been seen."""

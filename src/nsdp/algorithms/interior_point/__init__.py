@@ -53,7 +53,7 @@ class InteriorPoint(Algorithm):
     def follow(self, start: Point, goal: Goal, y: Array | None = None) -> Iterates:
         """The iterates after the start, until the goal is met or the method fails."""
         path = Path(Settings(*(getattr(self, name) for name in Settings._fields)), start, goal, y)
-        levelling = Levelling()
+        levelling = Levelling(self.eps)
         while True:
             report = path.step()
             if not path.elastic and path.current.point.is_level and infeasibility(path.current.point) == 0:

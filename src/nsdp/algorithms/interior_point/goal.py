@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from nsdp.algorithms.interior_point.levelling import Centre, Level
-from nsdp.model.optimality import WRITTEN_ALLOWANCE, OptimalityTest
-from nsdp.model.point import Iterate
+from nsdp.core.arrays import largest
+from nsdp.model.optimality import ROUNDING, WRITTEN_ALLOWANCE, OptimalityTest
+from nsdp.model.point import Iterate, Point
 
 POLISH = 100  # the scaled error aimed at is ε over this, which gives x one more digit
 PROGRESS = 0.7  # a step counts as progress if it leaves less than this share of the distance to that aim
@@ -31,13 +32,18 @@ class Goal:
 
     def offer(self, iterate: Iterate) -> None:
         self._latest, error = iterate, self.test.error(iterate)
-        if error <= self.eps and iterate.point.model.relaxed:
+        if error <= NEAR_MISS * self.eps and self._may_differ_as_written(iterate.point, error):
             error = max(error, max(self.test.written_errors(iterate.point)) / WRITTEN_ALLOWANCE)
         distance = max(POLISH * error, iterate.residual, iterate.trace_residual) if error <= self.eps else np.inf
         self._surplus += self.accepted
         self._idle = 0 if distance < PROGRESS * self._distance or not self.accepted else self._idle + 1
         if (distance, error) < (self._distance, self.error):
             self.best, self.error, self._distance = iterate, error, distance
+
+    def _may_differ_as_written(self, point: Point, error: float) -> bool:
+        """As it can in a relaxation, or so far out that rounding decides what is feasible."""
+        is_far_out = ROUNDING * largest(point.A.data) * largest(point.x) > self.eps
+        return is_far_out or (point.model.relaxed and error <= self.eps)
 
     @property
     def accepted(self) -> bool:

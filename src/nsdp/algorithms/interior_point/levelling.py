@@ -7,6 +7,7 @@ estimated: the barrier's gap at a centred point, plus as much again as the lates
 from typing import NamedTuple
 
 from nsdp.core.arrays import largest
+from nsdp.model.optimality import infeasibility
 from nsdp.model.point import Iterate
 from nsdp.solving.algorithm import Ending
 from nsdp.solving.result import Status
@@ -42,7 +43,8 @@ class Level(NamedTuple):
 
 
 class Levelling:
-    def __init__(self) -> None:
+    def __init__(self, eps: float) -> None:
+        self._eps = eps
         self._centres: list[tuple[int, Centre]] = []
         self._steps, self._least = 0, float("inf")
         self._first_level: int | None = None
@@ -59,6 +61,9 @@ class Levelling:
         if not self._centres:
             return None
         self._least = min(self._least, iterate.point.f)
+        return self._level(size)
+
+    def _level(self, size: float) -> Level | None:
         began = self._steps - max(LEAST_WINDOW, self._steps // WINDOW_SHARE)
         if not (before := [own for step, own in self._centres if step <= began]):
             return None
@@ -67,6 +72,9 @@ class Levelling:
         if not remaining <= LEVEL:
             self._first_level = None
             return None
+        if infeasibility(best.iterate.point.written) > self._eps:  # so far out that rounding decides what is feasible
+            self._centres = [entry for entry in self._centres if entry[1] is not best]
+            return self._level(size)
         self._first_level = self._first_level or self._steps
         return Level(best.iterate, remaining, earlier.iterate)
 

@@ -45,3 +45,13 @@ def test_a_level_point_is_not_claimed_above_a_better_one(seen, standing):
     goal.level = Level(level, 1e-4, level)
     outcome = Search(level, 0, goal, None, 10, 0, "auto", feasible=at(model, seen)).outcome()
     assert (outcome.standing, outcome.value) == (standing, seen)
+
+
+def test_a_level_point_just_outside_the_cone_ranks_after_one_inside():
+    def standing(x):
+        level = at(model_violated_beyond(np.inf, lambda x: x), x)
+        goal = Goal(OptimalityTest(level.point), 1e-6)
+        goal.level = Level(level, 1e-4, level)
+        return Search(level, 0, goal, None, 10, 0, "auto", feasible=level).outcome().standing
+
+    assert standing(1e-7) < standing(-1e-7) < Standing.feasible

@@ -30,6 +30,7 @@ class Standing(IntEnum):
 
     settled = auto()
     nearly_solved = auto()
+    level_outside = auto()  # of the cone; without multipliers, nothing shows how much that violation has bought
     feasible = auto()
     least_violation = auto()
     nothing = auto()
@@ -121,7 +122,8 @@ class Search:
             if self.singular.point.f <= least.f + self.eps * goal.test.objective_scale(least):
                 return Outcome(Standing.feasible, least.f, self.singular, FRITZ_JOHN)
         if (level := goal.level) and not self._has_seen_better_than(level.iterate.point):
-            return Outcome(Standing.nearly_solved, level.iterate.point.f, level.iterate, level.ending())
+            standing = Standing.level_outside if level.iterate.point.cone_violation else Standing.nearly_solved
+            return Outcome(standing, level.iterate.point.f, level.iterate, level.ending())
         if self.feasible:
             return Outcome(Standing.feasible, self.feasible.point.f, self.feasible, stalled)
         if answer := self._least_violation():
@@ -133,8 +135,9 @@ class Search:
 
     def _has_seen_better_than(self, point: Point) -> bool:
         """A restart can level off far above a point of an earlier run, which refutes that little is left to gain."""
-        margin = LEVEL * self.goal.test.objective_scale(point)
-        return self.feasible is not None and self.feasible.point.f < point.f - margin
+        if self.feasible is None or self.feasible.point.cone_violation:
+            return False
+        return self.feasible.point.f < point.f - LEVEL * self.goal.test.objective_scale(point)
 
     def _least_violation(self) -> Iterate | None:
         """The best minimum of the violation, unless a feasible point has been seen."""

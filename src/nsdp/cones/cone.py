@@ -11,7 +11,7 @@ from nsdp.cones.stacks import cholesky
 from nsdp.cones.svec import svec, triangle
 from nsdp.core.arrays import Array
 
-_WIDE = 50  # the order from which a Cholesky factor, as a test of definiteness, is much cheaper than the eigenvalues
+_WIDE = 50  # the order from which a block's eigenvalues cost as much as a step, and far more than its Cholesky factor
 _GRADED = 1e6  # an entry this large has a rounding that shows in the eigenvalues of the other rows
 
 

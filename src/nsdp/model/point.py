@@ -159,9 +159,8 @@ class Iterate:
     @property
     def constraint_terms(self) -> Array:
         """(n,): the size of what the constraints add to each entry of ∇L, before any of it cancels."""
-        return left_times(np.abs(self.y), magnitudes(self.point.G)) + left_times(
-            np.abs(self.z), magnitudes(self.point.A)
-        )
+        G, A = magnitudes(self.point.G), magnitudes(self.point.A)
+        return left_times(np.abs(self.y), G) + left_times(np.abs(self.z), A)
 
     @property
     def multiplier_norm(self) -> float:

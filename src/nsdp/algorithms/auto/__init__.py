@@ -63,8 +63,10 @@ class Auto(Algorithm):
     def _count(self, first: Search) -> int:
         """The most starts to try."""
         model = first.model
-        if model.convex or self.starts:
-            return 1 if model.convex else self.starts or 1
+        if model.convex:
+            return 1
+        if self.starts:
+            return self.starts
         ours = model.start_is_ours and np.array_equal(first.start.point.x, model.start) and not first.warm
         return MOST_STARTS if ours and not first.huge else 1
 

@@ -9,7 +9,7 @@ import numpy as np
 from nsdp.algorithms.auto import thresholds
 from nsdp.algorithms.auto.finishing import finishing_iterates
 from nsdp.algorithms.auto.handover import outside_iterates
-from nsdp.algorithms.auto.quadratic_path import is_large, quadratic_iterates
+from nsdp.algorithms.auto.quadratic_path import quadratic_iterates
 from nsdp.algorithms.auto.restarts import first_and_spare, restart
 from nsdp.algorithms.auto.restoration import restore
 from nsdp.algorithms.auto.search import BREAKDOWNS, Search
@@ -82,7 +82,7 @@ def outside_solver(search: Search) -> Iterable[Iterate]:
 def subproblem_solver(search: Search) -> Iterable[Iterate]:
     yield from search.run(quadratic_iterates(search.start, search.goal, search.subproblem))
     yield from _finish(search)
-    search.exhausted = is_large(search.model) and search.goal.nearly_accepted
+    search.exhausted = search.model.cone.has_wide_block and search.goal.nearly_accepted
 
 
 def least_violation(search: Search) -> Iterable[Iterate]:

@@ -10,14 +10,13 @@ WATCHED_ITERATIONS = 100  # the papers' own limit for the methods that `auto` bo
 
 # Convex quadratic programs
 CLARABEL_TOLERANCE = 1e-10  # well below any ε, since its own test is looser than ours
-LARGE_ORDER = 50  # of a block, from which the eigenvalues in a test cost about as much as a step
 ROUGHLY_SOLVED = 1e-2  # the scaled error of an earlier answer from which path following gains by going on
 WORTH_TESTING = 100  # times ε: above this error of the solver's own, the dearer test for `solved` cannot pass
 PROGRESS = 0.8  # a step counts as progress if it brings the solver's error below this share of the least so far
 ENDGAME = 1e-4  # below this error a solver that makes no progress has met rounding
 ENDGAME_PATIENCE = 5  # steps without progress there
-VAIN_TESTS = 2  # on a large program, that find no better answer although the solver's own error falls
 EARLY_PATIENCE = 25  # and before, where an infeasible start can keep the error level for long
+VAIN_TESTS = 2  # on a large program, that find no better answer although the solver's own error falls
 
 # Handing a convex model to another solver
 WORTH_HANDING_OVER = 0.3  # estimated seconds; a quicker solve is better spent on our own methods' further digits

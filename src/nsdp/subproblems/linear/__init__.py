@@ -24,7 +24,6 @@ from nsdp.subproblems.linear.blocks import Factored, split
 from nsdp.subproblems.linear.scalars import loose_variables
 from nsdp.subproblems.qsdp import Qsdp, Step
 
-_LEAST_ORDER = 50  # below it, batching the blocks gains more than avoiding their eigenvectors
 _MOST_BLOCKS = 30  # they are taken one by one
 _MAX_ITERATIONS = 100
 _START = 10  # times the sizes that the data suggest: an infeasible method converges from a start that dominates
@@ -38,7 +37,8 @@ _DIVERGED = 1e30  # iterates run off along a certificate if there is no solution
 
 def schur_order(cone: Cone, H: Sparse, G: Sparse, A: Sparse) -> int | None:
     """That of the matrix which each step factors, or None for a program that does not suit the method."""
-    if H.count_nonzero() or max(cone.orders, default=0) < _LEAST_ORDER or len(cone.orders) > _MOST_BLOCKS:
+    # Without a wide block, batching the blocks gains more than avoiding their eigenvectors.
+    if H.count_nonzero() or not cone.has_wide_block or len(cone.orders) > _MOST_BLOCKS:
         return None
     order = G.shape[0] + (0 if MatrixVariables.detect(cone, H, A) else int((~loose_variables(cone, A, G)).sum()))
     return order if 0 < order <= LARGEST_FACTORED else None
@@ -48,8 +48,13 @@ def linear_path(qsdp: Qsdp, near: Step | None = None) -> Iterator[Step] | None:
     """None for a program that does not suit the method. `near` is a rough solution to go on from."""
     if qsdp.sigma or not schur_order(qsdp.cone, qsdp.H, qsdp.G, qsdp.A):
         return None
+    return _steps(qsdp, near)
+
+
+def _steps(qsdp: Qsdp, near: Step | None) -> Iterator[Step]:
+    """Nothing is set up until a step is asked for, as a caller may choose another method."""
     variables = MatrixVariables.detect(qsdp.cone, qsdp.H, qsdp.A)
-    return _through_the_dual(qsdp, variables.inverse, near) if variables else _Path(qsdp, near).steps()
+    yield from _through_the_dual(qsdp, variables.inverse, near) if variables else _Path(qsdp, near).steps()
 
 
 def _through_the_dual(qsdp: Qsdp, inverse: Sparse, near: Step | None) -> Iterator[Step]:

@@ -102,7 +102,7 @@ def _draw_path(axes: Axes, problem: str, ours: np.ndarray, paper: np.ndarray) ->
     levels = violation.min() + np.ptp(violation) * np.linspace(0.08, 1, 12) ** 2
     axes.contour(first, second, violation, levels, colors="0.75", linewidths=0.6)
     axes.plot(*ours.T, "o-", color=COLOURS[0], ms=3, label="ours")
-    axes.plot(*paper.T, "s", color=COLOURS[1], mfc="none", ms=6, label="paper")
+    axes.plot(*paper.T, "s", color=COLOURS[1], mfc="none", mew=1, ms=6, label="paper")
     axes.set(title=words(problem).capitalize(), xlabel="$x_1$", ylabel="$x_2$")
     axes.grid(False)
 

@@ -40,6 +40,7 @@ stages:
       - src/nsdp/study/runs/damage.py
       - src/nsdp/study/runs/record.py
       - src/nsdp/study/runs/tables.py
+      - src/nsdp/study/runs/versions.py
       - src/nsdp/study/pipeline/stages.py
     outs:
       - data/tables

@@ -21,6 +21,7 @@ neighbourhood: false # also probe the error bound, the growth and the exact pena
 experiment: nsdp # in MLflow
 output: null # a usable repaired matrix or gain is copied to this file; in a sweep, such as out${seed}.csv
 verbose: true # the iteration log of a single run
+returns: residual # the figure that Optuna's sweeper and Hydra's callbacks get, such as iterations or cpu_seconds
 
 hydra:
   output_subdir: null

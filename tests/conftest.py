@@ -7,6 +7,7 @@ from threadpoolctl import threadpool_limits
 
 import nsdp  # noqa: F401  (loads the BLAS libraries that are limited below)
 
+os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"  # some tests use MLflow themselves
 threadpool_limits(1)  # the tests run in parallel already
 settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -1,3 +1,3 @@
 from nsdp.study.cli import main
 
-main()
+main(own_process=True)

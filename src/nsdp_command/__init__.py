@@ -13,7 +13,7 @@ nsdp: nonlinear semidefinite programming
   nsdp KEY=VALUE ...        one solve, such as: nsdp problem=nearest_correlation problem.file=mine.csv
   nsdp -m KEY=A,B ...       a sweep, such as: nsdp -m problem=model problem.source=mine.py:build seed=0,1,2
   nsdp ... --cfg job        every key of that run, with its value
-  nsdp report [FOLDER]      tables and figures of the runs in a folder
+  nsdp report [FOLDER]      tables and figures of the runs in a folder; --all-versions adds those from before an edit
   nsdp ui                   the MLflow UI
   nsdp sync                 bring MLflow up to date with the run folders
   nsdp new FOLDER           a study folder of your own
@@ -32,7 +32,7 @@ def main() -> None:
 
         gc.freeze()
         gc.enable()
-        run()
+        run(own_process=True)
 
 
 def _help() -> str:

@@ -62,7 +62,7 @@ def blank_store(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(path)
         patch.delenv("MLFLOW_TRACKING_URI", raising=False)
-        mirror.connect()
+        mirror.create_store(path)
     return path / "mlflow.db"
 
 
@@ -98,13 +98,14 @@ class Study(Folder):
                 registry.update(before)
             sys.meta_path[:] = [f for f in sys.meta_path if f in finders or "nsdp" not in type(f).__module__]
             for name, module in list(sys.modules.items()):
-                if name == "plugins" or str(self.path / "plugins") in str(
-                    getattr(module, "__dict__", {}).get("__file__")
-                ):
+                if name == "plugins" or self.holds(getattr(module, "__dict__", {}).get("__file__")):
                     del sys.modules[name]
         printed = "".join(self.capsys.readouterr()) + (ending if isinstance(ending, str) else "")
         assert (1 if isinstance(ending, str) else ending) == code, printed
         return printed
+
+    def holds(self, file):
+        return isinstance(file, str) and file.startswith(f"{self.path.parent}{os.sep}")
 
     def write(self, name, text):
         (self.path / name).parent.mkdir(parents=True, exist_ok=True)
@@ -155,6 +156,7 @@ class Level(nsdp.problems.Family):
 def study(tmp_path, blank_store, monkeypatch, capsys):
     monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
     monkeypatch.setenv("HYDRA_FULL_ERROR", "1")  # the command sets it
+    monkeypatch.setattr(sys, "path", list(sys.path))  # a model adds its folder
     monkeypatch.setattr(sys, "dont_write_bytecode", True)  # Python overlooks an edit within the same second
     study = Study(tmp_path / "study", monkeypatch, capsys)
     with pytest.MonkeyPatch.context() as patch:

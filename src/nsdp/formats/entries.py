@@ -10,6 +10,7 @@ from nsdp.core.errors import InputError
 
 MAX_ORDER = 5000
 _ASYMMETRY = 1e-6  # relative; what single precision, or six printed digits, can leave
+NO_DIAGONAL = "the diagonal is missing; fill it in, with ones for a correlation matrix"
 Place = Callable[[int, int], str]  # says where the user finds an entry
 
 
@@ -81,6 +82,8 @@ def _require_finite(matrix: Array, labels: list[str], place: Place, gaps: bool) 
             more = ", …" if len(others) > 5 else ""
             raise valueless(first, f". The same holds for {', '.join(others[:5])}{more}" if others else "")
     diagonal = np.eye(len(matrix), dtype=bool)
+    if len(matrix) > 1 and absent.diagonal().all():
+        raise InputError(NO_DIAGONAL)
     hint = 'missing or NaN; for a pair with no estimate, set missing="free"'
     faults = (absent & diagonal, "missing or NaN"), (absent & (not gaps), hint), (np.isinf(matrix), "infinite")
     for wrong, cause in faults:

@@ -1,4 +1,4 @@
-"""A symmetric matrix from CSV, TSV, xlsx, npy, npz, mat or memory."""
+"""A symmetric matrix from CSV, TSV, xlsx, npy, npz, mat, Parquet, Feather or memory."""
 
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from nsdp.core.arrays import Array
 from nsdp.core.errors import InputError, unknown
 from nsdp.formats.arrays import fields, holds_arrays, read_arrays
+from nsdp.formats.columnar import columnar_suffix, read_frame
 from nsdp.formats.entries import LabelledMatrix, agreed_labels, completed, require_order
 from nsdp.formats.matrix_output import Style, unguarded, write_matrix
 from nsdp.formats.source import FilePath, reading, require_legible, text_lines
@@ -17,7 +18,7 @@ from nsdp.formats.tables.cells import is_missing
 from nsdp.formats.tables.delimited import text_rows
 from nsdp.formats.tables.layout import decimal_mark, find_matrix
 from nsdp.formats.tables.table import NUMBER, Table
-from nsdp.formats.tables.workbook import workbook_sheets
+from nsdp.formats.tables.workbook import require_calculated, workbook_sheets
 
 __all__ = ["LabelledMatrix", "read_matrix", "read_with_style", "to_matrix", "write_matrix"]
 
@@ -37,10 +38,12 @@ def read_with_style(
             name = _chosen_array(arrays, sheet)
             suffix = ".npy" if content.startswith(b"\x93") else ".npz" if content.startswith(b"PK") else ".mat"
             return to_matrix(arrays[name], name, True, gaps), Style(suffix, name.rpartition(".")[2])
+        if columnar := columnar_suffix(content):
+            return to_matrix(read_frame(content), "the table", True, gaps), Style(columnar)
         if content.startswith(b"\xd0\xcf\x11\xe0"):
             raise InputError("old xls workbooks and encrypted ones are not supported; save it as xlsx or CSV")
         if content.startswith(b"PK\x03\x04"):
-            name, matrix = _from_sheets(workbook_sheets(content, sheet), gaps)
+            name, matrix = _from_workbook(content, sheet, gaps)
             return matrix, Style(".xlsx", name)
         delimiter, rows = text_rows(text_lines(content, encoding))
         values, labels = find_matrix(table := Table(rows), gaps)
@@ -91,6 +94,20 @@ def _floats(value: Any, name: str) -> Array:
     if np.ma.isMaskedArray(value):
         array[np.ma.getmaskarray(value)] = np.nan
     return array
+
+
+def _from_workbook(content: bytes, sheet: str | None, gaps: bool) -> tuple[str, LabelledMatrix]:
+    """Cells that read as empty may be uncalculated formulas. Looking costs a second reading, so it waits for a gap."""
+    sheets = workbook_sheets(content, sheet)
+    try:
+        name, matrix = _from_sheets({name: table for name, table in sheets.items() if table.lines}, gaps)
+    except InputError:
+        for name in sheets:
+            require_calculated(content, name)
+        raise
+    if np.isnan(matrix.values).any():
+        require_calculated(content, name)
+    return name, matrix
 
 
 def _from_sheets(sheets: dict[str, Table], gaps: bool) -> tuple[str, LabelledMatrix]:

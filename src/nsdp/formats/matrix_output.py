@@ -10,9 +10,10 @@ import numpy as np
 import scipy.io
 
 from nsdp.core.files import atomic
+from nsdp.formats.columnar import write_frame
 from nsdp.formats.entries import LabelledMatrix
 
-BINARY_SUFFIXES = (".xlsx", ".npy", ".npz", ".mat")
+BINARY_SUFFIXES = (".xlsx", ".npy", ".npz", ".mat", ".parquet", ".feather")
 
 
 class Style(NamedTuple):
@@ -29,6 +30,8 @@ def write_matrix(path: Path, matrix: LabelledMatrix, style: Style | None = None)
     with atomic(path) as draft:
         if suffix == ".xlsx":
             _write_workbook(draft, matrix, next(iter(arrays)))
+        elif suffix in (".parquet", ".feather"):
+            write_frame(draft, matrix)
         elif suffix in BINARY_SUFFIXES:
             with draft.open("wb") as file:
                 if suffix == ".npy":

@@ -27,6 +27,9 @@ _BATCH = 50_000  # lines that are parsed at once
 _SEPARATORS = str.maketrans(dict.fromkeys("{}()[],;", " ") | {"\u2212": "-"})
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?|nan|inf(?:inity)?)", re.IGNORECASE)
 _REMARK = re.compile(r'[="*#%]')
+# Extensions of the format hide their sections from other readers as comments. Above the data, *TITLE is only a title.
+_SECTION = re.compile(r"\*(?!(?:END|EOF)\b)([A-Z][A-Z0-9_-]+)\*?")
+_KNOWN_SECTION = re.compile(r"\*\s*(INTEGER|RANK-?1)\s*\*?", re.IGNORECASE)
 _EXPONENTS = str.maketrans("dD", "ee")
 Line = tuple[int, str]
 
@@ -81,14 +84,22 @@ def _coefficients(data: Sdpa, firsts: Array, length: int) -> Sparse:
     return F
 
 
-def _lines(text: Iterable[Line]) -> Iterator[Line]:
+def _lines(text: Iterable[Line], among_entries: bool = False) -> Iterator[Line]:
     """The lines that hold data, by number."""
     for number, line in text:
         line = line.translate(_SEPARATORS).strip()
-        if line == "*INTEGER":
-            raise InputError(f"line {number}: integer variables are not supported")
+        if section := _KNOWN_SECTION.fullmatch(line) or (among_entries and _SECTION.fullmatch(line)):
+            raise InputError(f"line {number}: {_unsupported(section[1].upper())}")
         if line and line[0] not in '"*#%':
             yield number, line
+
+
+def _unsupported(section: str) -> str:
+    if section == "INTEGER":
+        return "integer variables are not supported (the section *INTEGER)"
+    if section.startswith("RANK"):
+        return f"rank constraints are not supported (the section *{section})"
+    return f"the section *{section} is not supported; if it is only a comment, put a space after the *"
 
 
 def _leading_numbers(line: Line) -> list[float]:
@@ -175,7 +186,7 @@ def _plain_rows(batch: list[Line]) -> tuple[Array, Array] | None:
 
 def _remarked_rows(batch: list[Line]) -> tuple[Array, Array]:
     """The careful way, which copes with remarks and names a bad line."""
-    lines = list(_lines(batch))
+    lines = list(_lines(batch, among_entries=True))
     numbers = np.array([number for number, _ in lines], dtype=int)
     bare = (
         _plain_rows([(number, _REMARK.split(line, maxsplit=1)[0] + "\n") for number, line in lines]) if lines else None

@@ -31,7 +31,7 @@ class Family(Parameters):
         return "seed" in self.parameter_names()
 
     def input_files(self) -> list[Path]:
-        """Files, other than `file`, after whose change a study must solve again."""
+        """Files that count as read, although a study does not see Python open them: by a C library, for example."""
         return []
 
     def generate(self) -> Data:

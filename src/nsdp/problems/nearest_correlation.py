@@ -182,7 +182,8 @@ def _as_correlations(matrix: LabelledMatrix) -> Array:
         index = int(np.abs(entries - 1).argmax())
         warnings.warn(
             f"the diagonal is not 1: {_name(matrix, index)} has {entries[index]:g}, and the answer will have 1. "
-            "If this is a covariance matrix, set covariance=true, which keeps the variances",
+            "If this is a covariance matrix, set covariance=true, which keeps the variances. "
+            "If it is a triangle without its diagonal, add that",
             stacklevel=3,
         )
     return matrix.values

@@ -1,11 +1,9 @@
 """A family made of any function that returns a problem."""
 
-import contextlib
 import functools
 import hashlib
 import importlib
 import inspect
-import re
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -43,11 +41,15 @@ class OwnModel(Family):
             raise InputError(f"{self.source} is {error}; give it as +problem.arguments.NAME=VALUE") from None
 
     @functools.cached_property
+    def _module(self) -> ModuleType:
+        return _load(str(self.source).rpartition(":")[0])
+
+    @functools.cached_property
     def _function(self) -> Callable[..., Any]:
         place, _, name = (self.source or "").rpartition(":")
         if not place or not name.isidentifier():
             raise InputError(f"source must be FILE.py:FUNCTION, such as mine.py:build, not {self.source!r}")
-        functions = {key: value for key, value in vars(_module(place)).items() if callable(value)}
+        functions = {key: value for key, value in vars(self._module).items() if callable(value)}
         if name not in functions:
             raise unknown(f"function in {place}", name, functions)
         return functions[name]
@@ -60,13 +62,8 @@ class OwnModel(Family):
         return "seed" in inspect.signature(self._function).parameters and "seed" not in self.arguments
 
     def input_files(self) -> list[Path]:
-        """The source, the files that the arguments name, and those beside the source that its code mentions."""
-        source = getattr(_module(str(self.source).rpartition(":")[0]), "__file__", None)
-        files = [Path(source)] if source else []
-        for file in files:  # grows as it is read
-            files += [other for other in (_mentioned_in(file) if file.suffix == ".py" else []) if other not in files]
-        named = (Path(value).expanduser() for value in self.arguments.values() if isinstance(value, str))
-        return files + list(filter(_is_file, named))
+        source = getattr(self._module, "__file__", None)
+        return [Path(source)] if source else []
 
     def build(self, data: Data) -> Problem:
         problem = self._function(**self._keywords)
@@ -77,41 +74,28 @@ class OwnModel(Family):
         return problem if isinstance(problem, Problem) else Problem.from_cvxpy(problem)
 
 
-def _module(place: str) -> ModuleType:
+def _load(place: str) -> ModuleType:
     path = Path(place).expanduser()
     if place.endswith(".py") and not path.is_file():
         raise InputError(f"{place}: file not found")
     try:
         return _run_file(path.resolve(), path.read_bytes()) if place.endswith(".py") else importlib.import_module(place)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise InputError(f"{place} cannot be imported: {type(error).__name__}: {error}") from error
 
 
-@functools.cache
 def _run_file(path: Path, code: bytes) -> ModuleType:
     """Once for each content. It can import the modules beside it, as a script can."""
-    module = ModuleType(f"nsdp_model_{hashlib.sha256(code).hexdigest()[:8]}")
-    module.__file__, sys.modules[module.__name__] = str(path), module
+    name = f"nsdp_model_{hashlib.sha256(bytes(path) + code).hexdigest()[:12]}"
+    if name in sys.modules:
+        return sys.modules[name]
+    sys.modules[name] = module = ModuleType(name)
+    module.__file__ = str(path)
     if str(path.parent) not in sys.path:
         sys.path.append(str(path.parent))
-    exec(compile(code, path, "exec"), vars(module))
+    try:
+        exec(compile(code, path, "exec"), vars(module))
+    except BaseException:
+        del sys.modules[name]
+        raise
     return module
-
-
-def _mentioned_in(script: Path) -> list[Path]:
-    """The modules beside it that it imports, and the files that it names in quotes."""
-    text = script.read_text(encoding="utf-8", errors="replace")
-    imports = " ".join(re.findall(r"^\s*(?:from|import)\s+([\w., ]+)", text, re.MULTILINE))
-    places = [script.parent / word for word in dict.fromkeys(re.findall(r"\w+", imports))]
-    modules = [place.with_suffix(".py") for place in places]
-    modules += [file for place in places if place.is_dir() for file in sorted(place.rglob("*.py"))]
-    quoted = re.findall(r"""["']([^"'\n]+\.\w+)["']""", text)
-    return list(
-        filter(_is_file, modules + [folder / name for name in quoted for folder in (script.parent, Path.cwd())])
-    )
-
-
-def _is_file(path: Path) -> bool:
-    with contextlib.suppress(OSError, ValueError):  # any text at all may come here
-        return path.is_file()
-    return False

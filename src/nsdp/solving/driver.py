@@ -110,7 +110,7 @@ def _start(model: Model, x0: Any, y0: Any, z0: Any, Z0: Sequence[Any] | None) ->
 class _Run:
     def __init__(self, method: Algorithm, start: Iterate, log: IterationLog | None, callback: Callback | None) -> None:
         self.method, self.start, self.log, self.callback = method, start, log, callback
-        self.began = time.perf_counter()
+        self.began, self.cpu_began = time.perf_counter(), time.process_time()
         self.rows: list[dict[str, Any]] = []
         self.last = self.best = start
         self.test: OptimalityTest | None = None
@@ -215,4 +215,5 @@ class _Run:
             seconds=time.perf_counter() - self.began,
             history=pd.DataFrame(self.rows).rename_axis("iteration"),
             starts=starts,
+            cpu_seconds=time.process_time() - self.cpu_began,
         )

@@ -1,5 +1,6 @@
 """What a solve returns."""
 
+import math
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, NamedTuple
@@ -61,6 +62,7 @@ class Result:
     seconds: float
     history: pd.DataFrame = field(repr=False)
     starts: Starts = field(default=Starts(), repr=False)
+    cpu_seconds: float = field(default=math.nan, repr=False)
 
 
 class Progress(NamedTuple):

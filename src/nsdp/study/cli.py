@@ -11,6 +11,7 @@ import hydra
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
+from hydra.types import RunMode
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
@@ -18,6 +19,7 @@ from yaml import YAMLError
 from nsdp.core.errors import InputError
 from nsdp.study import folders
 from nsdp.study.benchmark import PEERS
+from nsdp.study.commands.returned import returned
 from nsdp.study.commands.single import run_single
 from nsdp.study.commands.sweep import run_batch
 from nsdp.study.config import schema
@@ -29,15 +31,20 @@ from nsdp.study.pipeline import scaffold, stages
 from nsdp.study.runs.record import find_runs
 from nsdp.study.tracking import ui
 from nsdp.study.tracking.mirror import mirror
+from nsdp.study.workers.pool import start_early
 
 
 @plain_warnings()
-def main() -> None:
+def main(own_process: bool = False) -> None:
+    """`own_process` says that nothing else has run in this one."""
     arguments = sys.argv[1:]
+    is_named = bool(arguments and re.fullmatch(r"[a-z]+", arguments[0]))
+    if own_process and (not is_named or {"generate", "solve", "runs", "benchmark"} & set(arguments[:2])):
+        start_early()
     try:
         load_plugins()
         schema.register()
-        if arguments and re.fullmatch(r"[a-z]+", arguments[0]):
+        if is_named:
             options = _parser().parse_args(arguments)
             options.command(options)
         else:
@@ -72,20 +79,24 @@ def _run_hydra(arguments: list[str]) -> None:
 
 
 def task(config: DictConfig) -> float | None:
-    """Returns a single run's residual, for sweepers that optimise."""
+    """One Hydra job: a single run, or a share of a sweep."""
     if config.batch:
-        run_batch(Path(config.batch))
-        return None
+        if HydraConfig.get().runtime.choices["hydra/launcher"] != "basic":  # then this is a process of its own
+            start_early()
+        return run_batch(Path(config.batch), config.returns)
     load_plugins()
     runtime = HydraConfig.get()
     label = " ".join(text for text in runtime.overrides.task if not text.startswith(("algorithm=", "problem=")))
     try:
         record = run_single(to_spec(config, runtime.runtime.choices, label), config.output, config.verbose)
+        figure = returned(record, config.returns, "max" in str(runtime.sweeper.get("direction")).lower())
     except (InputError, OmegaConfBaseException, OSError, MemoryError) as error:
         _refuse(error)  # here, or Hydra adds a line of its own
-    if code := {"error": 1, "interrupted": 130}.get(record.content["result"]["status"]):
-        sys.exit(code)
-    return record.content["result"]["residual"]
+    if record.content["result"]["status"] == "interrupted":
+        sys.exit(130)
+    if record.crashed and runtime.mode != RunMode.MULTIRUN:  # another sweeper goes on to its next trial
+        sys.exit(1)
+    return figure
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -98,6 +109,7 @@ def _parser() -> argparse.ArgumentParser:
 
     report = commands.add_parser("report", help="write FOLDER/report/ from the runs in a folder")
     report.add_argument("folder", type=Path, nargs="?", default=folders.COMMAND_RUNS)
+    report.add_argument("--all-versions", action="store_true", help="show earlier versions of models and algorithms")
     report.set_defaults(command=_report)
 
     prune = commands.add_parser("prune", help="delete a study's runs and instances that are no longer planned")
@@ -150,7 +162,7 @@ def _benchmark(options: argparse.Namespace) -> None:
 def _report(options: argparse.Namespace) -> None:
     from nsdp.study.report.of_folder import report_on  # loads the plotting libraries
 
-    report_on(options.folder)
+    report_on(options.folder, options.all_versions)
 
 
 def _stage(name: str, algorithm: str) -> None:

@@ -16,6 +16,12 @@ COMMAND_RUNS = Path("runs")
 SWEEP_RUNS = COMMAND_RUNS / "sweeps"
 BENCHMARKS = Path("benchmarks")
 ARTIFACTS = Path("mlartifacts")
+DATABASE = Path("mlflow.db")
+# What a study makes beside the user's files, and which is therefore no change to a folder that a model lists.
+OUR_NAMES = {
+    *(path.name for path in (PLANS, INSTANCES, STUDY_RUNS, TABLES, REPORTS, BENCHMARKS, ARTIFACTS, DATABASE)),
+    *("mlflow.db-journal", "mlflow.db.remote", "dvc.lock", "dvc_plots"),
+}
 
 
 def new_single_run(label: str) -> Path:

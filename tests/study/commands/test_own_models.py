@@ -2,7 +2,6 @@
 
 import dataclasses
 import json
-import sys
 from pathlib import Path
 
 import cvxpy as cp
@@ -30,12 +29,10 @@ OWN = ("problem=model", "problem.source=mine.py:build")
 
 
 @pytest.fixture
-def own(study, monkeypatch):
-    monkeypatch.setattr(sys, "path", list(sys.path))
+def own(study):
     for name, text in {"mine.py": MODEL, "level_helper.py": "SIGN = 1", "level.txt": "10"}.items():
         study.write(name, text)
-    yield study
-    sys.modules.pop("level_helper", None)
+    return study
 
 
 def test_a_model_is_solved_again_when_anything_that_it_reads_changes(own):
@@ -47,7 +44,7 @@ def test_a_model_is_solved_again_when_anything_that_it_reads_changes(own):
         assert "2 still" in own.nsdp(*sweep)
     assert list(nsdp.study.load_runs()["objective"].round(4)) == [11, 12] * 3 + [21, 22]
     own.nsdp("report")
-    assert "6 older runs with the same settings are left out" in Path("runs/report/index.html").read_text()
+    assert "6 runs of other versions" in Path("runs/report/index.html").read_text()
     assert len(nsdp.study.load_runs(own.path)) == 8  # not MLflow's copies too
 
 
@@ -89,7 +86,8 @@ def test_track_stores_and_logs_each_solve(study):
     assert list(runs["objective"]) == pytest.approx([1, 2, -4], abs=1e-5) and set(runs["material"]) == {"steel"}
     assert list(histories.groupby("level")["objective"].last()) == pytest.approx([1, 2], abs=1e-5)
     assert study.query("select status from runs") == [("FINISHED",)] * 3
-    view.save_view(client := mirror.connect(), number := client.get_experiment_by_name("mine").experiment_id)
+    with mirror.connected() as client:
+        view.save_view(client, number := client.get_experiment_by_name("mine").experiment_id)
     columns = json.loads(client.get_experiment(number).tags["mlflow.sharedViewState.nsdp"])["selectedColumns"]
     assert {"params.`level`", "params.`algorithm`"} <= set(columns) and "params.`material`" not in columns
     with pytest.raises(nsdp.InputError, match="status is a column"), nsdp.study.track("mine", status=1):

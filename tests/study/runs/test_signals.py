@@ -11,11 +11,11 @@ from submitit.core.job_environment import SignalHandler
 from submitit.core.utils import DelayedSubmission, JobPaths, UncompletedJobError
 from submitit.local.local import LocalJobEnvironment
 
-# While the file hold-SEED exists, that seed's run waits, and swallows what it can, as a C library might.
+# While the file hold-SEED exists, that seed's run names its job's process and waits.
 WAITING = """
         if Path(f"hold-{self.seed}").exists():
             try:
-                Path(f"hold-{self.seed}").rename(f"held-{self.seed}-{os.getpid()}")
+                Path(f"hold-{self.seed}").rename(f"held-{self.seed}-{os.getppid()}")
                 time.sleep(200)
             except BaseException:
                 pass
@@ -25,6 +25,17 @@ QUEUE = """
 job=runs/launcher/.submitit/$1/$1_submitted.pkl
 until [ -s $job ]; do sleep 0.1; done
 until grep -q /0.jsonl $job || [ -e go ]; do sleep 0.1; done
+"""
+INTERRUPTED = """
+import os, signal, time, nsdp
+
+def build():
+    def objective(x, sent=[]):
+        if abs(x[0] - 3) > 1 and not sent:
+            sent.append(os.kill(os.getppid(), signal.SIGINT))
+            time.sleep(200)
+        return x[0] ** 4
+    return nsdp.Problem(objective, [3.0])
 """
 PATIENCE = 150  # seconds; only so that a fault cannot hang the suite
 SWEEP = ("-m", "problem=level", "seed=0,1,2,3")
@@ -82,10 +93,16 @@ def last_time_out(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("command", [[], ["-m"]])
-@pytest.mark.parametrize("caught", ["()", "BaseException"])
-def test_a_run_that_times_out_for_good_is_not_stored(study, last_time_out, command, caught):
-    building = f"with contextlib.suppress({caught}): signal.raise_signal(signal.SIGUSR2)"
-    study.family(imports="import contextlib, signal", building=building)
+def test_a_run_that_times_out_for_good_is_not_stored(study, last_time_out, command):
+    signalling = "[os.kill(each, signal.SIGUSR2) for each in (os.getpid(), os.getppid())]; time.sleep(200)"
+    study.family(imports="import signal", building=signalling)
     with pytest.raises(UncompletedJobError):
         study.nsdp(*command, "problem=level")
     assert not list(Path().rglob("run.json"))
+
+
+@pytest.mark.parametrize("command", [[], ["-m"]])
+def test_ctrl_c_keeps_the_best_point_of_a_single_run_and_nothing_of_a_sweeps(study, command):
+    study.write("mine.py", INTERRUPTED)
+    study.nsdp(*command, "problem=model", "problem.source=mine.py:build", code=130)
+    assert [record.outcome()["status"] for record in study.records()] == ([] if command else ["interrupted"])

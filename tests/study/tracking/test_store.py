@@ -6,9 +6,10 @@ from contextlib import closing
 from pathlib import Path
 from urllib.parse import unquote
 
+import mlflow
 import pytest
 
-from nsdp.study.tracking import mirror
+from nsdp.study.tracking import store
 
 SOLVE = ("problem.size=2", "verbose=false")
 
@@ -43,7 +44,7 @@ def test_what_the_user_deleted_stays_deleted_until_the_database_is_lost(study, b
     with closing(sqlite3.connect("mlflow.db")) as database:
         database.execute("drop table nsdp_logged")  # a store need not have come with a ledger
     study.nsdp("sync")
-    client = mirror.connect()
+    client = mlflow.MlflowClient(store.tracking_uri())
     kept, dropped = (client.get_experiment_by_name(name).experiment_id for name in ("kept", "dropped"))
     client.delete_run(client.search_runs([kept])[0].info.run_id)
     client.delete_experiment(dropped)
@@ -66,7 +67,7 @@ def test_another_store_has_a_memory_of_its_own(study, blank_store, monkeypatch):
     study.nsdp(*SOLVE)
     monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{shutil.copy(blank_store, study.path.parent)}")
     assert "1 newly logged" in study.nsdp("sync")
-    client = mirror.connect()
+    client = mlflow.MlflowClient(store.tracking_uri())
     client.delete_experiment(client.get_experiment_by_name("nsdp").experiment_id)
     collect_garbage(client)
     assert "0 newly logged" in study.nsdp("sync")

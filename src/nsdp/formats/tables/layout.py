@@ -8,7 +8,7 @@ import numpy as np
 
 from nsdp.core.arrays import Array
 from nsdp.core.errors import InputError
-from nsdp.formats.entries import LabelledMatrix, agreed_labels, asset_name, completed, require_order
+from nsdp.formats.entries import NO_DIAGONAL, LabelledMatrix, agreed_labels, asset_name, completed, require_order
 from nsdp.formats.tables.cells import label
 from nsdp.formats.tables.frame import Frame, find_frame, is_comment
 from nsdp.formats.tables.gaps import require_no_gap
@@ -26,6 +26,7 @@ def find_matrix(table: Table, gaps: bool = False) -> LabelledMatrix:
     columns = _columns(table, frame)
     rows = _rows(table, frame, len(columns))
     _require_numbers(table, rows, columns)
+    _require_diagonal(table, frame, rows, columns)
     _require_square(table, frame, rows, columns)
     require_order(len(rows))
     _require_one_decimal_mark(table, rows, frame.start)
@@ -74,6 +75,24 @@ def _require_numbers(table: Table, rows: range, columns: Array) -> None:
     if len(rows) > 1 and words[:, j].all():
         cause += "; the whole column is text, and only a first column may hold labels"
     raise InputError(cause)
+
+
+def _require_diagonal(table: Table, frame: Frame, rows: range, columns: Array) -> None:
+    """A triangle without its diagonal shows by a spare row or column, or by labels that are one place apart."""
+    filled = table.kinds[rows][:, columns] == NUMBER
+    is_shifted = False
+    if len(rows) == len(columns) and frame.header is not None and frame.label_column is not None:
+        names = [table.cell(row, frame.label_column) for row in rows]
+        headings = [table.cell(frame.header, column) for column in columns]
+        is_shifted = names != headings and (names[1:] == headings[:-1] or names[:-1] == headings[1:])
+    if is_shifted or abs(len(rows) - len(columns)) == 1:
+        under_numbers = len(rows) > len(columns) and filled[0].all()  # headings such as 1, 2, 3
+        own = filled[int(under_numbers) :]
+        own = own[own.any(axis=1)][:, own.any(axis=0)]
+        lower = np.tri(len(own), dtype=bool)
+        ends_in_one = table.values[rows[-1]][-1] == 1  # then the diagonal is there, and something else is amiss
+        if len(own) > 1 and not ends_in_one and any(np.array_equal(own, half) for half in (lower, lower.T)):
+            raise InputError(NO_DIAGONAL)
 
 
 def _require_square(table: Table, frame: Frame, rows: range, columns: Array) -> None:

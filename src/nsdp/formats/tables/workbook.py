@@ -13,7 +13,7 @@ MAX_CELLS = 4_100_000  # a labelled matrix of order 2,000, for which openpyxl ta
 
 
 def workbook_sheets(content: bytes, sheet: str | None) -> dict[str, Table]:
-    """The visible sheets that are not empty, or the one asked for."""
+    """The visible sheets, or the one asked for."""
     import openpyxl  # slow to import, and seldom needed
 
     try:
@@ -24,7 +24,29 @@ def workbook_sheets(content: bytes, sheet: str | None) -> dict[str, Table]:
         raise
     except Exception as error:  # openpyxl passes on whatever its XML and zip layers raise
         raise InputError(f"it is truncated, or not an xlsx workbook ({error})") from None
-    return {name: table for name, table in sheets.items() if table.lines}
+    return sheets
+
+
+def _uncalculated(page: Any, formulas: Any) -> str | None:
+    """The first cell with a formula and no stored value, as a program that only writes formulas leaves them."""
+    page.reset_dimensions()
+    formulas.reset_dimensions()
+    for values, cells in zip(page.iter_rows(), formulas.iter_rows()):
+        for value, cell in zip(values, cells):
+            if cell.data_type == "f" and value.value is None and value.data_type != "str":  # the last is an empty text
+                return cell.coordinate
+    return None
+
+
+def require_calculated(content: bytes, sheet: str) -> None:
+    import openpyxl
+
+    books = (openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=flag) for flag in (True, False))
+    if place := _uncalculated(*(book[sheet] for book in books)):
+        raise InputError(
+            f"sheet {sheet!r}: the formula in {place} has never been calculated; "
+            "open the workbook in a spreadsheet program and save it again"
+        )
 
 
 def _sheets_to_read(content: bytes, sheet: str | None) -> list[str]:

@@ -5,7 +5,6 @@ by the same formulas for every solver.
 """
 
 import json
-import resource
 import subprocess
 import sys
 import tempfile
@@ -15,6 +14,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+import psutil
 
 import nsdp
 from nsdp.core.arrays import Array, norm
@@ -126,6 +126,10 @@ def _peak_megabytes() -> float:
     status = Path("/proc/self/status")
     if status.exists():
         return int(status.read_text().split("VmHWM:")[1].split()[0]) / 1024
+    if sys.platform == "win32":
+        return psutil.Process().memory_info().peak_wset / 2**20
+    import resource  # only POSIX has it
+
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20  # macOS counts bytes
 
 

@@ -15,10 +15,9 @@ from nsdp.study.messages import warn
 from nsdp.study.report.page import Page
 from nsdp.study.report.plots import curve_panels
 from nsdp.study.report.runs import Runs, share
-from nsdp.study.runs.batch import gather, still_to_solve
+from nsdp.study.runs.batch import Batch
 from nsdp.study.runs.damage import whole_runs
-from nsdp.study.runs.instances import generate
-from nsdp.study.runs.run import execute
+from nsdp.study.runs.execution import Refusal, Task, execute
 from nsdp.study.runs.tables import histories_table, runs_table, tally
 from nsdp.study.tracking.mirror import try_to_mirror
 
@@ -74,16 +73,14 @@ def run_folder(folder: Path, overrides: list[str], target: Path, page: Page) -> 
             own = [f"problem={family}", f"problem.file={listed}", "experiment=benchmark", "time_limit=120"]
             specs += expand([*own, *overrides], loader)
     remove_abandoned_drafts(target)
-    wanted = {target / "runs" / spec.key: spec for spec in specs}
-    reasons = {}
+    batch, reasons = Batch({target / "runs" / spec.key: spec for spec in specs}), {}
+    tasks = [Task(spec, place, strict=True) for place, spec in batch.still_to_solve().items()]
     try:
-        for run, spec in tqdm(still_to_solve(wanted).items(), unit="run", mininterval=1):
-            try:
-                execute(spec, generate(spec), run)
-            except InputError as error:
-                reasons[spec.identity] = str(error)
+        for task, answer in tqdm(execute(tasks), total=len(tasks), unit="run", mininterval=1):
+            if isinstance(answer, Refusal):
+                reasons[task.spec.identity] = answer.reason
     finally:
-        runs = gather(wanted)
+        runs = batch.gather()
         try_to_mirror(runs)
     for spec in (spec for spec in specs if spec.identity in reasons):
         refused.append((problem_name(spec.problem["file"]), reasons[spec.identity]))
@@ -109,7 +106,7 @@ def _section(page: Page, name: str, runs: Runs, known: dict[str, str]) -> bool:
     summary = (
         f"Statuses: {tally(table['status'])}. Confirmed: {share(table['confirmed'])}. "
         + (f"Reference reached: {share(compared)}. " if len(compared) else "")
-        + f"Called solved but not confirmed: {false.sum()}. Seconds: median {table['seconds'].median():.2f}, "
+        + f"Called solved but not confirmed: {false.sum()}. CPU seconds: median {table['seconds'].median():.2f}, "
         f"shifted geometric mean {shifted_geometric_mean(table['seconds'].dropna()):.2f}."
     )
     page.heading(title)
@@ -118,7 +115,8 @@ def _section(page: Page, name: str, runs: Runs, known: dict[str, str]) -> bool:
     page.table(
         name, "“Confirmed” and “reached” are computed without the solver", table.dropna(axis=1, how="all"), digits
     )
-    page.figure(name, "Every run", curve_panels({title: {settings["algorithm"]: runs.curves("residual")}}, "residual"))
+    curves = runs.tidy_curves("residual", title, settings["algorithm"])
+    page.figure(name, "The median residual, in a band that holds every run", curve_panels(curves, "residual"))
     print(f"{title}: {summary}")
     return not false.any()
 
@@ -147,5 +145,5 @@ def _row(run: pd.Series, known: dict[str, str]) -> dict[str, Any]:
         "confirmed": bool(confirmed),
         "reached": reached,
         "iterations": run.get("iterations"),
-        "seconds": run.get("seconds", math.nan) + run.get("build_seconds", math.nan),
+        "seconds": run.get("cpu_seconds", math.nan) + run.get("build_seconds", math.nan),
     }

@@ -4,22 +4,24 @@ import json
 import math
 import os
 import shutil
-import signal
 import subprocess
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import psutil
+import seaborn as sns
 
 from nsdp.analysis.profiles import shifted_geometric_mean
 from nsdp.study.benchmark.convex_models import MODELS
 from nsdp.study.benchmark.folder import matches_optimum, problem_files, problem_name, references
 from nsdp.study.report.page import Page
-from nsdp.study.report.plots import add_legend, panels
+from nsdp.study.report.plots import colours, facets, finished
 
 Measured = dict[str, Any]
 # A peer gets the loosest of its tolerances at which it passes, and only that solve is timed.
@@ -45,14 +47,16 @@ def _in_a_process(task: dict[str, Any], limit: float) -> Measured:
     command = [sys.executable, "-m", "nsdp.study.benchmark.contestants", json.dumps(task)]
     environment = os.environ | dict.fromkeys(_THREADS, "1")
     pipes: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-    with subprocess.Popen(command, env=environment, start_new_session=True, **pipes) as process:
+    with subprocess.Popen(command, env=environment, **pipes) as process:
         try:
             return json.loads(process.communicate(timeout=limit + 5)[0].splitlines()[-1])
         except (subprocess.TimeoutExpired, IndexError, ValueError):  # too slow, or crashed
             return {"seconds": limit}
         finally:
             if process.poll() is None:
-                os.killpg(process.pid, signal.SIGKILL)
+                for each in [*psutil.Process(process.pid).children(recursive=True), process]:
+                    with suppress(psutil.NoSuchProcess):
+                        each.kill()
 
 
 def time_folder(folder: Path, peers: list[str], limit: float, page: Page) -> None:
@@ -143,12 +147,13 @@ def time_sizes(sizes: list[int], peers: list[str], limit: float, page: Page) -> 
     page.heading("Time against size")
     page.text("“nsdp” solves the same CVXPY model as the peers. The ratio is to the first row of each size.")
     page.table("sizes", "One thread, model building included", table.filter(columns), {"peak MB": ".0f"})
-    figure, all_axes = panels(3, width=3.6, height=3.2)
-    solvers = list(table["solver"].unique())
-    for axes, (title, group) in zip(all_axes, table[table["passed"]].groupby("problem", sort=False)):
-        for solver, own in group.groupby("solver"):
-            axes.loglog(own["N"], own["seconds"], "o-", color=f"C{solvers.index(solver)}", label=solver)
-        axes.set(title=title, xlabel="N", ylabel="seconds")
-        axes.set_xticks(group["N"].unique(), map(str, group["N"].unique()))
+    passed = table[table["passed"]]
+    grid = sns.relplot(
+        passed, x="N", y="seconds", kind="line", marker="o", **colours(passed, "solver"), **facets(passed, "problem")
+    )
+    for title, axes in grid.axes_dict.items():
+        ticks = passed.loc[passed["problem"] == title, "N"].unique()
+        axes.set(xscale="log", yscale="log")
+        axes.set_xticks(ticks, map(str, ticks))
         axes.set_xticks([], minor=True)
-    page.figure("time_against_size", "The solves that passed", add_legend(figure))
+    page.figure("time_against_size", "The solves that passed", finished(grid, "N", "seconds"))

@@ -1,21 +1,21 @@
 """`nsdp` without -m: one solve, with its log and verdict."""
 
+from nsdp.core.errors import InputError
 from nsdp.study import folders
 from nsdp.study.config.spec import Spec
-from nsdp.study.runs.instances import generate
+from nsdp.study.runs.execution import Refusal, Task, execute
 from nsdp.study.runs.output import checked_targets, deliver, objection
-from nsdp.study.runs.preemption import watching_signals
 from nsdp.study.runs.record import Record
-from nsdp.study.runs.run import execute
-from nsdp.study.tracking.mirror import try_to_mirror
+from nsdp.study.tracking.mirror import mirroring, try_to_mirror
 
 
 def run_single(spec: Spec, output: str | None, verbose: bool) -> Record:
     targets = checked_targets([(spec, output)])
-    instance = generate(spec)
-    folder = folders.new_single_run(spec.problem_label)
-    with watching_signals():  # another sweeper may send single runs to SLURM
-        execute(spec, instance, folder, alone=True, verbose=verbose)
+    task = Task(spec, folders.new_single_run(spec.problem_label), alone=True, strict=True, verbose=verbose)
+    with mirroring(list):  # MLflow loads meanwhile
+        ((_, folder),) = execute([task])
+    if isinstance(folder, Refusal):
+        raise InputError(folder.reason)
     record = Record(folder)
     _print_verdict(record, message_shown=verbose)
     try_to_mirror([folder])
@@ -30,7 +30,7 @@ def run_single(spec: Spec, output: str | None, verbose: bool) -> Record:
 
 def _print_verdict(record: Record, message_shown: bool) -> None:
     result = record.content["result"]
-    if not message_shown or result["status"] == "error":
+    if not message_shown or record.crashed:
         print(f"{result['status']}: {result['message']}")
     shown = {name: result.get(name) for name in ("objective", "violation", "residual", "iterations", "seconds")}
     shown |= {name: value for name, value in record.content["checks"].items() if name != "build_seconds"}

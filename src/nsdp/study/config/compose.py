@@ -7,7 +7,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import hydra
 from hydra.core.config_loader import ConfigLoader
@@ -28,6 +28,14 @@ from nsdp.study.config.spec import OPTIONS, Spec
 _GROUPS = ("algorithm", "problem")
 _FREE_TEXT = ("problem.file", "problem.sheet", "problem.source", "output", "experiment", "batch")
 _COMMA_BETWEEN_VALUES = re.compile(r"(?:\$\{(?:[^{}]|\{[^{}]*\})*\})|(,)")  # not one inside ${...}
+
+
+class Cell(NamedTuple):
+    """One combination of a sweep's values."""
+
+    spec: Spec
+    output: str | None
+    overrides: list[str]  # that compose it
 
 
 @contextmanager
@@ -54,7 +62,7 @@ def to_spec(config: DictConfig, choices: Any, overrides: str = "", sweep: str = 
 def expand(arguments: list[str], loader: ConfigLoader, config_name: str = "config") -> list[Spec]:
     """Every run of a sweep, checked."""
     try:
-        return distinct(spec for spec, _ in cells(arguments, loader, config_name))
+        return distinct(cell.spec for cell in cells(arguments, loader, config_name))
     except HydraException:
         refuse_mistyped(arguments, loader)
         raise
@@ -68,8 +76,8 @@ def distinct(specs: Iterable[Spec]) -> list[Spec]:
     return list(first.values())
 
 
-def cells(arguments: list[str], loader: ConfigLoader, config_name: str) -> list[tuple[Spec, str | None]]:
-    """The checked Spec and the `output` of each combination of values.
+def cells(arguments: list[str], loader: ConfigLoader, config_name: str) -> list[Cell]:
+    """Each combination of values, checked.
 
     Composing takes Hydra a tenth of a second, so it is done once per choice of config files. Plain values are
     then set on a copy, which checks their keys and types just the same.
@@ -96,7 +104,8 @@ def cells(arguments: list[str], loader: ConfigLoader, config_name: str) -> list[
         )
         OmegaConf.set_cache(config, resolved)
         with _as_hydras_own(runtime):
-            found.append((to_spec(config, runtime.hydra.runtime.choices, label, sweep), config.output))
+            spec = to_spec(config, runtime.hydra.runtime.choices, label, sweep)
+            found.append(Cell(spec, config.output, [text for text in combination if not text.startswith("hydra")]))
         resolved = OmegaConf.get_cache(config)
     return found
 

@@ -1,4 +1,4 @@
-"""A study's own algorithms and families: importing plugins/, and telling when it has changed.
+"""A study's own algorithms and families: importing plugins/.
 
 The folder is the package `plugins`. `import helper`, `from . import helper` and `from plugins import helper` all
 give the same module, so nothing runs or registers twice.
@@ -7,7 +7,6 @@ give the same module, so nothing runs or registers twice.
 import importlib
 import importlib.abc
 import importlib.util
-import re
 import sys
 from importlib.machinery import ModuleSpec
 from pathlib import Path
@@ -15,30 +14,51 @@ from types import ModuleType
 from typing import Any
 
 from nsdp.core.errors import InputError
-from nsdp.problems.family import FAMILIES
-from nsdp.solving.algorithm import ALGORITHMS
 from nsdp.study import folders
-from nsdp.study.config.digests import content_digest, files_digest, files_in
 
 _PACKAGE = "plugins"
 
 
-def load_plugins() -> None:
+def load_plugins(tolerant: bool = False) -> None:
     """Import plugins/*.py of the study in the working folder, which registers their algorithms and families."""
+    for path in _plugin_files():
+        try:
+            _import(path)
+        except (Exception, SystemExit) as error:
+            if not tolerant:
+                reason = f"{type(error).__name__}: {error}"
+                raise InputError(f"{folders.PLUGINS / path.name} cannot be imported: {reason}") from error
+
+
+def import_again(module: str) -> None:
+    """Import one module after `unload`, and none of the other plugins."""
+    files = {_module_name(path): path for path in _plugin_files()}
+    if module in files:
+        _import(files[module])
+    else:
+        importlib.import_module(module)
+
+
+def unload() -> None:
+    """Undo the set-up of the package. The caller has taken its modules out of sys.modules."""
+    sys.meta_path[:] = [finder for finder in sys.meta_path if not isinstance(finder, _PlainNames)]
+
+
+def _plugin_files() -> list[Path]:
+    """The files to import, once the package that holds them is set up."""
     folder = folders.PLUGINS.resolve()
     if not (folder.is_dir() and folders.is_study(Path.cwd())):
-        return
+        return []
     if _loaded_folder() != folder:
         package = ModuleSpec(_PACKAGE, None, is_package=True)
         package.submodule_search_locations = [str(folder)]
         sys.modules[_PACKAGE] = importlib.util.module_from_spec(package)
         sys.meta_path.insert(0, _PlainNames(folder))
-    for path in sorted(folder.glob("[!.]*.py")):
-        try:
-            _import(path)
-        except Exception as error:
-            reason = f"{type(error).__name__}: {error}"
-            raise InputError(f"{folders.PLUGINS / path.name} cannot be imported: {reason}") from error
+    return sorted(folder.glob("[!.]*.py"))
+
+
+def _module_name(path: Path) -> str:
+    return f"{_PACKAGE}.{path.stem.replace('.', '-')}"
 
 
 def _loaded_folder() -> Path | None:
@@ -47,7 +67,7 @@ def _loaded_folder() -> Path | None:
 
 def _import(path: Path) -> None:
     """By location, since a plugin's file name need not be one that `import` accepts."""
-    name = f"{_PACKAGE}.{path.stem.replace('.', '-')}"
+    name = _module_name(path)
     if name in sys.modules:
         return
     spec = importlib.util.spec_from_file_location(name, path, submodule_search_locations=None)
@@ -87,31 +107,5 @@ def _is_installed(name: str) -> bool:
     return spec is not None and spec.origin is not None
 
 
-def is_built_in(kind: type) -> bool:
-    return kind.__module__.startswith("nsdp.")
-
-
-def source_digest(kind: type) -> str:
-    """Of what defines an algorithm or a family outside this package."""
-    folder = _loaded_folder()
-    if folder is None or not _source(kind).is_relative_to(folder):
-        return content_digest(_source(kind))
-    return files_digest(_files_used(kind, folder), folder)
-
-
-def _source(kind: type) -> Path:
-    return Path(getattr(sys.modules[kind.__module__], "__file__", None) or kind.__module__)
-
-
-def _files_used(kind: type, folder: Path) -> list[Path]:
-    """The whole folder, but for the files of other algorithms and families that the rest never names."""
-    others: dict[Path, set[str]] = {}
-    for name, other in (*ALGORITHMS.items(), *FAMILIES.items()):
-        if (source := _source(other)).parent == folder and source != _source(kind):
-            others.setdefault(source, {source.stem}).add(name)
-    used = [file for file in files_in(folder) if file not in others and file != folder / "README.md"]
-    for file in used:  # grows as it is read
-        if file.suffix == ".py":
-            words = set(re.findall(r"\w+", file.read_text(encoding="utf-8", errors="replace")))
-            used += [source for source, names in others.items() if names & words and source not in used]
-    return used
+def is_built_in(kind: object) -> bool:
+    return isinstance(kind, type) and kind.__module__.startswith("nsdp.")

@@ -31,6 +31,7 @@ class Config:
     experiment: str = MISSING
     output: str | None = None
     verbose: bool = True
+    returns: str = "residual"
     batch: str | None = None  # set by the sweeper: a file that lists one job's runs
 
 

@@ -1,26 +1,28 @@
-"""A run's resolved settings, and the keys that tell whether its result already exists."""
+"""A run's resolved settings, and the key under which its results are stored.
+
+The key covers the settings, nsdp's code and a built-in family's data. The user's own files are known only once the run
+has opened them, so one key can have several versions: see `runs/sources.py`.
+"""
 
 import dataclasses
 import functools
 import json
 import os
-from collections.abc import Iterable
+import sys
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import nsdp
 from nsdp.core.errors import InputError
 from nsdp.core.files import write_text
 from nsdp.problems import family as families
+from nsdp.problems.own_model import OwnModel
 from nsdp.solving import driver
 from nsdp.solving.algorithm import Algorithm
-from nsdp.study.config.digests import content_digest, digest
-from nsdp.study.config.plugins import is_built_in, source_digest
+from nsdp.study.config.digests import ABSENT, Files, code_digest, digest, digests_of, plain_name
+from nsdp.study.config.plugins import is_built_in
 
-_INSTANCE_CODE = ("problems", "formats")
-_SOLVER_CODE = (*_INSTANCE_CODE, "core", "cones", "model", "linalg", "subproblems", "solving", "algorithms")
-_RUN_CODE = ("study/runs/run.py", "study/runs/checks.py")
 OPTIONS = ("start_residual", "start_perturbed", "analyse", "local_order", "neighbourhood")
 _GIVEN_DATA = ("file", "matrix", "plant")  # with one of these set, a built-in family draws nothing
 
@@ -53,6 +55,10 @@ class Spec:
         return None if self.start is None else _algorithm(self.start)
 
     def family(self) -> families.Family:
+        return self._family
+
+    @functools.cached_property
+    def _family(self) -> families.Family:
         parameters = dict(self.problem)
         name = parameters.pop("name")
         if name in families.FAMILIES and "seed" in families.FAMILIES[name].parameter_names():
@@ -81,6 +87,22 @@ class Spec:
         """The overrides come first, since MLflow's tables cut a long name short."""
         return f"{self.overrides} {self.algorithm_label} {self.problem_label}".strip()
 
+    def departures(self) -> list[str]:
+        """Such as "sigma0=0.01": the settings that are not at their defaults, and which the name does not show."""
+        values: dict[str, Any] = {"seed": self.direction_seed or None, "time_limit": self.time_limit}
+        values |= {name: getattr(self, name) or None for name in OPTIONS}
+        for own in filter(None, (self.start_method(), self.method(), self.family())):
+            changed = (f for f in dataclasses.fields(own) if f.name != "seed" or isinstance(own, Algorithm))
+            values |= {f.name: getattr(own, f.name) for f in changed if getattr(own, f.name) != f.default}
+        shown = {word.partition("=")[0] for word in self.overrides.split()} | {"source"}
+        plain = {name: value for name, value in values.items() if isinstance(value, str | int | float)}
+        return [f"{name}={os.path.basename(str(value))}" for name, value in plain.items() if name not in shown]
+
+    @property
+    def is_users_problem(self) -> bool:
+        """Whether the user's own code states the problem."""
+        return isinstance(self.family(), OwnModel) or not is_built_in(type(self.family()))
+
     @property
     def is_random(self) -> bool:
         """Whether the seed can matter to the instance."""
@@ -94,30 +116,47 @@ class Spec:
         return self.seed if self.is_random else 0
 
     @functools.cached_property
+    def data_files(self) -> Files:
+        """A built-in family's input files. Our readers go by content, so that is part of the key."""
+        if self.is_users_problem:
+            return {}
+        return digests_of(map(plain_name, filter(None, [self._file, *self.family().input_files()])))
+
+    def named_files(self) -> dict[str, list[str]]:
+        """By part, the user's files that the settings name. They count even if Python never sees them opened."""
+        files: dict[str, list[Any]] = {"problem": [], "algorithm": []}
+        if self.is_users_problem:
+            files["problem"] += [*self.family().input_files(), *_files_among(self.problem), _source(self.family())]
+        for settings in filter(None, (self.algorithm, self.start)):
+            if source := _source(_algorithm(settings)):
+                files["algorithm"] += [source, *_files_among(settings)]
+        return {part: [plain_name(file) for file in own if file] for part, own in files.items()}
+
+    @functools.cached_property
     def instance_key(self) -> str:
-        kind = type(self.family())
-        settings = _fingerprint(kind, self.problem)
-        if (file := self._file) and (content := content_digest(file)):
-            # Our readers go by content and suffix. A plugin may make something of the name too.
-            name = Path(file.name.lower().removesuffix(".gz")).suffix if is_built_in(kind) else _plain_path(file)
-            settings["file"] = [name, content]
-        if files := self.family().input_files():
-            settings["files"] = [content_digest(file) for file in files]
+        settings = _with_plain_paths(self.problem) if self.is_users_problem else dict(self.problem)
+        if self._file and self.data_files.get(plain_name(self._file), ABSENT) != ABSENT:
+            settings["file"] = Path(self._file.name.lower().removesuffix(".gz")).suffix
         seed = self.seed if self.is_random else None
-        return f"{kind.name}-{digest(settings, seed, _code_digest(_INSTANCE_CODE))}"
+        return f"{self.family().name}-{digest(settings, [*self.data_files.values()], seed, code_digest('instances'))}"
 
     @functools.cached_property
     def identity(self) -> str:
-        """Changes with anything that could change the result, and with nothing else: settings, data and code."""
-        methods = [_fingerprint(type(_algorithm(method)), method) for method in (self.algorithm, self.start) if method]
-        settings = [self.time_limit, *(getattr(self, name) for name in OPTIONS)]
+        """Changes with any setting, data file or code of nsdp that could change the result, and with nothing else."""
+        settings = [self.algorithm, self.start, self.time_limit, *(getattr(self, name) for name in OPTIONS)]
         analysed = self.analyse or self.start_perturbed or self.local_order or self.neighbourhood
-        code = _SOLVER_CODE + _RUN_CODE + (("analysis",) if analysed else ())
-        return digest(methods, settings, self.instance_key, _code_digest(code))
+        return digest(settings, self.instance_key, code_digest("solver"), analysed and code_digest("analysis"))
+
+    def require_identity(self, planned: str) -> None:
+        if self.identity != planned:
+            raise InputError(
+                f"the input or code of {self.name} changed after it was planned; "
+                "repeat the sweep, or in a study run `nsdp stage plan`"
+            )
 
     @functools.cached_property
     def key(self) -> str:
-        """The run folder's name: the identity, and the names under which tables and MLflow show the run."""
+        """How the run folder's name begins: the identity, and the names under which tables and MLflow show the run."""
         file_name = self._file.resolve().name if self._file else None
         names = digest(self.experiment, self.algorithm_label, self.problem_label, file_name)
         return f"{self.problem_label.replace('/', '-')}-{self.identity}-{names[:8]}"
@@ -137,38 +176,38 @@ def _algorithm(settings: dict[str, Any]) -> Algorithm:
     return driver.configure(parameters.pop("name"), **parameters)
 
 
-def _fingerprint(kind: type, settings: dict[str, Any]) -> dict[str, Any]:
-    """The settings and, for a plugin, its source and the files that they name."""
-    if is_built_in(kind):
-        return dict(settings)
-    return _with_contents(settings) | {"name": [settings["name"], source_digest(kind)]}
+def _source(own: object) -> str | None:
+    """The file that defines a plugin's class."""
+    return None if is_built_in(type(own)) else getattr(sys.modules.get(type(own).__module__), "__file__", None)
 
 
-def _with_contents(value: Any) -> Any:
+def _names_a_file(value: Any) -> bool:
+    return isinstance(value, str) and os.path.isfile(os.path.expanduser(value))
+
+
+def _files_among(value: Any) -> Iterator[str]:
+    if isinstance(value, dict | list | tuple):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _files_among(item)
+    elif _names_a_file(value):
+        yield value
+
+
+def _with_plain_paths(value: Any) -> Any:
+    """One spelling for each file that the settings name."""
     if isinstance(value, dict):
-        return {name: _with_contents(item) for name, item in value.items()}
+        return {name: _with_plain_paths(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_with_contents(item) for item in value]
-    if isinstance(value, str) and os.path.isfile(path := os.path.expanduser(value)):
-        return [_plain_path(Path(path)), content_digest(Path(path))]
-    return value
+        return [_with_plain_paths(item) for item in value]
+    return plain_name(value) if _names_a_file(value) else value
 
 
-def _plain_path(path: Path) -> str:
-    """One spelling for each file, which for those inside the study survives its move."""
-    path = path.resolve()
-    return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
-
-
-@functools.cache
-def _code_digest(parts: tuple[str, ...]) -> str:
-    paths = [Path(nsdp.__file__).parent / part for part in parts]
-    return digest([content_digest(file) for path in paths for file in sorted(path.rglob("*.py")) or [path]])
-
-
-def write_specs(path: Path, specs: Iterable[Spec]) -> None:
-    """One line per run. The key makes the file, and so DVC, notice a change of code or input."""
-    lines = ({"key": s.key, "identity": s.identity, "spec": dataclasses.asdict(s)} for s in specs)
+def write_specs(path: Path, specs: Iterable[Spec], edits: Mapping[str, Files] | None = None) -> None:
+    """One line per run. Its key and its `edits` make the file, and so DVC, notice a change of code or input."""
+    lines = (
+        {"key": s.key, "identity": s.identity, "spec": dataclasses.asdict(s), "edits": (edits or {}).get(s.key, {})}
+        for s in specs
+    )
     write_text(path, "".join(json.dumps(line) + "\n" for line in lines))
 
 
@@ -177,9 +216,6 @@ def read_specs(path: Path, to_solve: bool = False) -> dict[str, Spec]:
     specs = {}
     for line in map(json.loads, path.read_text(encoding="utf-8").splitlines()):
         specs[line["key"]] = spec = Spec(**line["spec"])
-        if to_solve and line.get("identity", spec.identity) != spec.identity:
-            raise InputError(
-                f"the input or code of {spec.name} changed after it was planned; "
-                "repeat the sweep, or in a study run `nsdp stage plan`"
-            )
+        if to_solve:
+            spec.require_identity(line.get("identity", spec.identity))
     return specs

@@ -1,6 +1,7 @@
 """`nsdp new`: a study folder of one's own."""
 
 import shutil
+from contextlib import suppress
 from pathlib import Path
 
 from nsdp.core.errors import InputError
@@ -36,12 +37,12 @@ def create_study(folder: Path) -> None:
 
 def _ensure_repository(folder: Path) -> None:
     """DVC runs only in a git repository, unless its config rules git out for good. An empty one will do."""
-    from dvc.scm import SCM, Git, SCMError
+    from dulwich.errors import NotGitRepository
+    from dulwich.ignore import IgnoreFilterManager
+    from dulwich.repo import Repo
 
-    try:
-        with SCM(str(folder)) as outer:
-            if not outer.is_ignored(str(folder / "dvc.yaml")):
-                return
-    except SCMError:
-        pass
-    Git.init(str(folder)).close()
+    with suppress(NotGitRepository), Repo.discover(str(folder)) as outer:
+        pipeline = (folder / "dvc.yaml").relative_to(Path(outer.path).resolve())
+        if not IgnoreFilterManager.from_repo(outer).is_ignored(pipeline.as_posix()):
+            return
+    Repo.init(str(folder)).close()

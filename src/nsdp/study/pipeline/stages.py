@@ -4,11 +4,10 @@ import dataclasses
 import os
 import re
 import shlex
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-import joblib
 from omegaconf import OmegaConf
 from tqdm import tqdm
 
@@ -16,18 +15,20 @@ from nsdp.core.errors import InputError, unknown
 from nsdp.core.files import atomic, remove, remove_abandoned_drafts, write_text
 from nsdp.study import folders
 from nsdp.study.config.compose import config_loader, distinct, expand, quote_free_text
-from nsdp.study.config.plugins import load_plugins
+from nsdp.study.config.digests import Files, unchanged
 from nsdp.study.config.spec import Spec, read_specs, write_specs
-from nsdp.study.messages import plain_warnings, warn
-from nsdp.study.runs.batch import gather, report_crashes, still_to_solve
+from nsdp.study.messages import warn
+from nsdp.study.runs.batch import Batch, report_crashes, report_edits
 from nsdp.study.runs.damage import set_aside, whole_runs
-from nsdp.study.runs.instances import load_instance, store_instance
-from nsdp.study.runs.run import execute
+from nsdp.study.runs.execution import Refusal, Task, execute, prepare_instances
+from nsdp.study.runs.instances import load_instance
+from nsdp.study.runs.sources import key_of
 from nsdp.study.runs.tables import histories_table, runs_table
 from nsdp.study.tracking.attachment import try_to_attach
 from nsdp.study.tracking.mirror import try_to_mirror
 
 OTHERS = "others"
+_FEW_TASKS = 8  # a further worker takes seconds to start, which so few would not repay
 
 
 def plan() -> None:
@@ -42,13 +43,16 @@ def plan() -> None:
             except InputError as error:
                 raise InputError(f"conf/study/{path.name}: {error}") from None
     specs, stages = distinct(found), _stages()
+    edits: dict[str, Files] = {}
     for stage in stages:
-        own = (s for s in specs if stage == (s.algorithm_label if s.algorithm_label in stages else OTHERS))
-        write_specs(folders.PLANS / f"{stage}.jsonl", own)
-    write_text(folders.PLANS / "instances.txt", "\n".join(sorted({s.instance_key for s in specs})) + "\n")
+        own = [s for s in specs if stage == (s.algorithm_label if s.algorithm_label in stages else OTHERS)]
+        edits |= Batch({folders.STUDY_RUNS / stage / spec.key: spec for spec in own}).edits()
+        write_specs(folders.PLANS / f"{stage}.jsonl", own, edits)
+    instances = {" ".join([s.instance_key, *edits.get(s.key, {}).values()]) for s in specs}
+    write_text(folders.PLANS / "instances.txt", "\n".join(sorted(instances)) + "\n")
     print(f"{len(specs)} runs planned")
-    if any(spec.problem.get("file") for spec in specs) and _dvc_may_skip_plan():
-        warn("DVC will not notice an edited problem.file: add `always_changed: true` to the stage plan in dvc.yaml")
+    if any(spec.data_files or spec.is_users_problem for spec in specs) and _dvc_may_skip_plan():
+        warn("DVC will not notice an edited input file: add `always_changed: true` to the stage plan in dvc.yaml")
 
 
 def _dvc_may_skip_plan() -> bool:
@@ -104,14 +108,27 @@ def generate() -> None:
 
 
 def _store_instances(specs: Iterable[Spec]) -> None:
-    """Those that are missing or damaged."""
+    """Those that are missing, damaged or out of date."""
     wanted = {_instance_path(spec): spec for spec in specs}
-    for path in filter(Path.exists, wanted):
-        try:
-            load_instance(path)
-        except InputError as error:
-            set_aside(path, error)
-    _in_parallel(store_instance, [(spec, path) for path, spec in wanted.items() if not path.exists()], "generate")
+    tasks = [Task(spec, path, path) for path, spec in wanted.items() if not _is_usable(path)]
+    for _ in _progress(prepare_instances(tasks, _workers(tasks)), tasks, "generate"):
+        pass
+
+
+def _is_usable(instance: Path) -> bool:
+    try:
+        return instance.exists() and unchanged(load_instance(instance).files or {})
+    except InputError as error:
+        set_aside(instance, error)
+        return False
+
+
+def _workers(tasks: Sequence[Task]) -> int:
+    return _pipeline().workers if len(tasks) > _FEW_TASKS else 1
+
+
+def _progress(ended: Iterable[Any], tasks: Sequence[Task], title: str) -> Iterable[Any]:
+    return tqdm(ended, desc=title, total=len(tasks), mininterval=1, disable=not tasks)
 
 
 def solve(stage: str, tracked: bool = True) -> bool:
@@ -120,13 +137,18 @@ def solve(stage: str, tracked: bool = True) -> bool:
     root.mkdir(parents=True, exist_ok=True)
     remove_abandoned_drafts(root)
     runs = _planned([stage] if stage in _stages() else [], to_solve=True)
-    pending = still_to_solve(runs)
+    batch = Batch(runs)
+    pending = batch.still_to_solve()
     print(f"{stage}: {len(runs)} runs, {len(pending)} still to solve", flush=True)
     _store_instances(pending.values())
-    _in_parallel(_solve_stored, [(spec, folder) for folder, spec in pending.items()], stage)
-    records = list(whole_runs(gather(runs)))
+    tasks = [Task(spec, place, _instance_path(spec)) for place, spec in pending.items()]
+    refusals = [end for _, end in _progress(execute(tasks, _workers(tasks)), tasks, stage) if isinstance(end, Refusal)]
+    records = list(whole_runs(batch.gather()))
     if tracked:
         try_to_mirror(record.folder for record in records)
+    if refusals:
+        raise InputError(refusals[0].reason)
+    report_edits(records)
     report_crashes(records, len(runs))
     if any(record.worth_retrying for record in records):
         warn(f"`dvc repro --force` or `nsdp stage solve {stage}` tries again the runs that the machine made crash")
@@ -144,10 +166,11 @@ def all_runs() -> None:
 
 def track() -> None:
     """Bring MLflow up to date with the planned runs and the report."""
-    planned = {folder: spec for folder, spec in _planned(_stages()).items() if folder.exists()}
-    try_to_mirror(planned)
-    if planned and (folders.REPORTS / "index.html").exists():
-        try_to_attach(folders.REPORTS, (spec.experiment for spec in planned.values()))
+    planned = _planned(_stages())
+    stored = Batch(planned).up_to_date()
+    try_to_mirror(stored.values())
+    if stored and (folders.REPORTS / "index.html").exists():
+        try_to_attach(folders.REPORTS, (planned[place].experiment for place in stored))
 
 
 def prune(dry_run: bool) -> None:
@@ -156,7 +179,7 @@ def prune(dry_run: bool) -> None:
         raise InputError("this is no study folder: it has no conf/config.yaml of nsdp")
     plan()
     planned = _planned(_stages())
-    wanted = {*planned, *map(_instance_path, planned.values())}
+    wanted = {*Batch(planned).up_to_date().values(), *map(_instance_path, planned.values())}
     runs = (file.parent for file in folders.STUDY_RUNS.glob("[!.]*/[!.]*/run.json"))
     unwanted = sorted({*runs, *folders.INSTANCES.glob("[!.]*.npz")} - wanted)
     for path in unwanted:
@@ -166,36 +189,17 @@ def prune(dry_run: bool) -> None:
     print(f"{len(unwanted)} run folders and instances {'would be' if dry_run else 'were'} deleted")
 
 
-def _solve_stored(spec: Spec, folder: Path) -> None:
-    execute(spec, load_instance(_instance_path(spec)), folder)
-
-
-def _in_parallel(work: Callable[[Spec, Path], None], tasks: Sequence[tuple[Spec, Path]], title: str) -> None:
-    if not tasks:
-        return
-    # Starting a worker takes seconds, which a handful of runs would not repay.
-    workers = _pipeline().workers if len(tasks) > 8 else 1
-    with joblib.parallel_config("loky", inner_max_num_threads=1):
-        parallel = joblib.Parallel(workers, return_as="generator_unordered", batch_size=1)
-        done = parallel(joblib.delayed(_in_worker)(work, *task) for task in tasks)
-        for _ in tqdm(done, desc=title, total=len(tasks), mininterval=1):
-            pass
-
-
-def _in_worker(work: Callable[[Spec, Path], None], spec: Spec, path: Path) -> None:
-    load_plugins()
-    with plain_warnings():
-        work(spec, path)
-
-
 def analyse() -> None:
     """Fit the rates, gather the planned runs into two tables, and list those that could not be read."""
-    planned = list(_planned(_stages()))
-    if not (records := list(whole_runs(planned))):
+    batch = Batch(planned := _planned(_stages()))
+    stored = batch.up_to_date()
+    if outdated := batch.outdated():
+        raise InputError(f"{len(outdated)} runs were solved before their files last changed; run `dvc repro` again")
+    if not (records := list(whole_runs(stored.get(place, place) for place in planned))):
         raise InputError("no run can be read" if planned else "there are no runs; conf/study/ defines them")
     runs, histories = runs_table(records), histories_table(records)
     for name, table in (("runs", runs), ("histories", histories)):
         with atomic(folders.TABLES / f"{name}.csv") as draft:
             table.to_csv(draft, index=False)
-    read = set(runs["run"])
-    write_text(folders.LEFT_OUT, "".join(f"{folder}\n" for folder in planned if folder.name not in read))
+    read = {key_of(record.folder) for record in records}
+    write_text(folders.LEFT_OUT, "".join(f"{stored.get(p, p)}\n" for p in planned if p.name not in read))

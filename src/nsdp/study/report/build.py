@@ -46,7 +46,7 @@ def build_report() -> None:
     use_style()
     page = Page(folders.REPORTS, "nsdp study report")
     left_out = folders.LEFT_OUT.read_text(encoding="utf-8").splitlines() if folders.LEFT_OUT.exists() else []
-    errors = runs.having("status", "error")
+    errors = runs.where(runs["iterations"].isna())  # they crashed or hung
 
     studies = {*runs["experiment"], *(path.stem for path in (folders.conf() / "study").glob("*.yaml"))}
     # A study whose runs are all missing keeps its claims.

@@ -12,12 +12,16 @@ from nsdp.study.report.runs import Runs
 from nsdp.study.report.sections import any_study
 from nsdp.study.runs.record import Record
 from nsdp.study.runs.tables import histories_table, records_in, runs_table
+from nsdp.study.runs.versions import PRESENT, one_version, versions
 from nsdp.study.tracking.attachment import try_to_attach
 
+_MEASUREMENTS = ("local_order", "neighbourhood")  # settings that add figures to a run, and leave the rest as it is
 
-def report_on(folder: Path) -> None:
+
+def report_on(folder: Path, all_versions: bool = False) -> None:
     everything = records_in(folder)
-    records = list({_cell_of(record): record for record in everything}.values())
+    chosen = everything if all_versions else one_version(everything)
+    records = _without_repeats(chosen)
     target, table = folder / "report", runs_table(records)
     if (target / "runs.csv").exists():
         for part in ("figures", "tables"):  # those of an earlier report may have other names
@@ -29,14 +33,38 @@ def report_on(folder: Path) -> None:
     page = Page(target, f"nsdp report: {folder}")
     for name, runs in Runs.from_tables(table, histories_table(records)).by("experiment"):
         any_study.write(page, name, runs)
-    older = len(everything) - len(records)
-    left_out = f" {older} older runs with the same settings are left out." if older else ""
-    page.write(f"Made by `nsdp report` from {len(records)} runs, which [runs.csv](runs.csv) lists.{left_out}")
+    remarks = _remarks(
+        len(everything) - len(chosen), len(chosen) - len(records), 0 if all_versions else (~table[PRESENT]).sum()
+    )
+    page.write(
+        " ".join([f"Made by `nsdp report` from {len(records)} runs, which [runs.csv](runs.csv) lists.", *remarks])
+    )
     try_to_attach(target, table["experiment"])
-    print(f"The report is {target / 'index.html'}")
+    print(*remarks, f"The report is {target / 'index.html'}", sep="\n")
 
 
-def _cell_of(record: Record) -> str:
-    """Runs that differ only in the code or data of their day share this. A program's own solves never do."""
-    own = record.content["id"] if "instance" not in record.content and "labels" in record.content["spec"] else ""
-    return json.dumps([record.settings(), own], sort_keys=True, default=str)
+def _remarks(other_versions: int, repeats: int, not_present: int) -> list[str]:
+    texts = (
+        "{} runs of other versions of a model or an algorithm are left out; `--all-versions` shows them.",
+        "{} older runs with the same settings are left out.",
+        "{} of the runs shown are not from the present files and code, but from the newest version that was run.",
+    )
+    return [text.format(count) for text, count in zip(texts, (other_versions, repeats, not_present)) if count]
+
+
+def _without_repeats(records: list[Record]) -> list[Record]:
+    """Of the runs of one version with the same settings, the one with the most measurements, and then the newest.
+
+    A program's own solves are never repeats, since their settings do not describe the problem.
+    """
+    best: dict[str, Record] = {}
+    for record, version in zip(records, versions(records).itertuples(index=False)):
+        own = record.content["id"] if "instance" not in record.content and "labels" in record.content["spec"] else ""
+        settings = {name: value for name, value in record.settings().items() if name not in _MEASUREMENTS}
+        cell = json.dumps([settings, version, own], sort_keys=True, default=str)
+        best[cell] = max(record, best.get(cell, record), key=_measurements)
+    return list(best.values())
+
+
+def _measurements(record: Record) -> int:
+    return sum(bool(record.content["spec"].get(name)) for name in (*_MEASUREMENTS, "analyse"))

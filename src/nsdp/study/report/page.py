@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 from markdown_it import MarkdownIt
+from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 from nsdp.core.files import atomic, write_text
@@ -84,13 +85,14 @@ class Page:
             write_text(self._folder / "tables" / f"{name}.{suffix}", text)
         self._parts.append(f"**{caption}** ([CSV](tables/{name}.csv), [LaTeX](tables/{name}.tex))\n\n{_markdown(rows)}")
 
-    def figure(self, name: str, caption: str, figure: Figure) -> None:
-        if not figure.axes:
+    def figure(self, name: str, caption: str, figure: Figure | None) -> None:
+        if figure is None:
             return
         # Without dates in them, the files change only when the picture does.
         for suffix, metadata in (("png", {"Software": None}), ("pdf", {"CreationDate": None})):
             with atomic(self._folder / "figures" / f"{name}.{suffix}") as draft:
-                figure.savefig(draft, dpi=130, metadata=metadata)
+                figure.savefig(draft, dpi=130, metadata=metadata, bbox_inches="tight")
+        pyplot.close(figure)
         self._parts.append(f"**{caption}** ([PDF](figures/{name}.pdf))\n\n![{name}](figures/{name}.png)")
 
     def write(self, introduction: str) -> None:

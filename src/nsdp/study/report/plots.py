@@ -1,18 +1,17 @@
 """The figures' common look, and the plots that several sections draw."""
 
-from collections.abc import Mapping, Sequence
 from typing import Any
 
+import matplotlib
 import numpy as np
 import pandas as pd
-from matplotlib import style
-from matplotlib.axes import Axes
+import seaborn as sns
 from matplotlib.figure import Figure
-from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator
 
 COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#000000", "#56b4e9"]  # six of Okabe and Ito's
-_DASHES = ("-", "--", ":", "-.")  # for the labels beyond the colours
+_DASHES = ("", (4, 1.5), (1, 1), (3, 1, 1, 1))  # for the labels beyond the colours
+_FEW_POINTS = 25  # up to which a curve shows each as a dot
 _ROUNDING = 1e-14
 _NAMES = {
     "stabilized_sqsdp": "stabilized SQSDP",
@@ -29,7 +28,6 @@ _NAMES = {
     "isolated": "problem (29)",
     "nactive": "problem (30)",
 }
-Curves = Mapping[str, Sequence[pd.Series]]
 
 
 def words(name: str) -> str:
@@ -37,63 +35,78 @@ def words(name: str) -> str:
     return _NAMES.get(name, name.replace("_", " "))
 
 
-def look(index: int) -> dict[str, Any]:
-    """The colour and dashes of the index-th label."""
-    return {"color": COLOURS[index % len(COLOURS)], "ls": _DASHES[index // len(COLOURS) % len(_DASHES)]}
-
-
 def use_style() -> None:
-    own = {"pdf.fonttype": 42, "axes.grid": True, "grid.color": "0.92", "axes.prop_cycle": cycler(color=COLOURS)}
-    style.use(["seaborn-v0_8-ticks", "seaborn-v0_8-paper", own])
+    matplotlib.use("agg")  # the figures only go to files
+    sns.set_theme("paper", "ticks", COLOURS, rc={"pdf.fonttype": 42, "axes.grid": True, "grid.color": "0.92"})
 
 
-def panels(count: int, columns: int = 4, width: float = 3.1, height: float = 2.7) -> tuple[Figure, list[Axes]]:
-    columns = max(1, min(columns, count))
-    rows = max(1, -(-count // columns))
-    figure = Figure((max(width * columns, 4.6), height * rows + 0.4), layout="constrained")
-    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+def colours(table: pd.DataFrame, column: str, dashed: bool = False) -> dict[str, Any]:
+    """Seaborn's arguments for a colour for each value of the column. Lines beyond the colours can be `dashed`."""
+    labels = list(table[column].unique())
+    palette = {label: COLOURS[index % len(COLOURS)] for index, label in enumerate(labels)}
+    dashes = {label: _DASHES[index // len(COLOURS) % len(_DASHES)] for index, label in enumerate(labels)}
+    return {"hue": column, "hue_order": labels, "palette": palette} | (
+        {"style": column, "dashes": dashes} if dashed else {}
+    )
 
 
-def draw_curves(axes: Axes, curves: Curves, title: str, quantity: str) -> None:
-    """Values against iterations on a log scale, with one colour for each label."""
-    for index, (label, group) in enumerate(curves.items()):
-        for curve in group:
-            shown = curve[(curve > 0) & np.isfinite(curve)]
-            marker = "o" if len(shown) < 25 else None
-            axes.plot(shown.index, shown, label=label, marker=marker, ms=2.5, lw=1, alpha=0.8, **look(index))
-    if any(np.size(line.get_ydata()) for line in axes.lines):
-        axes.set_yscale("log")
-    axes.set(title=title if "=" in title else title[:1].upper() + title[1:], xlabel="iteration $k$", ylabel=quantity)
-    axes.set_xlim(right=max(axes.get_xlim()[1], 1.05))
-    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+def facets(table: pd.DataFrame, column: str, columns: int = 4, height: float = 2.7) -> dict[str, Any]:
+    """Seaborn's arguments for a panel, with its own axes, for each value of the column."""
+    count = table[column].nunique()
+    layout = {"col": column, "col_wrap": min(columns, count), "height": height, "aspect": 1.15 if count > 1 else 1.7}
+    return layout | {"facet_kws": {"sharex": False, "sharey": False}}
 
 
-def ratios(curves: Curves, power: int = 1) -> Curves:
-    """e_{k+1} / e_k^power, above the rounding floor."""
-    return {
-        label: [curve.where(curve > _ROUNDING).shift(-1) / curve**power for curve in group]
-        for label, group in curves.items()
-    }
+def finished(grid: Any, x: str, y: str) -> Figure:
+    """The grid's figure, with its axes labelled, its panels titled and its legend untitled."""
+    grid.set_axis_labels(x, y, clear_inner=False)
+    for title, axes in grid.axes_dict.items():
+        axes.set_title(title if "=" in title else title[:1].upper() + title[1:])
+    if grid.legend:
+        grid.legend.set_title(None)
+    return grid.tight_layout().figure
 
 
-def add_legend(figure: Figure) -> Figure:
-    """One entry per label, under all the panels."""
-    entries = {label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels())}
-    if entries:
-        columns = max(1, int(figure.get_figwidth() / (0.65 + 0.075 * max(map(len, entries)))))
-        figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False)
+def curve_panels(curves: pd.DataFrame, quantity: str, ratios: bool = False) -> Figure | None:
+    """From `Runs.tidy_curves`, each label's median curve on a log scale, in a band that holds all its runs.
+
+    A run that has ended keeps its last value, or the slowest runs would pull the median up. `ratios` draws
+    e_{k+1} / e_k in place of the values, for as long as a run lasts.
+    """
+    curves = curves.assign(value=curves["value"].astype(float))
+    if ratios:
+        following = curves["value"].where(curves["value"] > _ROUNDING).groupby(curves["run"]).shift(-1)
+        curves = curves.assign(value=following / curves["value"])
+    curves = curves[(curves["value"] > 0) & np.isfinite(curves["value"])]
+    if curves.empty:
+        return None
+    if not ratios:
+        curves = pd.concat(_prolonged(own) for _, own in curves.groupby(["panel", "label"], sort=False))
+    table = curves.reset_index(drop=True)
+    grid = sns.relplot(
+        table, x="iteration", y="value", kind="line", estimator="median", errorbar=("pi", 100),
+        err_kws={"alpha": 0.15, "linewidth": 0}, **colours(table, "label", dashed=True), **facets(table, "panel"),
+    )  # fmt: skip
+    for axes in grid.axes.flat:
+        axes.set(yscale="log", xlim=(None, max(axes.get_xlim()[1], 1.05)))
+        axes.autoscale(axis="y")
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        for line in axes.lines:
+            line.set(marker="o" if len(line.get_xdata()) < _FEW_POINTS else "", markersize=3, markeredgewidth=0)
+    return finished(grid, "iteration $k$", quantity)
+
+
+def _prolonged(curves: pd.DataFrame) -> pd.DataFrame:
+    """One label's curves, each as long as the longest."""
+    wide = curves.pivot(index="iteration", columns="run", values="value").ffill()
+    return wide.melt(ignore_index=False).dropna().reset_index().assign(**curves[["panel", "label"]].iloc[0])
+
+
+def heat_map(table: pd.DataFrame, quantity: str, **options: Any) -> Figure:
+    """A cell for each entry of a table whose two axes are named."""
+    figure = Figure((2.8 + 0.65 * table.shape[1], 1.5 + 0.3 * len(table)), layout="constrained")
+    options = {"annot": True, "fmt": ".3g", "cmap": "crest"} | options
+    axes = sns.heatmap(table, ax=figure.subplots(), linewidths=0.5, cbar_kws={"label": quantity}, **options)
+    axes.tick_params(axis="y", rotation=0)
+    axes.grid(False)
     return figure
-
-
-def curve_panels(curves: Mapping[str, Curves], quantity: str, power: int = 0) -> Figure:
-    """A panel for each title that has something to show. A `power` draws the ratios in place of the values."""
-    shown = {title: ratios(group, power) if power else group for title, group in curves.items()}
-    shown = {
-        title: group for title, group in shown.items() if any(c.gt(0).any() for own in group.values() for c in own)
-    }
-    figure, all_axes = panels(len(shown))
-    labels = dict.fromkeys(label for group in shown.values() for label in group)
-    for axes, (title, group) in zip(all_axes, shown.items()):
-        aligned = {label: group.get(label, []) for label in labels}  # a label keeps its colour
-        draw_curves(axes, aligned, title, quantity)
-    return add_legend(figure)

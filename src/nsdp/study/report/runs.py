@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nsdp.study.runs.tables import seconds
+
 
 class Runs:
     """A selection of runs. A column that no run has reads as missing values, so a failed run breaks nothing.
@@ -18,7 +20,11 @@ class Runs:
 
     @classmethod
     def from_tables(cls, runs: pd.DataFrame, histories: pd.DataFrame) -> "Runs":
-        return cls(runs.copy(), {run: rows.set_index("iteration") for run, rows in histories.groupby("run")})
+        """The column `seconds` becomes the time by which runs are compared."""
+        return cls(
+            runs.assign(seconds=seconds(runs)),
+            {run: rows.set_index("iteration") for run, rows in histories.groupby("run")},
+        )
 
     def __len__(self) -> int:
         return len(self.table)
@@ -62,6 +68,14 @@ class Runs:
 
     def curves(self, column: str) -> list[pd.Series]:
         return [history[column] for history in self.histories() if column in history]
+
+    def tidy_curves(self, column: str, panel: Any, label: Any) -> pd.DataFrame:
+        """A row for each iterate, with its `run`, `iteration` and `value`, and with its run's `panel` and `label`."""
+        named = self.table[["run"]].assign(panel=panel, label=label)
+        curves = {run: self._histories[run][column] for run in named["run"] if column in self._histories.get(run, ())}
+        if not curves:
+            return pd.DataFrame(columns=[*named, "iteration", "value"])
+        return named.merge(pd.concat(curves, names=["run", "iteration"]).rename("value").reset_index())
 
 
 class Run:

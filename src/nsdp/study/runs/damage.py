@@ -19,6 +19,7 @@ SET_ASIDE = ".set-aside"
 _NUMBER = int | float
 _MEASURED = ("objective", "violation", "residual", "seconds")
 _FIGURES = dict.fromkeys(_MEASURED, _NUMBER | None) | {"iterations": int}
+_SOURCES = {"folder": str} | dict.fromkeys(("data", "problem", "algorithm", "code"), dict)
 _CONTENT = {
     "id": str,
     "name": str,
@@ -91,6 +92,8 @@ def _check_content(record: Record) -> None:
     _require(record.content, _CONTENT)
     if not record.crashed:
         _require(record.content["result"], _FIGURES, "result.")
+    if "sources" in record.content:
+        _require(record.content, {"sources": _SOURCES})
 
 
 def _check_history(record: Record) -> None:

@@ -1,5 +1,6 @@
 """Instances: drawn or read by their family, and in a study stored as one npz file each for all algorithms."""
 
+import json
 import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ import numpy as np
 from nsdp.core.errors import InputError
 from nsdp.core.files import atomic
 from nsdp.problems.family import Data
+from nsdp.study.config.digests import Files
 from nsdp.study.config.spec import Spec
 
 FORMAT = 1
@@ -17,6 +19,7 @@ FORMAT = 1
 class Instance(NamedTuple):
     data: Data
     optimum: float | None = None
+    files: Files | None = None  # the user's own, from which it was made
 
 
 def generate(spec: Spec) -> Instance:
@@ -30,10 +33,11 @@ def generate(spec: Spec) -> Instance:
     return Instance(data)
 
 
-def store_instance(spec: Spec, path: Path) -> None:
-    data = generate(spec).data
-    optimum = spec.family().optimum(data)
-    arrays: dict[str, Any] = {"_format": FORMAT, "_optimum": np.nan if optimum is None else optimum, **data}
+def store_instance(instance: Instance, path: Path) -> None:
+    optimum = np.nan if instance.optimum is None else instance.optimum
+    arrays: dict[str, Any] = {"_format": FORMAT, "_optimum": optimum, **instance.data}
+    if instance.files:
+        arrays["_files"] = json.dumps(instance.files)
     with atomic(path) as draft:
         np.savez(draft, **arrays)
 
@@ -48,5 +52,5 @@ def load_instance(path: Path) -> Instance:
         raise InputError(f"{path} is not a readable instance ({type(error).__name__})") from None
     if not np.array_equal(version := data.pop("_format", "none"), FORMAT):
         raise InputError(f"{path} has instance format {version}; this nsdp reads {FORMAT}")
-    optimum = float(data.pop("_optimum"))
-    return Instance(data, None if np.isnan(optimum) else optimum)
+    optimum, files = float(data.pop("_optimum")), json.loads(str(data.pop("_files", "{}")))
+    return Instance(data, None if np.isnan(optimum) else optimum, files)

@@ -37,7 +37,8 @@ class Record:
 
     @property
     def crashed(self) -> bool:
-        return self.content["result"]["status"] == "error"
+        """Whether it has no result: it raised an error, or its worker died or hung."""
+        return self.content["result"]["status"] == "error" or "traceback" in self.content
 
     @property
     def worth_retrying(self) -> bool:
@@ -67,12 +68,21 @@ class Record:
     @functools.cached_property
     def _rates(self) -> dict[str, Any]:
         flat: dict[str, Any] = {}
+        history = winning_start(self.history)
         for column in RATE_COLUMNS:
-            if column in self.history.select_dtypes("number"):
+            if column in history.select_dtypes("number"):
                 with suppress(InputError):  # an algorithm's own column of that name need not hold errors
-                    rate = fit_rate(self.history[column]).flat()
+                    rate = fit_rate(history[column]).flat()
                     flat |= {f"rate.{column}.{name}": value for name, value in rate.items()}
         return flat
+
+
+def winning_start(history: pd.DataFrame) -> pd.DataFrame:
+    """Of a history in which `auto` tried several starts, the rows of the one that it ended with, counted from 0."""
+    if not {"start", "phase"} <= set(history) or history["start"].isna().all():
+        return history
+    own = history[history["start"] == history["start"].dropna().iloc[-1]]
+    return own.reset_index(drop=True).rename_axis(history.index.name)
 
 
 def find_runs(root: Path) -> Iterator[Path]:

@@ -10,22 +10,23 @@ import pandas as pd
 from nsdp.core.errors import InputError
 from nsdp.study import folders
 from nsdp.study.runs.damage import whole_runs
-from nsdp.study.runs.record import Record, find_runs
+from nsdp.study.runs.record import Record, find_runs, winning_start
+from nsdp.study.runs.versions import PRESENT, versions
 
 _GROUPS = ("algorithm", "problem", "start")
-_LIMITS = ("time_limit", "start_residual")
+_LIMITS = ("time_limit", "start_residual", "start_perturbed")
 _NAMING = ("experiment", "algorithm", "problem", "seed")
 
 
 def load_runs(folder: str | os.PathLike[str] = folders.COMMAND_RUNS) -> pd.DataFrame:
-    """A row for each run under the folder, the oldest first: its settings, its result and its fitted rates."""
+    """A row for each run under the folder, the oldest first: its settings, versions, result and fitted rates."""
     return runs_table(records_in(Path(folder)))
 
 
 def load_histories(folder: str | os.PathLike[str] = folders.COMMAND_RUNS) -> pd.DataFrame:
     """A row for each iterate of each run under the folder, with the settings that tell the runs apart."""
     records = records_in(Path(folder))
-    settings, histories = _settings_table(records), histories_table(records)
+    settings, histories = _settings_table(records), histories_table(records, every_start=True)
     names = [name for name in dict.fromkeys([*_NAMING, *varied(settings)]) if name not in histories]
     return settings[["run", *names]].merge(histories, on="run")
 
@@ -47,20 +48,24 @@ def runs_table(records: Sequence[Record]) -> pd.DataFrame:
         inner = record.history.get("inner_iterations")
         totals = {} if inner is None else {"inner_iterations": inner.sum()}
         rows.append({"run": record.folder.name} | record.settings() | record.outcome() | totals)
-    return _labelled(pd.DataFrame(rows), records)
+    return _described(pd.DataFrame(rows), records)
 
 
-def histories_table(records: Iterable[Record]) -> pd.DataFrame:
-    histories = [record.history.reset_index().assign(run=record.folder.name) for record in records]
+def histories_table(records: Iterable[Record], every_start: bool = False) -> pd.DataFrame:
+    histories = [
+        (record.history if every_start else winning_start(record.history)).reset_index().assign(run=record.folder.name)
+        for record in records
+    ]
     return pd.concat([history for history in histories if len(history)] or histories, ignore_index=True)
 
 
 def _settings_table(records: Sequence[Record]) -> pd.DataFrame:
-    return _labelled(pd.DataFrame({"run": record.folder.name} | record.settings() for record in records), records)
+    return _described(pd.DataFrame({"run": record.folder.name} | record.settings() for record in records), records)
 
 
-def _labelled(table: pd.DataFrame, records: Sequence[Record]) -> pd.DataFrame:
-    """The labels of `track` are settings too, although their names do not show it."""
+def _described(table: pd.DataFrame, records: Sequence[Record]) -> pd.DataFrame:
+    """With the versions, and a note that the labels of `track` are settings too."""
+    table = pd.concat([table, versions(records)], axis=1)
     table.attrs["labels"] = list(
         {name: None for record in records for name in record.content["spec"].get("labels", {})}
     )
@@ -78,17 +83,36 @@ def varied(table: pd.DataFrame) -> list[str]:
                 values.groupby(table[group]).nunique().max() if group != name and group in table else values.nunique()
             )
             names += [name] if within > 1 and name != f"{group}.name" else []
-    return names
+    return names + _varied_versions(table)
+
+
+def _varied_versions(table: pd.DataFrame) -> list[str]:
+    if PRESENT not in table:
+        return []
+    names = []
+    for part in ("problem", "algorithm"):
+        subject = table.reindex(columns=[f"{part}.name", f"{part}.source"]).map(repr).agg(" ".join, axis=1)
+        if table[f"version.{part}"].groupby(subject).nunique().max() > 1:
+            names.append(f"version.{part}")
+    return [*names, PRESENT] if names and table[PRESENT].nunique() > 1 else names
+
+
+def seconds(table: pd.DataFrame) -> pd.Series:
+    """The time by which runs are compared: CPU time, or wall time in a record that has no other."""
+    times = table.reindex(columns=["cpu_seconds", "seconds"]).astype(float)
+    return times["cpu_seconds"].fillna(times["seconds"])
 
 
 def short(name: str) -> str:
     """A setting's name without its group."""
-    return name.rpartition(".")[2]
+    group, _, own = name.rpartition(".")
+    return f"{own} version" if group == "version" else own
 
 
 def summary(table: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
-    """A row for each combination of the `keys`, with means over its runs."""
-    figures = table.reindex(columns=["objective", "iterations", "seconds", "residual", "rate.residual.order"])
+    """A row for each combination of the `keys`, with means over its runs. The seconds are CPU time."""
+    figures = table.reindex(columns=["objective", "iterations", "residual"]).assign(seconds=seconds(table))
+    measures = {"": "rate.residual"} | ({"local ": "local_order"} if "local_order.kind" in table else {})
     shorts = [short(key) for key in keys]
     headings = [
         key if shorts.count(own) > 1 or own in (*figures, "status", "runs") else own for key, own in zip(keys, shorts)
@@ -99,8 +123,10 @@ def summary(table: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
         row |= {"runs": len(own), "status": tally(own["status"])}
         row |= figures.loc[own.index, ["objective", "iterations", "seconds"]].astype(float).mean().to_dict()
         row["residual"] = figures.loc[own.index, "residual"].astype(float).median()
-        kinds = own.reindex(columns=["rate.residual.kind"]).iloc[:, 0]
-        rows.append(row | {"rate": tally(kinds), "order": figures.loc[own.index, "rate.residual.order"].median()})
+        for prefix, measure in measures.items():
+            rates = own.reindex(columns=[f"{measure}.kind", f"{measure}.order"])
+            row |= {f"{prefix}rate": tally(rates.iloc[:, 0]), f"{prefix}order": rates.iloc[:, 1].astype(float).median()}
+        rows.append(row)
     return pd.DataFrame(rows)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from nsdp.study.config.digests import content_digest
-from nsdp.study.tracking.mirror import connect, store_lock, tolerating_failure
+from nsdp.study.tracking.mirror import connected, tolerating_failure
 
 _DIGEST_TAG = "nsdp.report"
 _NOTE_TAG = "mlflow.note.content"
@@ -13,8 +13,8 @@ _NOTE = "The report is among the artifacts of "
 
 def try_to_attach(report: Path, experiments: Iterable[str]) -> None:
     """To the newest run of each experiment, with a link in the experiment's description unless the user wrote one."""
-    with tolerating_failure(), store_lock():
-        client, digest = connect(), content_digest(report)
+    with tolerating_failure(), connected() as client:
+        digest = content_digest(report)
         for experiment in filter(None, map(client.get_experiment_by_name, set(experiments))):
             if experiment.lifecycle_stage != "active":
                 continue

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nsdp.study.config.digests import digest
-from nsdp.study.runs.record import Record
+from nsdp.study.runs.record import Record, winning_start
 from nsdp.study.tracking.store import ID_TAG
 
 # MLflow's limits, in characters.
@@ -29,7 +29,7 @@ class Entries(NamedTuple):
 def entries(record: Record) -> Entries:
     from mlflow.entities import Metric, Param
 
-    content, outcome, history = record.content, record.outcome(), record.history.select_dtypes("number")
+    content, outcome, history = record.content, record.outcome(), winning_start(record.history).select_dtypes("number")
     if "residual" in history:  # the UI's charts start with a linear axis
         history = history.assign(log10_residual=np.log10(history["residual"].where(history["residual"] > 0)))
     curves = {name: values.tolist() for name, values in history.items()}

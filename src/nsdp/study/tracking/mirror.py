@@ -8,7 +8,7 @@ import logging
 import os
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -17,48 +17,70 @@ from filelock import FileLock
 from tqdm import tqdm
 
 from nsdp.core.files import atomic, remove_abandoned_drafts
-from nsdp.study.folders import ARTIFACTS
+from nsdp.study.folders import ARTIFACTS, DATABASE
 from nsdp.study.messages import warn
 from nsdp.study.runs.damage import whole_runs
 from nsdp.study.runs.record import Record
 from nsdp.study.tracking.entries import entries
-from nsdp.study.tracking.store import DATABASE, ID_TAG, Ledger, follow_move, is_local, sqlite_uri, tracking_uri
+from nsdp.study.tracking.store import ID_TAG, Ledger, follow_move, is_local, sqlite_uri, tracking_uri
 
 QUIET = {"MLFLOW_DISABLE_TELEMETRY": "true", "DO_NOT_TRACK": "true", "MLFLOW_MODEL_CATALOG_URI": ""}
+_DEFAULTS = {
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1",  # MLflow would wait four minutes for a server that is down
+    "MLFLOW_HTTP_REQUEST_TIMEOUT": "30",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+}
+_PAUSE_SHARE = 0.1  # of the time spent logging, for which the store is then left to other processes
+_settings_lock = threading.RLock()
 
 
-def connect() -> Any:
-    """An MlflowClient. Hold `store_lock` if the store may not exist yet."""
-    if is_local():
-        create_store(Path())
-    client = _client(tracking_uri())
-    if is_local():
-        follow_move()
-    return client
+@contextmanager
+def connected() -> Iterator[Any]:
+    """An MlflowClient, with the store locked against other processes."""
+    with FileLock(".mlflow.lock"), _our_settings() as mlflow:
+        if is_local():
+            create_store(Path())
+        client = mlflow.MlflowClient(tracking_uri())
+        if is_local():
+            follow_move()
+        yield client
+
+
+@contextmanager
+def _our_settings() -> Iterator[Any]:
+    """MLflow, quiet and impatient for the length of the block."""
+    with _settings_lock, _our_environment():
+        import mlflow
+
+        logger = logging.getLogger("mlflow")
+        level = logger.level
+        logger.setLevel(logging.ERROR)
+        try:
+            yield mlflow
+        finally:
+            logger.setLevel(level)
+
+
+@contextmanager
+def _our_environment() -> Iterator[None]:
+    """MLflow takes these settings only from the environment, which belongs to the caller and is put back."""
+    ours = {name: os.environ.get(name, value) for name, value in _DEFAULTS.items()} | QUIET
+    before = {name: os.environ[name] for name in ours if name in os.environ}
+    os.environ.update(ours)
+    try:
+        yield
+    finally:
+        os.environ.update(before)
+        for name in ours.keys() - before.keys():
+            os.environ.pop(name, None)
 
 
 def create_store(folder: Path) -> None:
     """A kill during the schema's many migrations would leave a store that never opens again, so it is made aside."""
     if not (folder / DATABASE).exists():
         remove_abandoned_drafts(folder, recursive=False)
-        with atomic((folder / DATABASE).resolve()) as draft:
-            _client(sqlite_uri(draft)).search_experiments(max_results=1)
-
-
-def _client(uri: str) -> Any:
-    os.environ.update(QUIET)
-    # By default MLflow waits four minutes for a server that is down.
-    os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "1")
-    os.environ.setdefault("MLFLOW_HTTP_REQUEST_TIMEOUT", "30")
-    os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
-    from mlflow import MlflowClient
-
-    logging.getLogger("mlflow").setLevel(logging.ERROR)
-    return MlflowClient(uri)
-
-
-def store_lock() -> FileLock:
-    return FileLock(".mlflow.lock")
+        with _our_settings() as mlflow, atomic((folder / DATABASE).resolve()) as draft:
+            mlflow.MlflowClient(sqlite_uri(draft)).search_experiments(max_results=1)
 
 
 @contextmanager
@@ -80,37 +102,40 @@ def _reason(error: Exception) -> str:
 
 
 @contextmanager
-def mirroring(folders: Iterable[Path]) -> Iterator[None]:
-    """Log these folders as they appear, while other processes solve. The caller mirrors what is left at the end."""
-    waiting, over = set(folders), threading.Event()
+def mirroring(finished: Callable[[], Iterable[Path]]) -> Iterator[None]:
+    """Log the `finished` folders as they appear, while other processes solve. The caller mirrors what is left."""
+    over = threading.Event()
 
     def follow() -> None:
+        logged: set[Path] = set()
         with suppress(Exception):  # the caller's own attempt will report it
-            pause = 0.5
+            with _our_settings():
+                pause = 0.5
             while not over.wait(pause):
-                began, finished = time.monotonic(), {folder for folder in waiting if folder.exists()}
-                mirror(sorted(finished))
-                waiting.difference_update(finished)
-                pause = max(2.0, time.monotonic() - began) if finished else 0.5
+                began, new = time.monotonic(), set(finished()) - logged
+                mirror(sorted(new), progress=False)
+                logged |= new
+                pause = max(0.5, _PAUSE_SHARE * (time.monotonic() - began))
 
     follower = threading.Thread(target=follow, daemon=True)
-    follower.start()
-    try:
-        yield
-    finally:
-        over.set()
-        follower.join()
+    with _our_environment():  # so that the follower does not change it while a worker is being started
+        follower.start()
+        try:
+            yield
+        finally:
+            over.set()
+            follower.join()
 
 
-def mirror(folders: Iterable[Path]) -> int:
+def mirror(folders: Iterable[Path], progress: bool = True) -> int:
     """Log the runs that MLflow lacks, and count them."""
     by_experiment: dict[str, dict[str, Record]] = {}
     for record in whole_runs(folders):
         by_experiment.setdefault(record.content["spec"]["experiment"], {})[record.content["id"]] = record
     if not by_experiment:
         return 0
-    with store_lock():
-        session = _Session(connect())
+    with connected() as client:
+        session = _Session(client, progress)
         for name, records in by_experiment.items():
             with _skipping_if_refused(f"the experiment {name[:80]!r}"):
                 session.mirror(name, records)
@@ -131,8 +156,8 @@ def _skipping_if_refused(what: object) -> Iterator[None]:
 
 
 class _Session:
-    def __init__(self, client: Any) -> None:
-        self.client, self.ledger = client, Ledger(client)
+    def __init__(self, client: Any, progress: bool) -> None:
+        self.client, self.ledger, self.progress = client, Ledger(client), progress
         self.count = 0
         self.rejected: set[str] = set()
 
@@ -145,7 +170,7 @@ class _Session:
         if not due:
             return
         experiment = self._experiment(name, found)
-        for record in tqdm(due, desc=f"MLflow {name}", unit="run", delay=2):
+        for record in tqdm(due, desc=f"MLflow {name}", unit="run", delay=2, disable=not self.progress):
             with _skipping_if_refused(record.folder):
                 self._log(experiment, record, held.get(record.content["id"]))
                 self.count += 1
@@ -184,14 +209,19 @@ class _Session:
         self.rejected |= logged.rejected
         if info is None:
             info = client.create_run(
-                experiment, int(1000 * content["started"]), logged.tags, content["name"][:240]
+                experiment, int(1000 * content["started"]), logged.tags, _shortened(content["name"])
             ).info
             self.ledger.add([content["id"]])
         client.log_batch(info.run_id, logged.metrics, logged.parameters)
         client.log_inputs(info.run_id, [logged.dataset])
         client.log_artifacts(info.run_id, str(record.folder))
-        failed = content["result"]["status"] in ("error", "evaluation_error")
+        failed = record.crashed or content["result"]["status"] == "evaluation_error"
         client.set_terminated(info.run_id, "FAILED" if failed else "FINISHED", int(1000 * content["finished"]))
+
+
+def _shortened(name: str) -> str:
+    """To MLflow's limit, keeping the version at the end."""
+    return name if len(name) <= 240 else f"{name[:200]}…{name[-39:]}"
 
 
 def _is_open(info: Any) -> bool:

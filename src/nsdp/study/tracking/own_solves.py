@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,13 +16,20 @@ from nsdp.solving.result import Result
 from nsdp.study import folders
 from nsdp.study.config.spec import Spec
 from nsdp.study.messages import warn
-from nsdp.study.runs.record import plain
-from nsdp.study.runs.run import store_result
+from nsdp.study.runs.heading import heading
+from nsdp.study.runs.record import new_run_folder, plain, write_record
+from nsdp.study.runs.run import figures_of
+from nsdp.study.runs.sources import provenance_of_own_solve
 from nsdp.study.tracking.mirror import try_to_mirror
 
-_TAKEN = {"run", "experiment", "algorithm", "time_limit", *(field.name for field in dataclasses.fields(Result))} - set(
-    "xyzZ"
-)
+_MAY_BE_LABELS = {"x", "y", "z", "Z", "cpu_seconds"}
+_TAKEN = {
+    "run",
+    "experiment",
+    "algorithm",
+    "time_limit",
+    *(f.name for f in dataclasses.fields(Result)),
+} - _MAY_BE_LABELS
 _open_labels: list[dict[str, Any]] = []
 
 
@@ -44,7 +52,7 @@ def track(experiment: str = "nsdp", /, **labels: Any) -> Iterator[None]:
         spec = _spec(experiment, labels, method, time_limit)
         folder = folders.new_single_run(spec.problem_label).resolve()
         try:
-            store_result(spec, problem, result, folder)
+            _store_result(spec, problem, result, folder)
             stored.append(folder)
         except OSError as error:  # the caller still gets the result
             warn(f"the run was not stored: {error}")
@@ -56,6 +64,13 @@ def track(experiment: str = "nsdp", /, **labels: Any) -> Iterator[None]:
     finally:
         _open_labels.remove(labels)
         try_to_mirror(stored)
+
+
+def _store_result(spec: Spec, problem: Problem, result: Result, folder: Path) -> None:
+    content = heading(spec, time.time() - result.seconds) | provenance_of_own_solve(folder)
+    content |= {"result": figures_of(result), "checks": {"variables": problem.model.size}}
+    with new_run_folder(folder) as draft:
+        write_record(draft, content, result.history, result)
 
 
 def _spec(experiment: str, labels: dict[str, Any], method: Algorithm, time_limit: float | None) -> Spec:

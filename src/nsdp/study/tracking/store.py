@@ -8,9 +8,8 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from nsdp.study.folders import ARTIFACTS
+from nsdp.study.folders import ARTIFACTS, DATABASE
 
-DATABASE = Path("mlflow.db")
 ID_TAG = "nsdp.id"
 _LEDGER_OF_OTHER_STORES = Path("mlflow.db.remote")
 _OUR_PLACE = re.compile(r"file:.*/mlartifacts(/\w+/artifacts)?")

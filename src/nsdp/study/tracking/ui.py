@@ -6,7 +6,6 @@ import socket
 import subprocess
 import sys
 import time
-from typing import Any
 
 from nsdp.core.errors import InputError
 from nsdp.study import folders
@@ -16,12 +15,11 @@ _HOST = "127.0.0.1"
 
 
 def serve(port: int) -> None:
-    with mirror.store_lock():
-        client = mirror.connect()
+    with mirror.connected() as client:
         store.Ledger(client)  # takes note of the runs, before any can be deleted here
     uri = store.tracking_uri()
     if uri.startswith("http"):
-        _print_links(client, uri.rstrip("/"))
+        _print_links(uri.rstrip("/"))
         return
     with socket.socket() as probe:
         probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
@@ -32,7 +30,7 @@ def serve(port: int) -> None:
     # One worker and no job runner need a sixth of the memory.
     options = ["--backend-store-uri", uri, "--host", _HOST, "--port", str(port), "--workers", "1"]
     options += ["--artifacts-destination", folders.ARTIFACTS.resolve().as_uri()]
-    environment = os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    environment = os.environ | mirror.QUIET | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
     command = [sys.executable, "-m", "mlflow", "server", *options, "--uvicorn-opts", "--log-level warning"]
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with subprocess.Popen(command, env=environment) as server:
@@ -40,7 +38,7 @@ def serve(port: int) -> None:
             while server.poll() is None and not _listening(port):
                 time.sleep(0.2)
             if server.poll() is None:
-                _print_links(client, f"http://{_HOST}:{port}")
+                _print_links(f"http://{_HOST}:{port}")
             sys.exit(server.wait())
         except KeyboardInterrupt:
             server.terminate()
@@ -51,14 +49,15 @@ def _listening(port: int) -> bool:
         return probe.connect_ex((_HOST, port)) == 0
 
 
-def _print_links(client: Any, address: str) -> None:
+def _print_links(address: str) -> None:
     """One link per experiment, the one with the newest run first."""
     newest = {}
-    for experiment in client.search_experiments():
-        for run in client.search_runs([experiment.experiment_id], max_results=1):
-            newest[experiment.name, experiment.experiment_id] = run.info.start_time
+    with mirror.connected() as client:
+        for experiment in client.search_experiments():
+            for run in client.search_runs([experiment.experiment_id], max_results=1):
+                newest[experiment.name, experiment.experiment_id] = run.info.start_time
+                view.save_view(client, experiment.experiment_id)
     for name, number in sorted(newest, key=lambda key: -newest[key]):
-        view.save_view(client, number)
         options = f"workflowType=machine_learning&viewStateShareKey={view.KEY}"
         print(f"{name:>20}  {address}/#/experiments/{number}/runs?{options}", flush=True)
     if not newest:

@@ -2,11 +2,12 @@
 
 import numpy as np
 import pandas as pd
+import seaborn as sns
 
 from nsdp.study.report import claims
 from nsdp.study.report.claims import Claim, Section, among, at_least, at_most, fitted, near
 from nsdp.study.report.page import Page, cell
-from nsdp.study.report.plots import add_legend, curve_panels, look, panels, words
+from nsdp.study.report.plots import colours, curve_panels, finished, words
 from nsdp.study.report.runs import Run, Runs
 from nsdp.study.runs.tables import tally
 
@@ -47,32 +48,29 @@ def write(page: Page, runs: Runs) -> None:
 
     shown = runs.matching(_MEASURABLE | _TIGHT)
     shown = shown.where((shown["algorithm.penalty"] != "fixed") | shown["algorithm.rho0"].isin([2, 10]))
-    curves = {
-        words(problem): {
-            f"ρ = {cell(rho)}" if penalty == "fixed" else f"{penalty} ρ": own.curves("residual")[:1]
-            for (penalty, rho), own in group.by("algorithm.penalty", "algorithm.rho0")
-        }
-        for problem, group in shown.by("problem")
-    }
+    labels = [
+        f"ρ = {cell(run['algorithm.rho0'])}" if (kind := run["algorithm.penalty"]) == "fixed" else f"{kind} ρ"
+        for run in shown
+    ]
+    curves = shown.tidy_curves("residual", shown["problem"].map(words), labels)
     caption = "The ratio of successive residuals under fixed, adaptive and growing penalties"
-    page.figure("alm_ratios", caption, curve_panels(curves, "ratio $R_{k+1} / R_k$", power=1))
+    page.figure("alm_ratios", caption, curve_panels(curves, "ratio $R_{k+1} / R_k$", ratios=True))
 
 
 def _draw_slopes(page: Page, runs: Runs) -> None:
-    figure, (axes,) = panels(1, width=5.5, height=3.6)
     linear = runs.having("rate.residual.kind", "linear")
-    for index, (problem, own) in enumerate(linear.by("problem")):
-        rho, factor = own["algorithm.rho0"], own["rate.residual.q_linear"]
-        axes.loglog(rho, factor, "o", color=look(index)["color"], label=words(problem))
-    if axes.lines:
-        ends = linear["algorithm.rho0"].agg(["min", "max"])
-        level = (linear["algorithm.rho0"] * linear["rate.residual.q_linear"]).max()
-        axes.loglog(ends, level / ends, color="0.5", lw=1, label="slope −1")
-        penalties = sorted(set(linear["algorithm.rho0"]))
-        axes.set_xticks(penalties, map(cell, penalties))
-        axes.set_xticks([], minor=True)
-        axes.set(xlabel="fixed penalty ρ", ylabel="Q-linear ratio of the residual")
-        page.figure("alm_slope", "The Q-linear ratio against the penalty", add_legend(figure))
+    if not len(linear):
+        return
+    table = linear.columns({"rho": "algorithm.rho0", "Q": "rate.residual.q_linear"}).assign(
+        problem=linear["problem"].map(words)
+    )
+    grid = sns.relplot(table, x="rho", y="Q", height=3.6, aspect=1.3, **colours(table, "problem"))
+    ends = table["rho"].agg(["min", "max"])
+    grid.ax.loglog(ends, (table["rho"] * table["Q"]).max() / ends, color="0.5", lw=1)
+    grid.ax.set_xticks(penalties := sorted(set(table["rho"])), map(cell, penalties))
+    grid.ax.set_xticks([], minor=True)
+    figure = finished(grid, "fixed penalty ρ", "Q-linear ratio of the residual")
+    page.figure("alm_slope", "The Q-linear ratio against the penalty, beside a line of slope −1", figure)
 
 
 def _moves(run: Run) -> pd.Series:

@@ -6,24 +6,27 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import seaborn as sns
 
 from nsdp.analysis.profiles import performance_profile
 from nsdp.study.report.page import Page, cell
-from nsdp.study.report.plots import COLOURS, add_legend, curve_panels, look, panels, words
+from nsdp.study.report.plots import COLOURS, colours, curve_panels, facets, finished, heat_map, words
 from nsdp.study.report.runs import Runs
 from nsdp.study.runs.tables import short, summary, varied
+from nsdp.study.runs.versions import PRESENT
 
 _MOST_PANELS = 16  # more would be too small to read
-_PROFILES_PER_PANEL = 5  # more hide each other
+_PROFILES_PER_FIGURE = 5  # more hide each other
 _LEAST_COSTS = {"iterations": 1, "seconds": 1e-3}  # so that no ratio is to zero
 _WIDE_RANGE = 50  # of a parameter's values, from which its axis is logarithmic
 _FIGURES = {
     "objective": "objective",
     "iterations": "iterations",
-    "seconds": "seconds",
+    "seconds": "CPU seconds",
     "residual": "last residual",
     "rate.residual.order": "fitted order",
     "rate.residual.q_linear": "fitted Q-linear ratio",
+    "local_order.order": "order by single steps",
 }
 _SYMBOLS = {"sigma0": "σ₀", "psi0": "ψ₀", "phi0": "φ₀", "gamma0": "γ₀", "rho0": "ρ₀", "mu0": "μ₀", "eps": "ε"}
 
@@ -32,18 +35,21 @@ def write(page: Page, name: str, runs: Runs) -> None:
     page.heading(f"Study: {name}")
     stem, keys = re.sub(r"[^\w-]+", "_", name), varied(runs.table)
     shown = list(dict.fromkeys(["problem", "algorithm", *keys]))
-    caption = "Means over the seeds, with the median residual and order"
+    caption = "Means over the seeds, with CPU seconds, and the median residual and order"
     page.table(f"{stem}_summary", caption, summary(runs.table, shown), {"objective": ".7g"})
-    of_method = [key for key in keys if key.startswith(("algorithm", "start", "time_limit"))]
+    keys = [key for key in keys if key != PRESENT]
+    of_method = [key for key in keys if key.startswith(("algorithm", "start", "time_limit", "version.algorithm"))]
     of_problem = [key for key in keys if key not in of_method]
     by_colour = of_method or [key for key in of_problem if key != "problem"]
     by_panel = [key for key in keys if key not in by_colour]
     while len(by_colour) > 1 and _labels(runs, by_colour, "").nunique() > len(COLOURS):
         by_panel.append(by_colour.pop())
     _draw_curves(page, stem, runs, by_colour, by_panel)
-    for key in keys:
-        if key not in ("algorithm", "problem"):
-            _draw_against(page, stem, runs, key, [other for other in keys if other != key])
+    parameters = [key for key in keys if key not in ("algorithm", "problem")]
+    for key in parameters:
+        _draw_against(page, stem, runs, key, [other for other in keys if other != key])
+    if len(parameters) == len(keys) == 2:
+        _draw_grid(page, stem, runs, *parameters)
     if "algorithm" in keys:
         instances = _labels(runs, of_problem, "") + runs["seed"].map(" {}".format)
         draw_profiles(page, stem, runs, runs.solved, _labels(runs, of_method, ""), instances)
@@ -67,41 +73,54 @@ def _name(key: str) -> str:
 
 
 def _draw_curves(page: Page, stem: str, runs: Runs, by_colour: list[str], by_panel: list[str]) -> None:
-    colours = _labels(runs, by_colour, runs["algorithm"].map(words))
     titles = _labels(runs, by_panel, runs["problem"].map(words))
-    curves = {
-        title: {
-            label: runs.where((titles == title) & (colours == label)).curves("residual") for label in colours.unique()
-        }
-        for title in titles.unique()[:_MOST_PANELS]
-    }
+    curves = runs.tidy_curves("residual", titles, _labels(runs, by_colour, runs["algorithm"].map(words)))
+    curves = curves[curves["panel"].isin(titles.unique()[:_MOST_PANELS])]
     if titles.nunique() > _MOST_PANELS:
         page.text(f"The curves are those of the first {_MOST_PANELS} of {titles.nunique()} combinations.")
-    page.figure(f"{stem}_convergence", "The residuals of every run", curve_panels(curves, "natural residual $R_k$"))
+    caption = "The median residual over the seeds, in a band that holds every run"
+    page.figure(f"{stem}_convergence", caption, curve_panels(curves, "natural residual $R_k$"))
     caption = "The ratios of successive residuals level off for a linear rate, and fall for a faster one"
-    page.figure(f"{stem}_ratios", caption, curve_panels(curves, "ratio $R_{k+1} / R_k$", power=1))
+    page.figure(f"{stem}_ratios", caption, curve_panels(curves, "ratio $R_{k+1} / R_k$", ratios=True))
 
 
 def _draw_against(page: Page, stem: str, runs: Runs, key: str, others: list[str]) -> None:
     runs = runs.where(runs[key].notna())
     numeric = all(isinstance(value, int | float | np.number) and not isinstance(value, bool) for value in runs[key])
-    places = runs[key].astype(float) if numeric else runs[key].map(cell)
-    labels = _labels(runs, others, runs["algorithm"].map(words))
-    figures = {name: text for name, text in _FIGURES.items() if runs[name].notna().any()}
-    figure, all_axes = panels(len(figures), columns=3, height=2.4)
-    for axes, (name, text) in zip(all_axes, figures.items()):
-        for index, label in enumerate(labels.unique()):
-            x, y = places[labels == label], runs[name][labels == label].astype(float)
-            medians = y.groupby(x, sort=numeric).median()
-            axes.plot(medians.index, medians, marker="o", ms=4, label=label, **look(index))
-            axes.plot(x, y, ".", ms=5, alpha=0.4, color=look(index)["color"])
-        if numeric and 0 < _WIDE_RANGE * places.min() <= places.max():
-            axes.set_xscale("log")
-        if name == "residual" and (runs[name] > 0).any():
+    figures = runs.columns({text: name for name, text in _FIGURES.items()}).astype(float)
+    places = runs[key].astype(float) if numeric else runs[key].map(cell).str.replace("$", r"\$")
+    named = figures.assign(place=places, label=_labels(runs, others, runs["algorithm"].map(words)))
+    if (table := named.melt(["place", "label"], var_name="figure").dropna()).empty:
+        return
+    layout, look = facets(table, "figure", columns=3, height=2.4), colours(table, "label")
+    if numeric:
+        lines = colours(table, "label", dashed=True) | {"kind": "line", "estimator": "median", "errorbar": None}
+        grid = sns.relplot(table, x="place", y="value", **lines, **layout)
+        grid.map_dataframe(sns.scatterplot, x="place", y="value", alpha=0.5, legend=False, **look)
+        if 0 < _WIDE_RANGE * places.min() <= places.max():
+            grid.set(xscale="log")
+    else:
+        unshared = layout.pop("facet_kws")
+        grid = sns.catplot(
+            table, x="place", y="value", dodge=True, jitter=False, alpha=0.6, **look, **layout, **unshared
+        )
+    figure = finished(grid, _name(key), "")
+    for text, axes in grid.axes_dict.items():
+        axes.set(title="", ylabel=text)
+        if text == _FIGURES["residual"] and (figures[text] > 0).any():
             axes.set_yscale("log")
-        axes.set(xlabel=_name(key), ylabel=text)
-    caption = f"The results against {_name(key)}, with a dot for each run and lines through the medians"
-    page.figure(f"{stem}_against_{re.sub(r'[^A-Za-z0-9]+', '_', key)}", caption, add_legend(figure))
+            axes.autoscale(axis="y")
+    grid.tight_layout()
+    caption = f"The results against {_name(key)}, with a dot for each run" + " and lines through the medians" * numeric
+    page.figure(f"{stem}_against_{re.sub(r'[^A-Za-z0-9]+', '_', key)}", caption, figure)
+
+
+def _draw_grid(page: Page, stem: str, runs: Runs, rows: str, columns: str) -> None:
+    if len(solved := runs.where(runs.solved)):
+        places = [solved[key].map(cell).str.replace("$", r"\$").rename(_name(key)) for key in (rows, columns)]
+        means = solved["iterations"].groupby(places, sort=False).mean().unstack(sort=False)
+        caption = f"The mean iterations of the solved runs, by {_name(rows)} and {_name(columns)}"
+        page.figure(f"{stem}_grid", caption, heat_map(means, "iterations"))
 
 
 def draw_profiles(
@@ -110,17 +129,20 @@ def draw_profiles(
     if not success.any():
         return
     ranked = success.groupby(methods).mean().sort_values(ascending=False, kind="stable").index
-    groups = [ranked[first : first + _PROFILES_PER_PANEL] for first in range(0, len(ranked), _PROFILES_PER_PANEL)]
-    figure, all_axes = panels(2 * len(groups), columns=2, width=5, height=3.2)
-    for column, (measure, least) in enumerate(_LEAST_COSTS.items()):
+    profiles = {}
+    for measure, least in _LEAST_COSTS.items():
         costs = runs[measure].astype(float).clip(lower=least).where(success, np.inf)
         profile = performance_profile(costs.groupby([instances, methods]).max().unstack(fill_value=np.inf))
         profile.loc[2 * profile.index[-1]] = profile.iloc[-1]
-        for axes, group in zip(all_axes[column::2], groups):
-            for index, method in enumerate(group):
-                axes.step(profile.index, profile[method], where="post", label=method, **look(index))
-            axes.set_xscale("log", base=2)
-            axes.set(xlabel=f"{measure}, over those of the best algorithm", ylabel="share of instances", ylim=(0, 1.02))
-            axes.legend(loc="lower right", frameon=False)
+        profiles[_FIGURES[measure]] = profile
     caption = "Dolan–Moré profiles show the share of instances that each algorithm solves within a factor of the best"
-    page.figure(f"{stem}_profiles", caption, figure)
+    for number, first in enumerate(range(0, len(ranked), _PROFILES_PER_FIGURE)):
+        own = pd.concat(profiles, names=["measure"])[ranked[first : first + _PROFILES_PER_FIGURE]]
+        table = own.melt(var_name="method", value_name="share", ignore_index=False).reset_index()
+        layout = colours(table, "method") | facets(table, "measure", height=3.2)
+        grid = sns.relplot(table, x="ratio", y="share", kind="line", drawstyle="steps-post", errorbar=None, **layout)
+        for axes in grid.set(ylim=(0, 1.02)).axes.flat:
+            axes.set_xscale("log", base=2)
+            axes.autoscale(axis="x")
+        figure = finished(grid, "cost, over that of the best algorithm", "share of instances")
+        page.figure(f"{stem}_profiles" + (f"_{number + 1}" if number else ""), caption, figure)

@@ -2,7 +2,7 @@
 
 from nsdp.study.report.claims import Section
 from nsdp.study.report.page import Page
-from nsdp.study.report.plots import words
+from nsdp.study.report.plots import heat_map, words
 from nsdp.study.report.runs import Runs, share
 from nsdp.study.report.sections.any_study import draw_profiles
 from nsdp.study.runs.tables import summary
@@ -23,6 +23,10 @@ def write(page: Page, runs: Runs) -> None:
     table = success.groupby([runs["problem"], runs["algorithm"]]).agg(share).unstack()
     table.loc["all"] = success.groupby(runs["algorithm"]).agg(share)
     page.table("comparison_success", "Successes", table.reset_index())
+    names = [runs[column].map(words) for column in ("problem", "algorithm")]
+    iterations = runs["iterations"].where(success).groupby(names).mean().unstack()
+    figure = heat_map(iterations, "iterations", fmt=".0f", robust=True)
+    page.figure("comparison_iterations", "The mean iterations of the successful runs; a blank cell has none", figure)
 
     instances = runs["problem"] + runs["seed"].map(" {}".format)
     draw_profiles(page, "comparison", runs, success, runs["algorithm"].map(words), instances)

@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from nsdp.model.point import Point
 from nsdp.problems import make
 from nsdp.study.report import claims
 from nsdp.study.report.claims import Claim, Section, at_least, at_most
 from nsdp.study.report.page import Page
-from nsdp.study.report.plots import COLOURS, add_legend, panels, words
+from nsdp.study.report.plots import COLOURS, words
 from nsdp.study.report.runs import Run, Runs
 from nsdp.study.report.sections import least_violation_theory as theory
 from nsdp.study.report.sections import published
@@ -39,13 +40,14 @@ def write(page: Page, runs: Runs) -> None:
             if x.shape[1] == 2:
                 paths[problem] = x, np.array([row[0] for row in theirs])
     if paths:
-        figure, all_axes = panels(len(paths), width=3.8, height=3.2)
+        figure = Figure((3.8 * len(paths), 3.4), layout="constrained")
+        all_axes = figure.subplots(1, len(paths), squeeze=False).flat
         for axes, (problem, (ours, paper)) in zip(all_axes, paths.items()):
             _draw_path(axes, problem, ours, paper)
         page.figure(
             "least_violation_paths",
             "Our iterates and the paper's, over contours of the violation v",
-            add_legend(figure),
+            figure,
         )
     for problem in published.ENDINGS:
         if len(own := runs.having("problem", problem)):
@@ -105,6 +107,7 @@ def _draw_path(axes: Axes, problem: str, ours: np.ndarray, paper: np.ndarray) ->
     axes.plot(*paper.T, "s", color=COLOURS[1], mfc="none", mew=1, ms=6, label="paper")
     axes.set(title=words(problem).capitalize(), xlabel="$x_1$", ylabel="$x_2$")
     axes.grid(False)
+    axes.legend()
 
 
 _CLAIMS = [

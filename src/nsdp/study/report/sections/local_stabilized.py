@@ -16,10 +16,7 @@ _FAR_ENOUGH = 5e-3  # a run that starts nearer does not show the way from 1e-2
 
 def write(page: Page, runs: Runs) -> None:
     page.text("Each run starts from a solution that was moved in a random direction until its residual was 1e-2.")
-    curves = {
-        words(problem): {f"seed {seed}": own.curves("residual") for seed, own in group.by("seed")}
-        for problem, group in runs.by("problem")
-    }
+    curves = runs.tidy_curves("residual", runs["problem"].map(words), runs["seed"].map("seed {}".format))
     caption = "The residuals of the local method on five instances each, as in Figures 1–3"
     page.figure("local_figures", caption, curve_panels(curves, "natural residual $R_k$"))
     rows = [

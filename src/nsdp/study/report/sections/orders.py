@@ -2,13 +2,13 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
+import seaborn as sns
 
 from nsdp.study.report import claims
 from nsdp.study.report.claims import Claim, Section, among, column, fitted, given, near
 from nsdp.study.report.page import Page
-from nsdp.study.report.plots import add_legend, curve_panels, look, panels, words
+from nsdp.study.report.plots import colours, curve_panels, finished, words
 from nsdp.study.report.runs import Run, Runs
 
 CONDITIONS = {
@@ -43,7 +43,7 @@ def write(page: Page, runs: Runs) -> None:
     _draw_orders(page, local)
     shown = local.having("problem", "rosen_suzuki", "curved_disk", "weak_curvature", "flat_quartic")
     shown = shown.where(shown["algorithm.perturbation"].fillna(0) == 0)
-    curves = {words(name): {_method(run): [run.curve("residual")] for run in own} for name, own in shown.by("problem")}
+    curves = shown.tidy_curves("residual", shown["problem"].map(words), [_method(run) for run in shown])
     caption = "The residuals of the local methods, with the exact Hessian and without, and of the augmented Lagrangian"
     page.figure("orders_convergence", caption, curve_panels(curves, "natural residual $R_k$"))
 
@@ -114,23 +114,16 @@ def _draw_orders(page: Page, runs: Runs) -> None:
     measured = runs.where(runs["local_order.order"].notna() & (runs["local_order.kind"] != "undetermined"))
     if not len(measured):
         return
-    figure, (axes,) = panels(1, width=8, height=3.8)
-    problems = [name for name, _ in measured.by("problem")]
-    groups: dict[str, list[Run]] = {}
-    for run in measured:
-        label = "convexified Hessian" if run["algorithm.hessian"] == "convexified" else _method(run)
-        groups.setdefault(label, []).append(run)
-    for index, (label, own) in enumerate(groups.items()):
-        places = [problems.index(run["problem"]) + 0.7 * (index + 0.5) / len(groups) - 0.35 for run in own]
-        order, low, high = np.array(
-            [[run[f"local_order.order{end}"] for end in ("", "_low", "_high")] for run in own]
-        ).T
-        axes.errorbar(
-            places, order, [order - low, high - order], fmt="o", ms=4, color=look(index)["color"], label=label
-        )
-    axes.set_xticks(range(len(problems)), map(words, problems), rotation=20, ha="right")
-    axes.set(ylabel="order of convergence $p$")
-    page.figure("orders", "The orders measured by single steps, with their 95% intervals", add_legend(figure))
+    labels = ["convexified Hessian" if run["algorithm.hessian"] == "convexified" else _method(run) for run in measured]
+    ends = measured.columns({end: f"local_order.order{end}" for end in ("_low", "", "_high")})
+    table = ends.assign(problem=measured["problem"].map(words), label=labels).melt(["problem", "label"])
+    grid = sns.catplot(
+        table, x="problem", y="value", kind="point", estimator="median", errorbar=("pi", 100), linestyle="none",
+        dodge=0.6 if len(set(labels)) > 1 else False, markersize=3, height=3.8, aspect=2, **colours(table, "label"),
+    )  # fmt: skip
+    grid.set_xticklabels(rotation=20, ha="right")
+    figure = finished(grid, "", "order of convergence $p$")
+    page.figure("orders", "The orders measured by single steps, with their 95% intervals", figure)
 
 
 def _perturbed(power: float) -> dict[str, Any]:

@@ -4,12 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+import seaborn as sns
 
 from nsdp.algorithms import StabilizedSqsdp
 from nsdp.study.report import claims
 from nsdp.study.report.claims import Claim, Section, at_least, at_most
 from nsdp.study.report.page import Page
-from nsdp.study.report.plots import COLOURS, add_legend, panels
+from nsdp.study.report.plots import colours, facets, finished
 from nsdp.study.report.runs import Run, Runs, share
 from nsdp.study.report.sections.published import PARTITION_KINDS
 
@@ -34,15 +35,16 @@ def write(page: Page, runs: Runs) -> None:
         return
     table = pd.DataFrame([*rows, {"parameter": "the paper", **PARTITION_KINDS}])
     page.table("sensitivity", "Shares of the iterates, per cent", table, dict.fromkeys(PARTITION_KINDS, ".1f"))
-    figure, all_axes = panels(len(_SYMBOLS), width=2.5)
-    for axes, symbol in zip(all_axes, _SYMBOLS.values()):
-        own, below = table[table["parameter"] == symbol], 0.0
-        for kind, colour in zip(PARTITION_KINDS, COLOURS):
-            axes.bar(own["value"].map("{:g}".format), own[kind], bottom=below, color=colour, label=f"{kind}-iterates")
-            below = below + own[kind]
-        axes.set(xlabel=symbol, ylabel="share of the iterates, per cent")
-        axes.grid(False)
-    page.figure("sensitivity", "The kinds of iterate on (59), as each parameter varies", add_legend(figure))
+    ours = pd.DataFrame(rows).assign(value=lambda own: own["value"].map("{:g}".format))
+    shares = ours.melt(["parameter", "value"], list(PARTITION_KINDS), "kind", "share")
+    shares["kind"] += "-iterates"
+    layout = facets(shares, "parameter", height=2.5)
+    unshared = layout.pop("facet_kws")
+    grid = sns.catplot(shares, x="value", y="share", kind="bar", **colours(shares, "kind"), **layout, **unshared)
+    figure = finished(grid.set(ylim=(0, 100)), "", "share of the iterates, per cent")
+    for symbol, axes in grid.axes_dict.items():
+        axes.set(title="", xlabel=symbol)
+    page.figure("sensitivity", "The kinds of iterate on (59), as each parameter varies", figure)
 
 
 def _others(name: str) -> dict[str, float]:

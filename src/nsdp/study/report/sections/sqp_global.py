@@ -29,11 +29,8 @@ def write(page: Page, runs: Runs) -> None:
     page.table("sqp_global", "Endings over the starts and seeds", pd.DataFrame(rows))
     names = {"bfgs": "BFGS", "convexified": "convexified Hessian", "exact": "exact Hessian"}
     moving = runs.where(runs["iterations"] > 1)
-    curves = {
-        words(problem): {names[hessian]: own.curves("sigma") for hessian, own in group.by("algorithm.hessian")}
-        for problem, group in moving.by("problem")
-    }
-    caption = "The penalty σ in each run of more than one step; the cusp has no multiplier"
+    curves = moving.tidy_curves("sigma", moving["problem"].map(words), moving["algorithm.hessian"].map(names))
+    caption = "The median and the range of the penalty σ, in the runs of more than one step; the cusp has no multiplier"
     page.figure("sqp_global", caption, curve_panels(curves, "penalty $σ_k$"))
 
 

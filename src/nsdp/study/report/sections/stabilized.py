@@ -43,15 +43,16 @@ def write(page: Page, runs: Runs) -> None:
             table = pd.DataFrame(columns, dtype=float).rename_axis(corner).reset_index()
             page.table(f"stabilized_table_{number}", f"Table {number}: {algorithm} on {problem}", table)
 
-    curves = {}
+    curves = []
     for problem, group in runs.where(runs["problem.minimise"] != True).by("problem"):  # noqa: E712  (it may be NaN)
         size, largest = [*group.by("problem.size", "problem.constraints")][-1]
-        curves[f"{words(problem)}, size {_size(*size)}"] = {
-            words(algorithm) + (", our variant" if resolution > 0 else ""): own.curves("trace_residual")
-            for (algorithm, resolution), own in largest.by("algorithm", "algorithm.resolution")
-        }
-    caption = "The residuals of both methods, for every seed at the largest size"
-    page.figure("stabilized_convergence", caption, curve_panels(curves, "trace residual $r_k$"))
+        variant = (largest["algorithm.resolution"] > 0).map({True: ", our variant", False: ""})
+        title = f"{words(problem)}, size {_size(*size)}"
+        curves.append(largest.tidy_curves("trace_residual", title, largest["algorithm"].map(words) + variant))
+    caption = "The median and the range of both methods' residuals, over the seeds at the largest size"
+    page.figure(
+        "stabilized_convergence", caption, curve_panels(pd.concat(curves, ignore_index=True), "trace residual $r_k$")
+    )
 
 
 def _size(size: float, constraints: float) -> str:

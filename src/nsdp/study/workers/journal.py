@@ -1,0 +1,93 @@
+"""What a worker writes down as it goes, so that its supervisor knows what a run did even if the worker dies."""
+
+import faulthandler
+import json
+import os
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from nsdp.study.config.digests import ABSENT, Files
+
+PARTS = ("problem", "algorithm")  # on whose behalf a file is read
+_MIXED = "mixed"  # the digest of a file that a run read in two states; no file ever has it
+_LONGEST_WAIT = 1e7  # seconds; the watchdog's timer overflows not far above
+
+
+class Account(NamedTuple):
+    """A journal, read back."""
+
+    process: int | None
+    started: float
+    stage: str  # the last one that began
+    files: dict[str, Files]  # by part, those that were read
+    traceback: str  # where the worker died or hung
+
+
+class Journal:
+    """One task's journal: a line of JSON for each event, and at the end whatever Python's fault handler adds."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.folder = path, os.getcwd()  # the files are named from that folder
+
+    @contextmanager
+    def opened(self) -> Iterator[None]:
+        with self.path.open("w", encoding="utf-8", buffering=1) as self._file:
+            faulthandler.enable(self._file)
+            self._add("begin", os.getpid(), time.time())
+            try:
+                yield
+            finally:
+                faulthandler.cancel_dump_traceback_later()
+                faulthandler.disable()
+
+    def stage(self, activity: str, seconds: float | None) -> None:
+        """End the process if this stage takes longer. The watchdog is a C thread, so it also ends a hang in C."""
+        self._add("stage", activity)
+        faulthandler.cancel_dump_traceback_later()
+        if seconds is not None and seconds < _LONGEST_WAIT:
+            faulthandler.dump_traceback_later(seconds, exit=True, file=self._file)
+
+    def read(self, part: str, files: Files) -> None:
+        for name, digest in files.items():
+            self._add("read", part, name, digest)
+
+    def wrote(self, name: str) -> None:
+        self._add("wrote", name)
+
+    def _add(self, *event: Any) -> None:
+        self._file.write(json.dumps(event) + "\n")
+
+    def account(self) -> Account:
+        lines = self.path.read_text(encoding="utf-8", errors="replace").split("\n")[:-1] if self.path.exists() else []
+        process, started, stage = None, time.time(), "starting"
+        files: dict[str, Files] = {part: {} for part in PARTS}
+        written = set()
+        for kind, *details in (json.loads(line) for line in lines if line.startswith('["')):
+            if kind == "begin":
+                process, started = details
+            elif kind == "stage":
+                (stage,) = details
+            elif kind == "wrote":
+                written.add(details[0])
+            elif details[1] not in written:  # what a run reads back is its own work
+                part, name, digest = details
+                files[part][name] = digest if files[part].get(name, digest) == digest else _MIXED
+        inputs = {part: _without_scratch(own, written) for part, own in files.items()}
+        return Account(process, started, stage, inputs, "\n".join(line for line in lines if not line.startswith('["')))
+
+
+def _without_scratch(files: Files, written: set[str]) -> Files:
+    """Leave out a cache that the run missed and then made, and a temporary file that it has deleted."""
+    return {
+        name: digest
+        for name, digest in sorted(files.items())
+        if not (name in written if digest == ABSENT else _was_temporary(name))
+    }
+
+
+def _was_temporary(name: str) -> bool:
+    return not os.path.lexists(name) and os.path.abspath(name).startswith(tempfile.gettempdir())

@@ -1,0 +1,142 @@
+"""Supervised workers: each is a loky executor of one process, so that its death costs one task and no other.
+
+A worker outlives its command, since starting one takes as long as twenty small runs.
+"""
+
+import functools
+import multiprocessing.util
+import os
+import re
+import signal
+import sys
+import tempfile
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent import futures
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+import loky
+from loky.process_executor import TerminatedWorkerError
+
+from nsdp.study.workers import process
+from nsdp.study.workers.journal import Account, Journal
+
+Task = TypeVar("Task")
+Answer = TypeVar("Answer")
+_OWN_FAULTS = ("SIGSEGV", "SIGABRT", "SIGBUS", "SIGFPE", "SIGILL")  # any other signal is sent from outside
+_idle: list[Any] = []
+
+
+class Death(NamedTuple):
+    """The end of a worker in the middle of a task."""
+
+    message: str
+    timed_out: bool
+    from_outside: bool  # such as a kill for lack of memory
+    account: Account
+
+
+class _Assignment(NamedTuple):
+    worker: Any
+    task: Any
+    journal: Journal
+
+
+def supervised(
+    work: Callable[[Task, Journal], Answer], tasks: Sequence[Task], workers: int = 1, patient: bool = False
+) -> Iterator[tuple[Task, Answer | Death]]:
+    """Yield each task as it ends, with what `work` returned or with its worker's death.
+
+    `workers` counts as in joblib: -1 is one for each core. The tasks' warnings are shown in this process. Ctrl-C ends
+    the workers at once, unless `patient`, which passes the first one on and waits for the answer.
+    """
+    count = min(len(tasks), workers if workers > 0 else max(1, loky.cpu_count() + 1 + workers))
+    setting, waiting = process.Setting.here(one_thread=count > 1), deque(enumerate(tasks))
+    busy: dict[Any, _Assignment] = {}
+    with tempfile.TemporaryDirectory(prefix="nsdp-", ignore_cleanup_errors=True) as scratch:
+        try:
+            while waiting or busy:
+                while waiting and len(busy) < count:
+                    number, task = waiting.popleft()
+                    journal = Journal(Path(scratch, f"{number}.jsonl"))
+                    worker, future = _submit(process.perform, setting, work, task, journal)
+                    busy[future] = _Assignment(worker, task, journal)
+                try:
+                    ended = futures.wait(busy, return_when=futures.FIRST_COMPLETED).done
+                except KeyboardInterrupt:
+                    if not (patient and all(_interrupt(each.journal) for each in busy.values())):
+                        raise
+                    patient = False
+                    continue
+                for future in ended:
+                    assignment = busy.pop(future)
+                    yield assignment.task, _answer(future, assignment)
+        finally:
+            for assignment in busy.values():
+                assignment.worker.shutdown(kill_workers=True)
+
+
+def _submit(*call: Any) -> tuple[Any, Any]:
+    while _idle:
+        with suppress(loky.BrokenProcessPool):  # it was killed while it waited
+            return (worker := _idle.pop()), worker.submit(*call)
+    return (worker := _new_worker(None)), worker.submit(*call)
+
+
+def _new_worker(context: Any) -> Any:
+    _dismiss_at_exit()
+    return loky.ProcessPoolExecutor(1, context=context, initializer=process.prepare, initargs=(os.getpid(),))
+
+
+@functools.cache
+def start_early() -> None:
+    """Fork the first worker, which spares it seconds of imports. Call this before any code of the user's is loaded.
+
+    Later, a library such as JAX may have threads, which a fork does not survive. On macOS the system's own have.
+    """
+    if sys.platform == "linux":
+        _idle.append(worker := _new_worker(multiprocessing.get_context("fork")))
+        worker.submit(os.getpid)
+
+
+@functools.cache
+def _dismiss_at_exit() -> None:
+    """A launcher's own worker waits for its children when it ends, and before that runs only these finalisers."""
+
+    def dismiss() -> None:
+        while _idle:
+            _idle.pop().shutdown(kill_workers=True)
+
+    multiprocessing.util.Finalize(None, dismiss, exitpriority=100)  # before those that close loky's queues
+
+
+def _interrupt(journal: Journal) -> bool:
+    """Whether the task has begun, and so has something to keep."""
+    if (number := journal.account().process) and sys.platform != "win32":  # there the console has told the worker
+        os.kill(number, signal.SIGINT)
+    return number is not None
+
+
+def _answer(future: Any, assignment: _Assignment) -> Any:
+    if isinstance(error := future.exception(), TerminatedWorkerError):
+        assignment.worker.shutdown()
+        return _death(str(error), assignment.journal.account())
+    _idle.append(assignment.worker)
+    answer, caught = future.result()
+    for text in caught:
+        warnings.warn(text, stacklevel=1)
+    return answer
+
+
+def _death(report: str, account: Account) -> Death:
+    """loky's report lists the exit code as, for example, {SIGSEGV(-11)}."""
+    if account.traceback.startswith("Timeout ("):
+        return Death(f"the worker hung while {account.stage}, and was stopped", True, False, account)
+    found = re.search(r"\{(\w+)\((-?\d+)\)\}", report)
+    name, code = (found[1], int(found[2])) if found else ("", None)
+    cause = "" if code is None else f" of {name}" if code < 0 else f" with exit status {code}"
+    from_outside = code is not None and code < 0 and name not in _OWN_FAULTS
+    return Death(f"the worker died{cause} while {account.stage}", False, from_outside, account)

@@ -42,7 +42,7 @@ def test_a_level_run_ends_at_its_best_centre_that_is_feasible_as_written():
 def test_a_level_point_is_not_claimed_above_a_better_one(seen, standing):
     level = at(model := model_violated_beyond(np.inf, lambda x: x), 100.0)
     goal = Goal(OptimalityTest(level.point), 1e-6)
-    goal.level = Level(level, 1e-4, level)
+    goal.level = Level(level, 1e-4, ("x",))
     outcome = Search(level, 0, goal, None, 10, 0, "auto", feasible=at(model, seen)).outcome()
     assert (outcome.standing, outcome.value) == (standing, seen)
 
@@ -51,7 +51,7 @@ def test_a_level_point_just_outside_the_cone_ranks_after_one_inside():
     def standing(x):
         level = at(model_violated_beyond(np.inf, lambda x: x), x)
         goal = Goal(OptimalityTest(level.point), 1e-6)
-        goal.level = Level(level, 1e-4, level)
+        goal.level = Level(level, 1e-4, ("x",))
         return Search(level, 0, goal, None, 10, 0, "auto", feasible=level).outcome().standing
 
     assert standing(1e-7) < standing(-1e-7) < Standing.feasible

@@ -24,11 +24,12 @@ class Model(ABC):
     squared = False  # f is half the square of the user's objective, a norm
     relaxed = False  # bounds stand in for nonsmooth atoms, so f and c may differ from the user's own
     as_written: Callable[[Array], tuple[float, Array, Array]] | None = None  # f, g and c of a model that was rewritten
-    cold_start: Array | None = None  # the start that a convex model would have without the user's values
+    cold_start: Array | None = None  # the start that it would have had without the variables' values
     dear_hessian = False  # it is dense and large, and so not worked out just to measure the objective
     start_is_ours = False  # the user gave none
     square_equalities: Sequence[tuple[int, int]] = ()  # the first row and the order of each that is a square matrix
     approximated: tuple[str, ...] = ()  # the derivatives that come from finite differences
+    coarse: tuple[str, ...] = ()  # the differenced functions that have far fewer digits than float64
     equality_names: Sequence[str] = ()
     block_names: Sequence[str] = ()
 
@@ -67,6 +68,10 @@ class Model(ABC):
     def reported(self, f: float) -> float:
         """The user's own objective."""
         return float(np.sqrt(2 * max(f, 0))) if self.squared else self.sense * f
+
+    def remark(self, x: Array) -> str:
+        """A sentence about an answer in the model's own terms, for the result's message."""
+        return ""
 
     def variables(self, x: Array) -> dict[str, Array]:
         """x in the model's own names and shapes."""

@@ -19,6 +19,7 @@ TOLERANCE = 1e-8
 _CURVED_SHARE = 1e-4
 # Solvers leave dust in the parts of a certificate that should be zero. Each of these levels is tried as its limit.
 _DUST = (0.0, 1e-10, 1e-8, 1e-6, 1e-4)
+_NAMED = 6  # constraints in a message
 
 
 def refutation(point: Point, y: Array, z: Array, eps: float) -> tuple[Array, Array] | None:
@@ -38,6 +39,14 @@ def refutation(point: Point, y: Array, z: Array, eps: float) -> tuple[Array, Arr
         if _refutes(point, *tidy, (weights * kept) @ rows, eps):
             return tidy
     return None
+
+
+def conflicting(point: Point, y: Array, z: Array) -> tuple[str, ...]:
+    """The names of the constraints that add most to a certificate."""
+    weights = np.concatenate([np.abs(y), block_norms(point.cone, z)])
+    shares = weights * (coefficient_norms(point) @ np.ones(len(point.x)))
+    chosen = [index for index in np.argsort(-shares)[:_NAMED].tolist() if shares[index] >= _DUST[-1] * largest(shares)]
+    return tuple(point.model.equality_name(i) if i < len(y) else point.model.block_name(i - len(y)) for i in chosen)
 
 
 def _refutes(point: Point, y: Array, z: Array, terms: Array, eps: float) -> bool:

@@ -23,7 +23,7 @@ class Elastic(Model):
         self.inner, self.shifts, self.weight, self.penalty = inner, shifts, weight, penalty
         m, cone = inner.equalities, inner.cone
         self.extra = 1 + 2 * m * equalities
-        self.affine, self.convex = inner.affine, inner.convex
+        self.affine, self.convex, self.approximated = inner.affine, inner.convex, inner.approximated
         super().__init__(np.zeros(inner.size + self.extra), m, Cone(self.extra + cone.scalars, cone.orders))
         self._E = cone.identity * shifts[cone.block_of]
         self._on_g = Sparse((m, self.size))

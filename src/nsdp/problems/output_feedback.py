@@ -12,7 +12,7 @@ from nsdp.core.errors import InputError
 from nsdp.core.parameters import at_least, between, one_of
 from nsdp.formats.plants import MAX_SIGNALS, MAX_STATES, Plant, read_plant, to_plant
 from nsdp.model.problem import Problem
-from nsdp.problems.control.design import admissible_gains, design_problem
+from nsdp.problems.control.design import admissible_gains, design_problem, improved_gain
 from nsdp.problems.control.dynamic import observers, with_controller_states
 from nsdp.problems.control.loop import ClosedLoop
 from nsdp.problems.control.size import require_designable
@@ -81,6 +81,8 @@ class OutputFeedback(Family):
         plant, cost = self._design(data)
         gains, guesses = self._gains(plant, cost), observers(Plant(**data), self.order) if self.order else ()
         gain = None if self.start == "plain" else stabilising_gain(plant, *gains, guesses)
+        if gain is not None and cost != "lq":
+            gain = improved_gain(plant, cost, gains, gain, self.regularisation)
         problem = design_problem(plant, cost, gains, gain, self.regularisation)
         # A controller whose states do nothing is a stationary point, so one start is too few.
         problem.model.start_is_ours = bool(self.order) and self.start != "plain"

@@ -19,6 +19,7 @@ class Ending(NamedTuple):
     reason: str
     remaining: float = math.inf  # an estimate of the objective's further fall, relative to its size
     starts: Starts = Starts()
+    conflict: tuple[str, ...] = ()  # the constraints that a proof of infeasibility rests on, the weightiest first
 
 
 Iterates = Generator[Iterate, None, Ending]

@@ -1,5 +1,6 @@
 """`problem.solve(method="nsdp")` on a CVXPY problem."""
 
+import inspect
 import threading
 import warnings
 from typing import Any
@@ -15,7 +16,7 @@ from nsdp.model.base import Model
 from nsdp.model.cvx.build import Built
 from nsdp.model.point import Point
 from nsdp.model.problem import Problem
-from nsdp.solving.driver import solve
+from nsdp.solving.driver import configure, solve
 from nsdp.solving.result import Result, Status
 
 _STATUSES = {
@@ -31,12 +32,10 @@ _STATUSES = {
     Status.evaluation_error: cp.SOLVER_ERROR,
 }
 _RENAMED_OPTIONS = {"max_iters": "max_iter", "best_of": "starts"}
-_IDLE_OPTIONS = ("nlp", "ignore_dpp", "enforce_dpp", "canon_backend")  # they steer reductions that are not used here
-_REFUSED_OPTIONS = {
-    "gp": "leave it out, and the model is solved as it is written",
-    "qcp": "leave it out, and the model is solved as it is written",
-    "requires_grad": "nsdp does not differentiate a solution by its Parameters",
-}
+# These steer reductions and printing that are not used here: the model is solved as it is written.
+_IDLE_OPTIONS = ("nlp", "gp", "qcp", "ignore_dpp", "enforce_dpp", "canon_backend", "bibtex", "solver_verbose")
+_LEFTOVER_OPTIONS = ("solver", "solver_path")
+_OPTIMAL = (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
 _variables = threading.Lock()  # their values are all that solves in several threads share
 
 
@@ -62,19 +61,20 @@ def solve_cvxpy(problem: Any, warm_start: bool = True, **options: Any) -> float 
 
 def _translated(options: dict[str, Any]) -> dict[str, Any]:
     """Keywords that people carry over from CVXPY's own solvers."""
-    if (solver := options.get("solver")) is not None:
+    if options.pop("requires_grad", False):
         raise InputError(
-            f'method="nsdp" is a solver itself: leave out solver={solver!r}, or leave out method= to use that one. '
-            "To choose among nsdp's own methods, use algorithm="
+            "requires_grad=True is not supported; nsdp does not differentiate a solution by its Parameters"
         )
-    for name, advice in _REFUSED_OPTIONS.items():
-        if options.get(name):
-            raise InputError(f"{name}=True is not supported; {advice}")
     for theirs, ours in _RENAMED_OPTIONS.items():
         if theirs in options and ours in options:
             raise InputError(f"{theirs} and {ours} are the same option; give one of them")
-    ignored = {"solver", *_REFUSED_OPTIONS, *_IDLE_OPTIONS}
-    return {_RENAMED_OPTIONS.get(name, name): value for name, value in options.items() if name not in ignored}
+    options = {_RENAMED_OPTIONS.get(name, name): value for name, value in options.items() if name not in _IDLE_OPTIONS}
+    if leftover := {name: value for name in _LEFTOVER_OPTIONS if (value := options.pop(name, None)) is not None}:
+        known = {*inspect.signature(solve).parameters, *configure(options.get("algorithm", "auto")).parameter_names()}
+        leftover |= {name: options.pop(name) for name in list(options) if name not in known}
+        ignored = ", ".join(f"{name}={value!r}" for name, value in leftover.items())
+        warnings.warn(f'method="nsdp" is a solver itself, and ignores {ignored}', stacklevel=4)
+    return options
 
 
 def _build(problem: Any, warm_start: bool) -> Built:
@@ -83,24 +83,38 @@ def _build(problem: Any, warm_start: bool) -> Built:
     if not warm_start:
         for variable in unchanged:
             variable.value = None
+    resumes = warm_start and bool(unchanged) and len(unchanged) == len(problem.variables())
+    # New Parameters may have moved the best optimum elsewhere, so the last answer is then only one of the starts.
+    if resumes and problem.parameters() and not problem.is_dcp():
+        model = (built := Built(problem, ignoring_values=True)).model
+        if len(previous.x) == model.size:
+            model.cold_start = model.start
+            _resume(model, previous)
+            return built
     built = Built(problem, movable=unchanged)
-    if warm_start and unchanged and len(unchanged) == len(problem.variables()) and previous.status == Status.solved:
+    if resumes and previous.status == Status.solved:
         _resume(built.model, previous)
     return built
 
 
 def _unpack(problem: Any, built: Built, result: Result, status: str) -> None:
     model = built.model
+    problem.unpack(Solution(cp.INFEASIBLE, None, {}, {}, {}))  # clears the values and duals of an earlier solve
+    y, z = result.y, model.cone.join(result.z, result.Z)
     if status in (cp.INFEASIBLE, cp.UNBOUNDED, cp.SOLVER_ERROR):
-        # This clears the values and duals, so that none left by an earlier solve passes for this one's.
-        worst = model.sense * np.inf
-        problem.unpack(Solution(cp.INFEASIBLE, None, {}, {}, {}))
-        value = {cp.INFEASIBLE: worst, cp.UNBOUNDED: -worst}.get(status)
-        problem._status, problem._value, problem._solution = status, value, Solution(status, value, {}, {}, {})
+        duals = {}
+        if status == cp.INFEASIBLE and result.multipliers_hold:
+            point = Point(model, result.x)
+            deficit = -float(y @ point.g + z @ point.c)  # other solvers scale their certificates to make it 1
+            duals = built.duals(y / deficit, z / deficit)
+        for constraint in (each for each in problem.constraints if each.id in duals):
+            constraint.save_dual_value(duals[constraint.id])
+        value = {cp.INFEASIBLE: model.sense * np.inf, cp.UNBOUNDED: -model.sense * np.inf}.get(status)
+        problem._status, problem._value, problem._solution = status, value, Solution(status, value, {}, duals, {})
         return
     values = {variable.id: _stored(variable, value) for variable, value in built.values(result.x).items()}
     factor = 1 / max(result.objective, 1e-9 * result.history["objective"].iloc[0], 1e-300) if model.squared else 1.0
-    duals = built.duals(factor * result.y, factor * model.cone.join(result.z, result.Z))
+    duals = {} if status in _OPTIMAL and not result.multipliers_hold else built.duals(factor * y, factor * z)
     try:
         with np.errstate(all="ignore"):
             problem.unpack(Solution(status, result.objective, values, duals, {}))
@@ -121,12 +135,14 @@ def _unchanged(problem: Any, previous: Result) -> list[Any]:
 
 
 def _resume(model: Model, previous: Result) -> None:
-    """Take up the multipliers too, and the auxiliary variables, unless new Parameters forbid that point."""
+    """Take up the auxiliary variables too, and a solution's multipliers, unless new Parameters forbid that point."""
     z = model.cone.join(previous.z, previous.Z)
     fits = (len(previous.x), len(previous.y), len(z)) == (model.size, model.equalities, model.cone.size)
     with np.errstate(all="ignore"):
         if fits and Point(model, previous.x).finite:
-            model.start, model.start_multipliers = previous.x, (previous.y, z)
+            model.start = previous.x
+            if previous.status == Status.solved:
+                model.start_multipliers = previous.y, z
 
 
 def _stored(variable: Any, value: Any) -> Any:

@@ -25,7 +25,7 @@ from nsdp.solving.algorithm import ALGORITHMS, Algorithm, Ending
 from nsdp.solving.log import IterationLog
 from nsdp.solving.observers import announce
 from nsdp.solving.result import Progress, Result, Shift, Status
-from nsdp.solving.verdict import describe, is_unbounded, judge, violated_constraints
+from nsdp.solving.verdict import Verdict, describe, is_unbounded, judge, violated_constraints
 
 Callback = Callable[[Progress], Any]
 COLUMNS = ("objective", "violation", "residual", "trace_residual", "seconds")
@@ -185,19 +185,20 @@ class _Run:
         point, model = final.point, final.point.model
         if self.test is None or (not self.rows and ending.status == Status.time_limit):
             self.rows.append(dict.fromkeys(COLUMNS, np.nan) | {"seconds": 0.0})
-            measured, error, shift, violations = (np.nan,) * 3, np.nan, np.nan, {}
+            verdict, measured, shift, violations = Verdict(final, ending, np.nan, False), (np.nan,) * 3, np.nan, {}
         else:
             if not self.rows:
                 self._record(final)
-            final, ending, error = judge(self.method, final, self.test, ending)
+            verdict = judge(self.method, final, self.test, ending)
+            final = verdict.iterate
             violations = violated_constraints(point.written, self.method.eps)
             if model.relaxed and point.written.finite:  # a bound that stands in for an atom hides the atom's value
                 point = point.written
             measured, shift = (point.violation, final.residual, final.trace_residual), point.cone_violation
         scalars, matrices = model.cone.split(final.z)
         return Result(
-            status=ending.status,
-            message=describe(ending, model, violations, starts),
+            status=verdict.ending.status,
+            message=describe(verdict, violations, starts),
             x=point.x,
             y=final.y,
             z=scalars,
@@ -207,7 +208,7 @@ class _Run:
             violation=measured[0],
             residual=measured[1],
             trace_residual=measured[2],
-            scaled_error=error,
+            scaled_error=verdict.error,
             violations=violations,
             shift=Shift(point.g, shift),
             approximated=model.approximated,
@@ -215,5 +216,6 @@ class _Run:
             seconds=time.perf_counter() - self.began,
             history=pd.DataFrame(self.rows).rename_axis("iteration"),
             starts=starts,
+            multipliers_hold=verdict.multipliers_hold,
             cpu_seconds=time.process_time() - self.cpu_began,
         )

@@ -12,14 +12,21 @@ import scipy.sparse as sp
 
 from nsdp.core.arrays import Array, Sparse, largest
 from nsdp.core.errors import EvaluationError, SubproblemError
+from nsdp.model.base import Model
 from nsdp.model.certificates import is_ray, refutation
+from nsdp.model.conic import Conic
+from nsdp.model.forced_zeros import contradicted_equality
 from nsdp.model.optimality import infeasibility
 from nsdp.model.point import Iterate, Point
 from nsdp.model.quadratic import QuadraticModel
-from nsdp.subproblems.clarabel import candidate_by_clarabel
+from nsdp.solving.algorithm import Ending
+from nsdp.solving.result import Status
+from nsdp.subproblems.outside.adapter import OutsideSolver
 from nsdp.subproblems.path_following import central_path
 from nsdp.subproblems.qsdp import Qsdp, Step
 
+UNBOUNDED = Ending(Status.unbounded, "The objective improves without bound along a ray.")
+_USUAL_TOLERANCE = 1e-8  # Clarabel's own; it ends by its test for a certificate instead
 _CLARABEL_ENTRIES = 1e7  # in the dense parts of its Newton matrix: one block of order 80, or some ten seconds
 _FAR = 1e8  # times the point's size: how far a ray of a nonlinear problem is followed
 
@@ -51,9 +58,25 @@ def prove_unbounded(point: Point, eps: float) -> bool:
         zeros = np.zeros(flat.shape[0])
         recession = replace(_linearised(point), q=point.gradient, G=flat, g=zeros, y=zeros, c=cone.identity)
         for step in _candidates(recession):
-            if is_ray(point, step.x, curvature) and _stays_straight(point, step.x, eps):
+            if leads_down_for_ever(point, step.x, eps):
                 return True
     return False
+
+
+def leads_down_for_ever(point: Point, ray: Array, eps: float) -> bool:
+    curvature = point.hessian(0 * point.g, point.cone.identity)
+    return is_ray(point, ray, curvature) and _stays_straight(point, ray, eps)
+
+
+def prove_weakly_infeasible(model: Model, eps: float) -> Ending | None:
+    """The ending for a problem that has no feasible point, although no multipliers can show it."""
+    if (index := contradicted_equality(model, eps)) is None:
+        return None
+    reason = (
+        "The equalities force diagonal entries to zero, and with them whole rows of a matrix, so that no point is "
+        "feasible. One may come arbitrarily close, and its objective then means nothing."
+    )
+    return Ending(Status.infeasible_stationary, reason, conflict=(model.equality_name(index),))
 
 
 def _stays_straight(point: Point, ray: Array, eps: float) -> bool:
@@ -75,5 +98,5 @@ def _candidates(program: Qsdp) -> Iterator[Step]:
     """Where the program has no solution, the iterates of path following run off along a certificate."""
     if sum((order * (order + 1) / 2) ** 2 for order in program.cone.orders) <= _CLARABEL_ENTRIES:
         with contextlib.suppress(SubproblemError):
-            yield candidate_by_clarabel(program)
+            yield OutsideSolver("clarabel", Conic(program.model())).solve(_USUAL_TOLERANCE).step
     yield from central_path(program)

@@ -63,6 +63,7 @@ class Result:
     history: pd.DataFrame = field(repr=False)
     starts: Starts = field(default=Starts(), repr=False)
     cpu_seconds: float = field(default=math.nan, repr=False)
+    multipliers_hold: bool = field(default=False, repr=False)
 
 
 class Progress(NamedTuple):

@@ -1,15 +1,17 @@
 """The final status and its message, recomputed from the problem's own functions."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 
 from nsdp.cones import Spectrum
 from nsdp.core.arrays import Array, entry_rows, largest, largest_by, norm
 from nsdp.core.errors import EvaluationError
-from nsdp.model.base import Model
 from nsdp.model.optimality import WRITTEN_ALLOWANCE, OptimalityTest, infeasibility
 from nsdp.model.point import Iterate, Point
 from nsdp.solving.algorithm import Algorithm, Ending
-from nsdp.solving.proofs import prove_infeasible
+from nsdp.solving.proofs import prove_infeasible, prove_weakly_infeasible
 from nsdp.solving.result import Starts, Status
 
 FRITZ_JOHN = Ending(
@@ -39,7 +41,6 @@ _FLAT_VIOLATION = 1e-5  # its slope, relative to the largest that a violation of
 _LISTED = 6  # violated constraints in a message
 
 _ADVICE = {
-    Status.solved_inaccurate: "Accept it, or try a larger eps or another algorithm.",
     Status.fritz_john_point: "Look for constraints that meet in a cusp or leave no interior.",
     Status.unbounded: "Look for a missing constraint or a wrong sign.",
     Status.iteration_limit: "Raise max_iter, or try another start or algorithm.",
@@ -50,19 +51,27 @@ _ADVICE = {
 }
 
 
-def judge(method: Algorithm, iterate: Iterate, test: OptimalityTest, ending: Ending) -> tuple[Iterate, Ending, float]:
-    """The iterate to return, its verdict and its scaled error."""
+class Verdict(NamedTuple):
+    iterate: Iterate
+    ending: Ending
+    error: float  # the scaled one
+    multipliers_hold: bool  # they meet the optimality conditions as well as the status says, or are a certificate
+
+
+def judge(method: Algorithm, iterate: Iterate, test: OptimalityTest, ending: Ending) -> Verdict:
     point, eps = iterate.point, method.eps
     if point.cone.smallest_eigenvalues(iterate.z).min(initial=0) < -_MULTIPLIER_NOISE * largest(iterate.z):
         iterate = Iterate(point, iterate.y, Spectrum(point.cone, iterate.z).projection, iterate.notes)
     try:
         error = test.error(iterate)
     except EvaluationError:
-        return iterate, ending, np.nan
+        return Verdict(iterate, ending, np.nan, False)
+    if weakly_infeasible := prove_weakly_infeasible(point.model, eps):
+        return Verdict(iterate, weakly_infeasible, error, False)
     if method.accepts(iterate, test):
         ending = Ending(Status.solved, f"The optimality conditions hold to {eps:g}.")
     elif _is_level(iterate, test, ending, eps):
-        ending = Ending(Status.solved_inaccurate, ending.reason)
+        ending = ending._replace(status=Status.solved_inaccurate)
     elif ending.status in (Status.solved, Status.solved_inaccurate, Status.stalled):
         ending = _short_of_solved(error, eps, f"{ending.reason} The scaled error is {error:.1e}.")
     if ending.status in (*_OPTIMAL, Status.stalled):
@@ -71,9 +80,12 @@ def judge(method: Algorithm, iterate: Iterate, test: OptimalityTest, ending: End
         ending = _doubt_from_written(point, test, ending, eps) or ending
     elif ending.status == Status.unbounded and not _unbounded_as_written(point):
         ending = Ending(Status.stalled, "Only the reformulation is unbounded: the model's own expressions disagree.")
-    elif ending.status == Status.infeasible_stationary and point.model.convex and not prove_infeasible(iterate, eps):
+    elif ending.status == Status.infeasible_stationary and point.model.convex:
+        if refuted := prove_infeasible(iterate, eps):
+            return Verdict(refuted, ending, error, True)
         ending = Ending(Status.stalled, f"{ending.reason} But no certificate shows that the problem is infeasible.")
-    return iterate, ending, error
+    holds = ending.status == Status.solved or (ending.status == Status.solved_inaccurate and _is_close(error, eps))
+    return Verdict(iterate, ending, error, holds)
 
 
 def _is_level(iterate: Iterate, test: OptimalityTest, ending: Ending, eps: float) -> bool:
@@ -81,12 +93,15 @@ def _is_level(iterate: Iterate, test: OptimalityTest, ending: Ending, eps: float
     if ending.remaining == np.inf:
         return False
     violation, _, gap = test.parts(iterate)
-    return violation <= eps and _short_of_solved(max(gap, ending.remaining), eps, "").status != Status.stalled
+    return violation <= eps and _is_close(max(gap, ending.remaining), eps)
+
+
+def _is_close(error: float, eps: float) -> bool:
+    return error <= min(_INACCURATE * eps, max(_LOOSEST_INACCURATE, eps))
 
 
 def _short_of_solved(error: float, eps: float, reason: str) -> Ending:
-    close = error <= min(_INACCURATE * eps, max(_LOOSEST_INACCURATE, eps))
-    return Ending(Status.solved_inaccurate if close else Status.stalled, reason)
+    return Ending(Status.solved_inaccurate if _is_close(error, eps) else Status.stalled, reason)
 
 
 def _doubt_from_noise(iterate: Iterate, test: OptimalityTest, ending: Ending, eps: float) -> Ending | None:
@@ -95,9 +110,14 @@ def _doubt_from_noise(iterate: Iterate, test: OptimalityTest, ending: Ending, ep
     by_function = point.model.gradient_uncertainty(point.x, iterate.y, iterate.z)
     if not (uncertainty := sum(by_function.values()) / test.objective_scale(point)) > eps:
         return None
-    reason = (
-        f"Rounding in {max(by_function, key=by_function.__getitem__)} leaves the scaled error uncertain by "
-        f"{uncertainty:.1e}. Compute it in float64 and without a large constant term, or give its derivative."
+    name = max(by_function, key=by_function.__getitem__)
+    is_coarse = name in point.model.coarse
+    if ending.remaining < np.inf and not point.model.coarse:
+        return None  # a level objective is judged by its values, and only diverging multipliers magnify the rounding
+    reason = f"Rounding in {name} leaves the scaled error uncertain by {uncertainty:.1e}. " + (
+        "Compute it in float64 and without a large constant term, or give its derivative."
+        if is_coarse
+        else "Give its derivative."
     )
     if ending.status == Status.solved:
         return _short_of_solved(uncertainty, eps, reason)
@@ -195,21 +215,34 @@ def violated_constraints(point: Point, eps: float) -> dict[str, float]:
     return {name: float(amount) for name, amount in sorted(found, key=lambda item: -item[1])}
 
 
-def describe(ending: Ending, model: Model, violations: dict[str, float], starts: Starts) -> str:
-    sentences = [ending.reason, _ADVICE.get(ending.status, "")]
+def describe(verdict: Verdict, violations: dict[str, float], starts: Starts) -> str:
+    ending, model = verdict.ending, verdict.iterate.point.model
+    sentences = [ending.reason, model.remark(verdict.iterate.point.x), _ADVICE.get(ending.status, "")]
+    if ending.status in _OPTIMAL and not verdict.multipliers_hold:
+        sentences.append("The multipliers do not meet the optimality conditions, and are not to be relied on.")
+    elif ending.status == Status.solved_inaccurate:
+        sentences.append("Accept it if that is accurate enough, or try another algorithm.")
     if starts.tried > 1:
         found = f"{starts.agreed} led to this objective" if starts.agreed else "none led to a feasible point"
         sentences.append(f"Of {starts.tried} starts, {found}.")
     if ending.status == Status.infeasible_stationary:
-        listed = [f"{name} by {amount:.4g}" for name, amount in list(violations.items())[:_LISTED]]
-        more = f"; and {len(violations) - _LISTED} more" if len(violations) > _LISTED else ""
-        sentences.append(f"Violated: {'; '.join(listed)}{more}." if listed else "")
-        sentences.append(
-            "The problem is convex, and a certificate shows that it has no feasible point."
-            if model.convex
-            else "This verdict is local: the problem is not convex, and may have feasible points elsewhere. "
-            "Try starts=100 with auto, or start from a guess of your own."
-        )
+        sentences += _on_infeasibility(verdict, violations)
     if model.approximated:
         sentences.append(f"Approximated by finite differences: {', '.join(model.approximated)}.")
     return " ".join(filter(None, sentences))
+
+
+def _on_infeasibility(verdict: Verdict, violations: dict[str, float]) -> Iterator[str]:
+    if conflict := verdict.ending.conflict:
+        yield f"In conflict, above all: {'; '.join(conflict)}."
+    elif violations:
+        listed = [f"{name} by {amount:.4g}" for name, amount in list(violations.items())[:_LISTED]]
+        more = f"; and {len(violations) - _LISTED} more" if len(violations) > _LISTED else ""
+        yield f"Violated: {'; '.join(listed)}{more}."
+    if verdict.multipliers_hold:
+        yield "The problem is convex, and a certificate shows that it has no feasible point."
+    elif not conflict:
+        yield (
+            "This verdict is local: the problem is not convex, and may have feasible points elsewhere. "
+            "Try starts=100 with auto, or start from a guess of your own."
+        )

@@ -6,10 +6,10 @@ from nsdp.core.arrays import Sparse
 from nsdp.core.errors import SubproblemError
 from nsdp.linalg.cost import LARGEST_FACTORED, too_large_to_factor
 from nsdp.linalg.newton_system import MatrixVariables
-from nsdp.subproblems.clarabel import solve_by_clarabel
 from nsdp.subproblems.faces import reduce_to_face
 from nsdp.subproblems.linear import linear_path
 from nsdp.subproblems.matrix_free import dual_newton, is_projection, multiplier_iterates
+from nsdp.subproblems.outside.stabilised import solve_by_clarabel
 from nsdp.subproblems.path_following import central_path, solve_by_path_following
 from nsdp.subproblems.qsdp import Qsdp, Step, Truncation
 

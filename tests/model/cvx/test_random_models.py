@@ -114,18 +114,24 @@ def silence():
         yield
 
 
-@pytest.mark.parametrize("seed", range(60))
-def test_no_optimal_status_that_the_model_contradicts(seed):
-    model = Composer(seed).model(convex=False)
-    solve(model)
-    assert_uncontradicted(model)
+@pytest.mark.parametrize("first", range(0, 60, 20))
+def test_no_optimal_status_that_the_model_contradicts(first):
+    models = [Composer(seed).model(convex=False) for seed in range(first, first + 20)]
+    for model in models:
+        solve(model)
+        assert_uncontradicted(model)
+    assert sum(model.status == cp.OPTIMAL for model in models) >= 7  # many of the rest have no solution
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_no_verdict_on_a_convex_model_that_clarabel_contradicts(seed):
-    model, reference = (Composer(seed).model(convex=True) for _ in range(2))
-    expected = clarabels_value(reference)
-    solve(model)
-    assert_uncontradicted(model)
-    if not np.isnan(expected) and model.status not in (cp.USER_LIMIT, cp.SOLVER_ERROR):
-        assert model.value == pytest.approx(expected, rel=1e-3, abs=1e-3)
+@pytest.mark.parametrize("first", range(0, 40, 20))
+def test_no_verdict_on_a_convex_model_that_clarabel_contradicts(first):
+    answered = []
+    for seed in range(first, first + 20):
+        model, reference = (Composer(seed).model(convex=True) for _ in range(2))
+        expected = clarabels_value(reference)
+        solve(model)
+        assert_uncontradicted(model)
+        if not np.isnan(expected):
+            answered.append(model.status not in (cp.USER_LIMIT, cp.SOLVER_ERROR))
+            assert not answered[-1] or model.value == pytest.approx(expected, rel=1e-3, abs=1e-3), seed
+    assert len(answered) >= 15 and np.mean(answered) >= 0.9

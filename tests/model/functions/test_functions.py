@@ -7,6 +7,7 @@ import nsdp
 from nsdp.algorithms.interior_point.relative import RelativeElastic, coupling
 from nsdp.model.elastic import Elastic
 from nsdp.model.point import Point
+from nsdp.model.probe import probe
 
 
 def disk(x, array=np.array):
@@ -82,7 +83,7 @@ def test_elastic_models_have_exact_derivatives():
     others = Elastic.least_violation(nsdp.problems.make("rosen_suzuki").model)
     for elastic in (
         Elastic(model, shifts, False, 1.0),
-        RelativeElastic(start, shifts, coupling(start, shifts), 3.0),
+        RelativeElastic(start, shifts, coupling(start, shifts, probe(start).pattern), 3.0),
         others,
     ):
         assert nsdp.check_derivatives(nsdp.Problem.from_model(elastic))

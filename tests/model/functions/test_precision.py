@@ -26,6 +26,7 @@ def distance(x):
 def test_a_coarse_objective_is_solved_only_at_its_minimum(objective, algorithm):
     result = nsdp.solve(nsdp.Problem(objective, [0, 0]), algorithm)
     assert result.status not in ("solved", "solved_inaccurate") or distance(result.x) < 1e-2
+    assert distance(result.x) < 0.1  # from 10 at the start
 
 
 def test_the_message_names_the_function_and_the_remedy():
@@ -37,6 +38,7 @@ def test_a_coarse_constraint_gives_no_false_optimum():
     problem = nsdp.Problem(lambda x: x[0], [3, -1], inequalities=lambda x: [np.float32(1e4 + 1 - distance(x)) - 1e4])
     result = nsdp.solve(problem, restarts=0, run_max_iter=60)
     assert result.status != "solved" or result.objective == pytest.approx(2, abs=1e-3)
+    assert result.objective == pytest.approx(2, abs=0.1)
 
 
 def test_jax_is_differenced_in_float64():

@@ -18,7 +18,7 @@ from nsdp.algorithms.auto.thresholds import MOST_STARTS
 from nsdp.algorithms.interior_point.goal import Goal
 from nsdp.core.parameters import at_least
 from nsdp.model.optimality import OptimalityTest
-from nsdp.model.point import Iterate
+from nsdp.model.point import Iterate, Point
 from nsdp.solving.algorithm import Algorithm, Iterates
 
 
@@ -44,13 +44,16 @@ class Auto(Algorithm):
         def search(own: Iterate, number: int) -> Search:
             return Search(own, number, Goal(test, self.eps), random, self.run_max_iter, self.restarts, self.subproblem)
 
-        first = search(start, 0)
+        first, model = search(start, 0), start.point.model
         if (count := self._count(first)) == 1:
             steps = _alone(first)
         else:
-            cold = (Iterate(point, 0 * start.y, 0 * start.z) for point in scattered(start.point, count - 1, random))
-            searches = itertools.chain([first], map(search, cold, itertools.count(1)))
-            steps = Race(start.point.model, self.starts is None, self.max_iter).run(searches)
+            former = [first] if model.start_is_ours and model.cold_start is not None else []
+            centre = Point(model, model.cold_start) if former and model.cold_start is not None else start.point
+            points = itertools.chain([centre], scattered(centre, count - 1 - len(former), random))
+            cold = map(search, (Iterate(point, 0 * start.y, 0 * start.z) for point in points), itertools.count())
+            searches = cold if former else itertools.chain([first], itertools.islice(cold, 1, None))
+            steps = Race(model, self.starts is None, self.max_iter).run(searches, former)
         while True:
             try:
                 last = next(steps)
@@ -67,7 +70,8 @@ class Auto(Algorithm):
             return 1
         if self.starts:
             return self.starts
-        ours = model.start_is_ours and np.array_equal(first.start.point.x, model.start) and not first.warm
+        ours = model.start_is_ours and np.array_equal(first.start.point.x, model.start)
+        ours &= model.cold_start is not None or not first.warm
         return MOST_STARTS if ours and not first.huge else 1
 
 

@@ -15,15 +15,13 @@ from nsdp.algorithms.auto.restoration import restore
 from nsdp.algorithms.auto.search import BREAKDOWNS, Search
 from nsdp.algorithms.inexact_alm import InexactAlm
 from nsdp.algorithms.interior_point import InteriorPoint
-from nsdp.algorithms.interior_point.goal import Goal
 from nsdp.core.arrays import Array
 from nsdp.model.base import Model
-from nsdp.model.loosened import Loosened
-from nsdp.model.optimality import OptimalityTest
 from nsdp.model.point import Iterate, Point
 from nsdp.model.quadratic import QuadraticModel
+from nsdp.model.restated import Restated
 from nsdp.solving.algorithm import Ending
-from nsdp.solving.proofs import prove_infeasible, prove_unbounded
+from nsdp.solving.proofs import UNBOUNDED, prove_infeasible, prove_unbounded, prove_weakly_infeasible
 from nsdp.solving.result import Status
 
 WARM = InteriorPoint(mu0=1e-3, rho0=3e3, margin=1e-6)  # stays near a former solution
@@ -48,17 +46,18 @@ VARIETY = (
 
 def follow_plan(search: Search) -> Iterator[Iterate]:
     quadratic = isinstance(search.model, QuadraticModel) and search.model.convex
-    loosen_first = search.model.start_is_ours and search.number % 2 == 0
+    restate_first = search.model.start_is_ours and search.number % 2 == 0
     plan = [
+        (forced_zeros, lambda: search.model.affine),
         (local_steps, lambda: search.warm),
         (outside_solver, lambda: search.model.convex and search.subproblem == "auto"),
         (subproblem_solver, lambda: quadratic),
         (least_violation, lambda: quadratic and not search.huge and not search.feasible),
         (certificate, lambda: quadratic and not search.huge),
         (multiplier_method, lambda: search.huge),
-        (loosened_equalities, lambda: not search.huge and loosen_first),
+        (restated_model, lambda: not search.huge and restate_first),
         (barrier_method, lambda: not search.huge and not search.barrier_runs),
-        (loosened_equalities, lambda: not search.huge and not loosen_first),
+        (restated_model, lambda: not search.huge and not restate_first),
         (certificate, lambda: not search.huge and search.model.convex and bool(search.feasible)),
         (restart_ladder, lambda: not search.huge),
         (restoration, lambda: not search.huge and not search.feasible),
@@ -69,6 +68,12 @@ def follow_plan(search: Search) -> Iterator[Iterate]:
             yield from strategy(search)
 
 
+def forced_zeros(search: Search) -> Iterable[Iterate]:
+    if ending := prove_weakly_infeasible(search.model, search.eps):
+        search.proof = search.start, ending
+    return ()
+
+
 def local_steps(search: Search) -> Iterable[Iterate]:
     """After a small change of the data, these are all that is needed."""
     search.goal.offer(search.start)
@@ -76,7 +81,7 @@ def local_steps(search: Search) -> Iterable[Iterate]:
 
 
 def outside_solver(search: Search) -> Iterable[Iterate]:
-    yield from search.run(outside_iterates(search.start, search.goal, search.warm))
+    yield from search.run(outside_iterates(search))
 
 
 def subproblem_solver(search: Search) -> Iterable[Iterate]:
@@ -95,7 +100,7 @@ def certificate(search: Search) -> Iterable[Iterate]:
     nearest = search.restored[-1].iterate if search.restored else search.least_violated
     if feasible := search.feasible or next(restored, None):
         if prove_unbounded(feasible.point, search.eps):
-            search.proof = feasible, Ending(Status.unbounded, "The objective improves without bound along a ray.")
+            search.proof = feasible, UNBOUNDED
     elif refuted := prove_infeasible(nearest, search.eps):
         reason = f"The least violation found is {refuted.point.violation:.6g}."
         search.proof = refuted, Ending(Status.infeasible_stationary, reason)
@@ -111,17 +116,17 @@ def barrier_method(search: Search) -> Iterable[Iterate]:
     yield from _barrier(search, _first_method(search, search.model), _starts(search)[0])
 
 
-def loosened_equalities(search: Search) -> Iterable[Iterate]:
-    """Solve with matrix inequalities in their place, and go on from there with the equalities."""
-    if search.model.convex or not (model := Loosened.of(search.start.point)):
+def restated_model(search: Search) -> Iterable[Iterate]:
+    """Solve the restated model. If its inequalities do not end as equations, go on with the model itself."""
+    if search.model.convex or not (model := Restated.of(search.start.point)):
         return
-    start, last = Point(model, search.start.point.x), None
-    method = _first_method(search, model).replace(eps=thresholds.LOOSENED_EPS)
-    iterates = method.follow(start, Goal(OptimalityTest(start), method.eps))
-    for last in search.run(model.inner_iterate(each).noting(phase="loosened") for each in iterates):
-        yield last
-    if last:
-        yield from _barrier(search, NEAR, last.point, last.y)
+    method, handover = _first_method(search, model).replace(eps=search.eps), None
+    for iterate in search.run(method.follow(Point(model, search.start.point.x), search.goal)):
+        yield iterate.noting(phase="restated")
+        if iterate.notes["mu"] >= thresholds.RESTATED_MU * search.goal.test.objective_scale(iterate.point):
+            handover = iterate
+    if handover and not search.settled:
+        yield from _barrier(search, NEAR, handover.point, handover.y)
 
 
 def _first_method(search: Search, model: Model) -> InteriorPoint:

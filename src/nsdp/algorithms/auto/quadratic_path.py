@@ -7,8 +7,8 @@ import numpy as np
 from nsdp.algorithms.auto import thresholds
 from nsdp.algorithms.interior_point.goal import Goal
 from nsdp.model.point import Iterate, Point
-from nsdp.subproblems.clarabel import solve_by_clarabel
 from nsdp.subproblems.convex import convex_solvers
+from nsdp.subproblems.outside.stabilised import solve_by_clarabel
 from nsdp.subproblems.qsdp import Qsdp, Step
 
 

@@ -1,7 +1,8 @@
 """Several starts, of which each is followed only until it is clear where it leads. The best is then finished."""
 
+import itertools
 import math
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from nsdp.algorithms.auto import thresholds
@@ -33,8 +34,10 @@ class Race:
         flops = (model.size + model.equalities) ** 3 + model.size * sum(order**3 for order in model.cone.orders)
         self._work_per_iteration = 1 + flops / thresholds.FLOPS_PER_WORK
 
-    def run(self, searches: Iterable[Search]) -> Generator[Iterate, None, Outcome]:
-        for number, search in enumerate(searches):
+    def run(self, searches: Iterable[Search], former: Sequence[Search] = ()) -> Generator[Iterate, None, Outcome]:
+        """A search from a `former` answer goes first. It has no say in whether the starts agree."""
+        self._former = len(former)
+        for number, search in enumerate(itertools.chain(former, searches)):
             self._entrants.append(entrant := _Entrant(search, _numbered(follow_plan(search), number)))
             for iterate in entrant.rest:
                 yield iterate
@@ -83,10 +86,11 @@ class Race:
             return False
         if best.point.is_level:
             return True
-        agreed = len(self._agreeing(best.point.f))
+        cold = self._entrants[self._former :]
+        agreed = sum(any(entrant is own for own in cold) for entrant in self._agreeing(best.point.f))
         if self._work <= thresholds.MODEST_WORK:
-            return agreed == len(self._entrants) >= thresholds.UNANIMOUS_STARTS
-        return agreed >= thresholds.AGREEING_STARTS or agreed == len(self._entrants) > 1
+            return agreed == len(cold) >= thresholds.UNANIMOUS_STARTS
+        return agreed >= thresholds.AGREEING_STARTS or agreed == len(cold) > 1
 
     def _finalists(self) -> list[_Entrant]:
         """The best first, and of equally good points the smaller. Without a feasible one, the first start goes on."""

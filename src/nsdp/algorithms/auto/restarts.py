@@ -19,7 +19,7 @@ def first_and_spare(start: Point) -> tuple[Point, Point]:
         return max(1.0, largest(point.x), largest(point.gradient), largest(point.A.data), point.violation)
 
     model = start.model
-    if model.cold_start is None or not (cold := Point(model, model.cold_start)).usable:
+    if not model.convex or model.cold_start is None or not (cold := Point(model, model.cold_start)).usable:
         return start, start
     return (cold, start) if extent(start) > thresholds.WILD_START * extent(cold) else (start, cold)
 

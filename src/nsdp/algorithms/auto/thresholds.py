@@ -36,8 +36,8 @@ SAFELY_FEASIBLE = 1e-2  # times ε: restoration stops here, which leaves the nex
 STATIONARY_ERROR = 1e-3  # the scaled error up to which the violation counts as least
 CLEAR_OF_UNCERTAINTY = 100  # the least violation must be so many times the uncertainty in it
 
-# Matrix equations as inequalities
-LOOSENED_EPS = 1e-4  # the run with the equalities themselves gives the last digits
+# A restated model
+RESTATED_MU = 1e-6  # of the objective's size: the model itself goes on from there, since later points are jammed
 
 # Restarts
 WILD_START = 1e3  # times the size and the violation of the start that a convex model would have by itself

@@ -10,7 +10,7 @@ import numpy as np
 
 from nsdp.algorithms.interior_point.goal import Goal
 from nsdp.algorithms.interior_point.levelling import Levelling
-from nsdp.algorithms.interior_point.path import Path, Settings
+from nsdp.algorithms.interior_point.path import NO_PROGRESS, Path, Settings
 from nsdp.core.arrays import Array
 from nsdp.core.parameters import at_least, between, checked, positive
 from nsdp.model.optimality import OptimalityTest, infeasibility
@@ -73,7 +73,5 @@ class InteriorPoint(Algorithm):
                     return Ending(Status.stalled, "The barrier method has converged.")
                 path.release_reserve()
             reason = path.standstill(report) or path.update(report)
-            if goal.level and (reason or levelling.out_of_patience):
-                return goal.level.ending()
-            if reason:
-                return Ending(Status.stalled, reason)
+            if reason or levelling.out_of_patience:
+                return goal.level.ending() if goal.level else Ending(Status.stalled, reason or NO_PROGRESS)

@@ -7,6 +7,7 @@ where they are inconsistent. Trial points are corrected for the constraints' cur
 """
 
 import contextlib
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -50,6 +51,7 @@ LARGEST_REFACTORED = 700  # variables; beyond that a factorisation for each corr
 MERIT_NOISE = 0.1 * ROUNDING  # of the merit function's terms; a rise within it does not count
 HALVED_DOWN_TO = 0.05  # of the longest step; a step that fails there is far too long, and is cut by FAST_CUT
 FAST_CUT = 0.2
+RUNAWAY = 10  # times ‖D g‖ at the start, or 1; beyond it an objective such as −x³ outgrows any penalty
 SHORTEST_STEP = 1e-12  # changes nothing that the merit function could show
 
 # Damping, in units of the curvature that a variable without any is assumed to have
@@ -118,6 +120,7 @@ class Barrier:
         terms = G.data * _reach(point)[G.indices]
         rows = np.maximum(largest_by(entry_rows(G), terms, len(point.g)), VIOLATION_SHARE * np.abs(point.g))
         self._D = 1 / np.where(rows > 0, rows, 1)
+        self._most_violation = RUNAWAY * max(norm(self._D * point.g), 1)
         self._gram = Gram(cone, point.A) if point.model.affine else None
         self._lyapunov = None if len(point.g) else LyapunovBlock.detect(cone, point.A)
         if self._lyapunov:  # its block holds P, and a hold on P's entries would only hamper the conjugate gradients
@@ -132,20 +135,32 @@ class Barrier:
     def meets_equalities(self) -> bool:
         return norm(self._D * self.current.point.g) <= MET
 
-    def step(self) -> Report:
+    def step(self, reduction: Callable[[float], float]) -> Report:
+        """`reduction` gives the factor by which μ falls, from the Newton decrement at the current point.
+
+        The Newton matrix hardly depends on μ, so a step is never spent on a point that is centred already.
+        """
         check_time()
         self.restraint.follow(self.current.point)
         system = self._system()
         direction = self._direction(system)
-        search = self._search(system, direction)
+        if (factor := reduction(self._decrement(direction))) < 1:
+            self.set_mu(factor * self.mu)
+            direction = self._direction(system)
+        self._to_boundary = max(TO_BOUNDARY, 1 - factor / 2)  # a full step leaves that factor of a slack
+        search, decrement = self._search(system, direction), self._decrement(direction)
         if search.overshot():  # as happens before the multipliers, and so the curvature, are known
             self._damping = max(DAMPING_GROWTH * self._damping, FIRST_DAMPING)
             return Report.refused(system.regularisation)
-        decrement = abs(direction.slope) / self.mu if self._damping < HARMLESS_DAMPING else np.inf
         self._damping = max(self._damping / DAMPING_DECAY, LEAST_DAMPING)
         self._update(system, direction, search)
+        if norm(self._D * search.trial.g) > self._most_violation / 2:
+            self.rho *= RHO_GROWTH
         self._correct.learn(search.length)
         return Report(decrement, search.length, system.regularisation)
+
+    def _decrement(self, direction: _Direction) -> float:
+        return abs(direction.slope) / self.mu if self._damping < HARMLESS_DAMPING else np.inf
 
     def _system(self) -> _System:
         point, y, z = self.current.point, self.current.y, self.current.z
@@ -174,8 +189,9 @@ class Barrier:
         dx = dx + self._off_saddle(system, gradient)
         slope, violation = float(gradient @ dx), norm(self._D * point.g)
         gain = violation - norm(self._D * (point.g + point.G @ dx)) if len(y) else 0.0
-        if gain > 0:
-            needed = max(NU_OVER_MULTIPLIERS * norm((y + dy) / self._D), NU_OVER_SLOPE * slope / gain, mu)
+        if gain > 0 or (len(y) and self.meets_equalities):
+            descent = NU_OVER_SLOPE * slope / gain if gain > 0 and not self.meets_equalities else 0.0
+            needed = max(NU_OVER_MULTIPLIERS * norm((y + dy) / self._D), descent, mu)
             self._nu = max(min(needed, self.rho), NU_DECAY * self._nu)
         return _Direction(dx, dy, dz + (centre - z), slope - self._nu * gain)
 
@@ -190,7 +206,7 @@ class Barrier:
         point, scaling, dx, slope = self.current.point, system.scaling, direction.dx, direction.slope
         dg, dc, move = point.G @ dx, point.A @ dx, largest(dx / _reach(point))
         if point.model.affine:
-            bend, room = 0 * dc, TO_BOUNDARY * scaling.distance_to_boundary(scaling.scaled_slack(dc))
+            bend, room = 0 * dc, self._to_boundary * scaling.distance_to_boundary(scaling.scaled_slack(dc))
         else:
             bend, room = square_root_arc(point.cone, point.c, dc)
             room *= ALONG_ARC
@@ -232,7 +248,7 @@ class Barrier:
 
     def _update(self, system: _System, direction: _Direction, search: _Search) -> None:
         trial, scaling = search.trial, system.scaling
-        dual_length = min(1.0, TO_BOUNDARY * scaling.distance_to_boundary(scaling.scaled_dual(direction.dz)))
+        dual_length = min(1.0, self._to_boundary * scaling.distance_to_boundary(scaling.scaled_dual(direction.dz)))
         y = self.current.y + search.length * direction.dy
         z = self.current.z + dual_length * direction.dz
         newton_is_off = system.regularisation > NONCONVEX or min(search.length, dual_length) < 1
@@ -244,10 +260,10 @@ class Barrier:
             self.rho = max(self.rho, min(RHO_OVER_MULTIPLIERS * norm(y / self._D), RHO_GROWTH * self.rho))
 
     def _merit(self, point: Point) -> float:
-        if not point.finite:
+        if not (point.finite and (violation := norm(self._D * point.g)) <= self._most_violation):
             return np.inf
         barrier = self.restraint.value(point) - point.log_determinant
-        return point.f + self.mu * barrier + self._nu * norm(self._D * point.g)
+        return point.f + self.mu * barrier + self._nu * violation
 
     def _merit_with_noise(self) -> float:
         point = self.current.point

@@ -6,7 +6,7 @@ import numpy as np
 
 from nsdp.algorithms.interior_point.levelling import Centre, Level
 from nsdp.core.arrays import largest
-from nsdp.model.optimality import ROUNDING, WRITTEN_ALLOWANCE, OptimalityTest
+from nsdp.model.optimality import ROUNDING, WRITTEN_ALLOWANCE, OptimalityTest, infeasibility
 from nsdp.model.point import Iterate, Point
 
 POLISH = 100  # the scaled error aimed at is ε over this, which gives x one more digit
@@ -29,6 +29,7 @@ class Goal:
         self._latest: Iterate | None = None
         self.error = self._distance = np.inf
         self._idle = self._surplus = 0
+        self._is_outside = True
 
     def offer(self, iterate: Iterate) -> None:
         self._latest, error = iterate, self.test.error(iterate)
@@ -37,8 +38,10 @@ class Goal:
         distance = max(POLISH * error, iterate.residual, iterate.trace_residual) if error <= self.eps else np.inf
         self._surplus += self.accepted
         self._idle = 0 if distance < PROGRESS * self._distance or not self.accepted else self._idle + 1
-        if (distance, error) < (self._distance, self.error):
-            self.best, self.error, self._distance = iterate, error, distance
+        # A near miss that is feasible is of more use than one that is nearer but violates a constraint.
+        is_outside = self.eps < error and (error > NEAR_MISS * self.eps or infeasibility(iterate.point) > self.eps)
+        if (distance, is_outside, error) < (self._distance, self._is_outside, self.error):
+            self.best, self.error, self._distance, self._is_outside = iterate, error, distance, is_outside
 
     def _may_differ_as_written(self, point: Point, error: float) -> bool:
         """As it can in a relaxation, or so far out that rounding decides what is feasible."""

@@ -1,12 +1,15 @@
-"""Telling when the objective has levelled off, as it does on the way to an optimum that is not attained.
+"""Telling when the objective has levelled off, and whether that is because the optimum is not attained.
 
-Out there the gradient of the Lagrangian never becomes small in any fixed units. What is left to gain can still be
-estimated: the barrier's gap at a centred point, plus as much again as the latest third of the run has gained.
+On the way to such an optimum the gradient of the Lagrangian never becomes small in any fixed units. What is left to
+gain can still be estimated: the barrier's gap at a centred point, plus as much again as the latest third of the run has
+gained. That is an answer only while a variable or a multiplier grows without bound. Otherwise the run has stalled.
 """
 
 from typing import NamedTuple
 
-from nsdp.core.arrays import largest
+import numpy as np
+
+from nsdp.core.arrays import Array
 from nsdp.model.optimality import infeasibility
 from nsdp.model.point import Iterate
 from nsdp.solving.algorithm import Ending
@@ -16,6 +19,7 @@ LEAST_WINDOW = 40  # steps; over fewer, a run can seem level while it turns a co
 WINDOW_SHARE = 3  # a fall like 1/k² has about as much left as its latest third gave
 LEVEL = 1e-3  # of the objective's size: the loosest accuracy of any optimal status
 GROWTH = 1.2  # over the window, at a level objective; a variable that converges has stopped by then
+TOTAL_GROWTH = 10  # since the first centred point, to tell growth without bound from a slow drift
 PATIENCE = 100  # further steps, in which a run towards an optimum that is attained usually converges
 
 
@@ -29,17 +33,30 @@ class Centre(NamedTuple):
 class Level(NamedTuple):
     iterate: Iterate
     remaining: float  # relative to the objective's size
-    earlier: Iterate  # the centre at which the window began
+    growing: tuple[str, ...]  # what grows without bound
 
     def ending(self) -> Ending:
-        model = self.iterate.point.model
-        now, before = (model.variables(own.point.x) for own in (self.iterate, self.earlier))
-        growing = [name for name in now if largest(now[name]) > GROWTH * largest(before[name])]
-        reason = f"The objective has levelled off, with an estimated {self.remaining:.0e} of its size left to gain."
-        if growing:
-            verb = "grows" if len(growing) == 1 else "grow"
-            reason += f" The optimum seems not to be attained: {' and '.join(growing)} still {verb}."
+        verb = "grows" if len(self.growing) == 1 else "grow"
+        reason = (
+            f"The objective has levelled off, and the optimum seems not to be attained: {' and '.join(self.growing)} "
+            f"still {verb}. The last steps suggest {self.remaining:.0e} of its size left to gain, which is no bound. "
+            "To get an optimum, bound or price what grows, or restate constraints that leave no interior."
+        )
         return Ending(Status.stalled, reason, self.remaining)
+
+
+def growing_parts(first: Iterate, earlier: Iterate, latest: Iterate) -> tuple[str, ...]:
+    """Name what has grown tenfold since the first centred point, and has gone on growing since the earlier one."""
+
+    def grows(first: Array | float, earlier: Array | float, latest: Array | float) -> bool:
+        return bool(np.any((latest > TOTAL_GROWTH * first) & (latest > GROWTH * earlier)))
+
+    iterates, model = (first, earlier, latest), latest.point.model
+    variables = [model.variables(own.point.x) for own in iterates]
+    names = [name for name in variables[0] if grows(*(np.maximum(abs(own[name]), 1) for own in variables))]
+    if names or grows(*(np.maximum(np.abs(own.point.x), 1) for own in iterates)):
+        return tuple(names) or ("an auxiliary variable",)
+    return ("a multiplier",) if grows(*(own.multiplier_norm for own in iterates)) else ()
 
 
 class Levelling:
@@ -54,7 +71,7 @@ class Levelling:
         return self._first_level is not None and self._steps > self._first_level + PATIENCE
 
     def note(self, iterate: Iterate, centre: Centre | None, size: float) -> Level | None:
-        """Call it after each step. It gives the best centre so far, if the objective has levelled off there."""
+        """Call it after each step. It gives the best centre so far, if that is near an optimum that is not attained."""
         self._steps += 1
         if centre:
             self._centres.append((self._steps, centre))
@@ -76,7 +93,8 @@ class Levelling:
             self._centres = [entry for entry in self._centres if entry[1] is not best]
             return self._level(size)
         self._first_level = self._first_level or self._steps
-        return Level(best.iterate, remaining, earlier.iterate)
+        growing = growing_parts(self._centres[0][1].iterate, earlier.iterate, best.iterate)
+        return Level(best.iterate, remaining, growing) if growing else None
 
 
 def _bound(centre: Centre) -> float:

@@ -16,15 +16,20 @@ from typing import NamedTuple
 import numpy as np
 
 from nsdp.algorithms.interior_point.barrier import Barrier, Report
-from nsdp.algorithms.interior_point.goal import Goal
+from nsdp.algorithms.interior_point.goal import POLISH, Goal
 from nsdp.algorithms.interior_point.levelling import Centre
 from nsdp.algorithms.interior_point.relative import RelativeElastic, coupling
-from nsdp.algorithms.interior_point.restraint import Restraint, curved_rows, uneven
+from nsdp.algorithms.interior_point.restraint import Restraint, uneven
 from nsdp.algorithms.interior_point.sizes import block_sizes, objective_variation, scaled_margins
 from nsdp.core.arrays import Array
 from nsdp.model.elastic import Elastic
 from nsdp.model.optimality import infeasibility
 from nsdp.model.point import Iterate, Point
+from nsdp.model.probe import probe
+from nsdp.model.restated import Restated
+
+NO_PROGRESS = "The objective has stopped changing, short of a stationary point."
+QUICK = 1
 
 # Lowering μ. Gaps are relative to the objective's size.
 NEAR_CENTRE = 3.0  # the Newton decrement, in units of μ, from which a few more steps would converge
@@ -87,6 +92,9 @@ class Path:
         self._settings, self._goal, self._sizes = settings, goal, block_sizes(start)
         self._steps = 0  # since the parameters last changed
         self._shifted_steps = 0
+        self._factor = 1.0  # by which μ last fell, if one step has been taken since
+        self._is_spent = False
+        self._centre: Centre | None = None
         self._shifts: list[float] = []  # t at each rise of ρ
         self._objectives = deque[float](maxlen=CREEPING_STEPS)
         self._recent_shifts = deque[float](maxlen=WINDOW)
@@ -113,13 +121,13 @@ class Path:
     def _restraint(self, point: Point, sizes: Array, tilt: Array) -> Restraint:
         """The search for a feasible point also finds the units of the affine rows, so it treats them as curved."""
         tight = self._settings.tight and not point.model.convex
-        return Restraint(point, sizes, tilt, curved_rows(point) | self._blind, tight)
+        return Restraint(point, sizes, tilt, probe(point).curved_entries | self._blind, tight)
 
     def _shifted(self, start: Point, shifted: Array) -> Elastic:
         settings, shortfalls = self._settings, -start.smallest_eigenvalues
         shifts = shifted * np.maximum(shortfalls, LEAST_SHIFT * self._sizes)
         penalty = settings.rho0 * settings.mu0 * self._scale
-        if settings.relative and not start.model.affine and (K := coupling(start, shifts)).nnz:
+        if settings.relative and not start.model.affine and (K := coupling(start, shifts, probe(start).pattern)).nnz:
             elastic: Elastic = RelativeElastic(start, shifts, K, penalty)
         else:
             elastic = Elastic(start.model, shifts, False, 1.0, penalty)
@@ -128,29 +136,62 @@ class Path:
 
     @property
     def _gap(self) -> float:
-        return self.barrier.mu * self.barrier.current.point.cone.degree
+        return self.barrier.mu * max(self.barrier.current.point.cone.degree, 1)
 
     @property
     def _shift(self) -> float:
         return self.barrier.current.point.x[-1]
 
     def step(self) -> Report:
-        before = self.barrier.current
-        report = self.barrier.step()
+        before, self._centre = self.barrier.current, None
+        report = self.barrier.step(self._reduction)
         self._steps += 1
         self._shifted_steps += self.elastic is not None
         if self.elastic and self._shift > LARGEST_SHIFT:
             self.barrier.current, report = before, Report.refused(report.regularisation)
             self.elastic.penalty *= PENALTY_JUMP
             self._reprice(1.0)
-        self.current = self.elastic.inner_iterate(self.barrier.current) if self.elastic else self.barrier.current
+        self.current = self._of_the_model(own := self.barrier.current)
         self.size = 1.0 if self._blind else self._goal.test.objective_scale(self.current.point)
+        if self.nears_its_end():
+            z = self.barrier.restraint.own_multipliers(own.point, own.z, self.barrier.mu)
+            self.current = self._of_the_model(Iterate(own.point, own.y, z))
         return report
 
+    def _of_the_model(self, iterate: Iterate) -> Iterate:
+        own = self.elastic.inner_iterate(iterate) if self.elastic else iterate
+        return own.point.model.inner_iterate(own) if isinstance(own.point.model, Restated) else own
+
     def centre(self, report: Report) -> Centre | None:
-        near = report.decrement <= NEAR_CENTRE and report.length > 0 and not self._blind
-        feasible = near and infeasibility(self.current.point) <= self._settings.eps
+        near = report.decrement <= NEAR_CENTRE and report.length > 0
+        return self._as_centre() if near else self._centre
+
+    def _as_centre(self) -> Centre | None:
+        feasible = not self._blind and infeasibility(self.current.point) <= self._settings.eps
         return Centre(self.current, self._gap + NEAR_CENTRE * self.barrier.mu) if feasible else None
+
+    def _reduction(self, decrement: float) -> float:
+        """The factor by which μ falls before the next step. It is squared for as long as one step recentres."""
+        if decrement > self._wanted_decrement() or (self.elastic and self._leans_on(self.elastic)):
+            return 1.0
+        self._centre, gap = self._as_centre(), self._gap
+        self._is_spent = gap < LEAST_GAP * self._settings.eps * self.size
+        faster = self._factor**2 if self._steps <= QUICK else 1.0
+        self._factor = min(self._settings.mu_reduction, max(faster, gap / self.size, self._last_gap / gap))
+        self._steps = 0
+        return self._factor
+
+    def _wanted_decrement(self) -> float:
+        """Near the end, only a well centred point meets the test for stationarity and the absolute residuals."""
+        may_pass = self._gap < FINAL_GAP * self._settings.eps * self.size and not self._goal.accepted
+        if (may_pass or self._gap < 2 * self._last_gap) and self._steps < FINAL_STEPS:
+            return FINAL_CENTRED
+        return NEAR_CENTRE if self.current.point.model.convex or self.elastic else CENTRED
+
+    @property
+    def _last_gap(self) -> float:
+        """The gap at which the goal's further digits should be reached."""
+        return FINAL_GAP * self._settings.eps * max(min(self.size / POLISH, 1), LEAST_GAP * self.size)
 
     def nears_its_end(self) -> bool:
         return self._gap <= TESTED_GAP * self.size
@@ -163,24 +204,18 @@ class Path:
 
     def update(self, report: Report) -> str | None:
         """Change the parameters after a step, or give the reason why the path ends."""
-        usual = NEAR_CENTRE if self.current.point.model.convex or self.elastic else CENTRED
-        centred = report.decrement <= (FINAL_CENTRED if self._is_polishing() else usual)
+        centred = report.decrement <= NEAR_CENTRE
         if self.elastic:
             # Equalities that are yet to be met may leave the cone no interior.
             if self.barrier.meets_equalities and self.elastic.is_idle(self.barrier.current.point):
-                self._drop_shift()
+                self._drop_shift(self.elastic)
                 return None
             if (centred or self._steps >= PATIENCE) and self._leans_on(self.elastic):
                 return self._raise_penalty(self.elastic)
         self._objectives.append(self.barrier.current.point.f)
         if self._is_creeping():
             self._change_mu(MU_RECOVERY)
-            return None
-        return self._lower_mu(report) if centred else None
-
-    def _is_polishing(self) -> bool:
-        small_enough = self._gap < FINAL_GAP * self._settings.eps * self.size
-        return small_enough and not self._goal.accepted and self._steps < FINAL_STEPS
+        return "μ has reached the rounding level." if self._is_spent else None
 
     def _leans_on(self, elastic: Elastic) -> bool:
         return self._shift * elastic.penalty > LEANING * self._gap
@@ -192,17 +227,11 @@ class Path:
 
     def _change_mu(self, factor: float) -> None:
         self.barrier.set_mu(self.barrier.mu * factor)
-        self._steps = 0
+        self._steps, self._factor = 0, 1.0
 
-    def _lower_mu(self, report: Report) -> str | None:
-        if self.barrier.mu * max(self.current.point.cone.degree, 1) < LEAST_GAP * self._settings.eps * self.size:
-            return "μ has reached the rounding level."
-        centred_at_once = self._steps == 1 and report.length == 1
-        self._change_mu(self._settings.mu_reduction ** (2 if centred_at_once else 1))
-        return None
-
-    def _drop_shift(self) -> None:
-        point, mu = self.current.point, self.barrier.mu
+    def _drop_shift(self, elastic: Elastic) -> None:
+        current, mu = elastic.inner_iterate(self.barrier.current), self.barrier.mu
+        point = current.point
         sizes, self._steps = np.maximum(self._sizes, block_sizes(point))[point.cone.block_of], 0
         if self._blind:
             self._begin(point, np.zeros(point.cone.block_count, bool), self.barrier.restraint.sizes[1:], blind=False)
@@ -210,7 +239,7 @@ class Path:
             self.barrier = Barrier(
                 point, mu, max(self._scale, mu), self._restraint(point, sizes, self.barrier.restraint.tilt[1:])
             )
-            self.barrier.current, self.elastic = self.current, None
+            self.barrier.current, self.elastic = current, None
 
     def _raise_penalty(self, elastic: Elastic) -> str | None:
         shifts, growth = self._shifts, self._settings.rho_growth
@@ -247,7 +276,7 @@ class Path:
             return None
         level = max(objectives) - min(objectives) <= self._goal.eps * self.size
         if level and max(violations) - min(violations) <= STUCK * violations[-1]:
-            return "The objective has stopped changing, as it does near an optimum that is not attained."
+            return NO_PROGRESS
         if min(violations) > 0 and statistics.median(lengths) < SHORT_STEP:
             return "The steps towards feasibility have become very short."
         return None

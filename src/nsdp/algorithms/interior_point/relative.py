@@ -4,19 +4,16 @@ The violation is then a generalised eigenvalue. Unlike the plain one, it does no
 to zero, so a bilinear inequality has no local minimum of the violation there.
 """
 
-import contextlib
-
 import numpy as np
 
 from nsdp.cones import triangle
 from nsdp.core.arrays import Array, Sparse, entry_rows, left_times
-from nsdp.core.errors import EvaluationError
 from nsdp.core.patterns import Assembly, ByPattern, Terms
 from nsdp.model.elastic import Elastic
 from nsdp.model.point import Iterate, Point
 
 
-def coupling(start: Point, shifts: Array) -> Sparse:
+def coupling(start: Point, shifts: Array, pattern: Sparse) -> Sparse:
     """The K for which K c holds, in each shifted block, copies of the block whose variables its diagonal contains.
 
     A copy covers the rows whose diagonal entries depend on those variables, and is scaled to dominate `shifts` · I.
@@ -25,7 +22,6 @@ def coupling(start: Point, shifts: Array) -> Sparse:
     shifted, free = (np.flatnonzero((cone.block_orders > 1) & chosen) for chosen in (shifts > 0, shifts == 0))
     rows, columns, factors = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0)]
     if len(shifted) and len(free):
-        pattern = _pattern(start)
         places = (cone.block_of[entry_rows(pattern)], pattern.indices)
         variables = Sparse(Sparse((pattern.data, places), shape=(cone.block_count, pattern.shape[1]))[free].T > 0)
         for block in shifted:
@@ -40,14 +36,6 @@ def coupling(start: Point, shifts: Array) -> Sparse:
                     factors.append(np.full(len(table.rows), shifts[block] / start.smallest_eigenvalues[partner]))
     entries = (np.concatenate(factors), (np.concatenate(rows), np.concatenate(columns)))
     return Sparse(entries, shape=(cone.size, cone.size))
-
-
-def _pattern(start: Point) -> Sparse:
-    """Where the Jacobian is not zero, at the start or beside it: zeros in x hide some of it."""
-    pattern = abs(start.A)
-    with contextlib.suppress(EvaluationError):
-        pattern = pattern + abs(start.moved(1e-6 * np.random.default_rng(0).uniform(size=len(start.x))).A)
-    return Sparse(pattern > 0, dtype=float)
 
 
 class RelativeElastic(Elastic):

@@ -10,8 +10,7 @@ bilinear model off the plateaus at high gain. The barrier problem has all of it 
 import numpy as np
 
 from nsdp.cones import Cone, Spectrum
-from nsdp.core.arrays import Array, entry_rows, largest
-from nsdp.core.errors import EvaluationError
+from nsdp.core.arrays import Array, largest
 from nsdp.core.patterns import magnitudes
 from nsdp.model.point import Point
 
@@ -21,7 +20,6 @@ PULL = 0.5  # κ; of the order of what a variable's growth gains in log det X
 PULLED_PER_ROW = 2  # variables; with more, κ is less, so that the pull adds no more to the gap than the barrier does
 FADING = 0.5  # the power of μ's fall by which the tilt falls, so that it outlasts the first few values of μ
 SPREAD = 1e3  # of the tilt's eigenvalues; the centre is then all but on a face of the cone
-PROBE = 1e-6  # a relative move that shows which rows are curved
 
 
 class Restraint:
@@ -48,26 +46,16 @@ class Restraint:
     def fade(self, fall: float) -> None:
         self.tilt = self.tilt * min(fall, 1) ** FADING
 
+    def own_multipliers(self, point: Point, z: Array, mu: float) -> Array:
+        """The barrier's z also pays the price, which need not vanish with μ where a row's terms vanish too."""
+        return Spectrum(point.cone, z - mu * self.price).projection
+
     def value(self, point: Point) -> float:
         return float(self.price @ point.c + self.pulls @ np.log1p(point.x**2) / 2)
 
     def pull(self, point: Point) -> Array:
         """The last term's slope over x. That is also a convex bound on its curvature."""
         return self.pulls / (1 + point.x**2)
-
-
-def curved_rows(point: Point) -> Array:
-    """Which entries of c are not affine."""
-    curved = np.zeros(point.cone.size, dtype=bool)
-    if point.model.affine:
-        return curved
-    probe = PROBE * np.maximum(np.abs(point.x), 1) * np.random.default_rng(0).uniform(size=len(point.x))
-    try:
-        changes = point.moved(probe).A != point.A
-    except EvaluationError:
-        return curved
-    curved[entry_rows(changes)] = True
-    return curved
 
 
 def uneven(cone: Cone, seed: int) -> Array:

@@ -50,9 +50,9 @@ class Built:
     into the domains of the logarithms and powers. A convex model does without values that it cannot start from.
     """
 
-    def __init__(self, problem: Any, movable: Sequence[Any] = ()) -> None:
+    def __init__(self, problem: Any, movable: Sequence[Any] = (), ignoring_values: bool = False) -> None:
         with quietly(), CASADI, refusing_overflow("the model"), np.errstate(all="ignore"):
-            values = {v: value for v in problem.variables() if (value := v.value) is not None}
+            values = {v: value for v in problem.variables() if (value := v.value) is not None and not ignoring_values}
             self._form, self._convex = RealForm(problem), bool(problem.is_dcp())
             if self._convex:
                 values = {v: value for v, value in values.items() if np.isfinite(np.sum(value))}

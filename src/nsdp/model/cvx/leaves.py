@@ -6,9 +6,10 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from nsdp.core.arrays import Sparse, finite_array
+from nsdp.core.arrays import Sparse, dense, finite_array
 from nsdp.core.errors import InputError
 from nsdp.model.cvx.affine import Affine
+from nsdp.model.optimality import ROUNDING
 
 
 def constant(expression: Any) -> Affine:
@@ -33,7 +34,22 @@ def value_of(expression: Any) -> Any:
     for parameter in expression.parameters():
         if parameter.value is None:
             raise InputError(f"Parameter {parameter.name()} has no value")
-    return expression.value
+    return _without_asymmetric_rounding(expression.value)
+
+
+def _without_asymmetric_rounding(value: Any) -> Any:
+    """Make a matrix that is Hermitian but for rounding exactly so.
+
+    X ⪰ 0 leaves the skew part of X free, and a solver would blow it up to make use of the rounding in tr(R X).
+    """
+    if np.ndim(value) != 2 or not 0 < value.shape[0] == value.shape[1] or value.dtype.kind not in "fc":
+        return value
+    matrix = Sparse(value) if sp.issparse(value) else np.asarray(value)
+    if not 0 < abs(skew := matrix - matrix.conj().T).max() <= ROUNDING * abs(matrix).max() < np.inf:
+        return value
+    roots = np.sqrt(dense(abs(matrix).max(axis=1)).ravel())
+    units = 1 / np.where(roots > 0, roots, 1)
+    return (matrix + matrix.conj().T) / 2 if abs(skew * units * units[:, None]).max() <= ROUNDING else value
 
 
 def _name(expression: Any) -> str:

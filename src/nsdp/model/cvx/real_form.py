@@ -12,9 +12,9 @@ import numpy as np
 import scipy.sparse as sp
 from cvxpy.reductions.complex2real.canonicalizers import CANON_METHODS
 
-from nsdp.core.arrays import Array
+from nsdp.core.arrays import Array, Sparse
 from nsdp.core.errors import InputError
-from nsdp.model.cvx.affine import Affine, positions
+from nsdp.model.cvx.affine import Affine, Symbol, positions
 from nsdp.model.cvx.atoms.table import name_of
 from nsdp.model.cvx.leaves import value_of
 from nsdp.model.optimality import ROUNDING
@@ -59,6 +59,10 @@ class RealForm:
 
     def parts_of(self, variables: list[Any]) -> list[Any]:
         return [part for v in variables for part in self._leaves.get(v, (v,)) if part is not None]
+
+    def twins(self) -> list[Parts]:
+        """The real and the imaginary part of each complex variable that has both, entry for entry."""
+        return [parts for v, parts in self._leaves.items() if parts[0] is not None and not _is_hermitian(v)]
 
     def own_values(self, real: Mapping[Any, Array]) -> dict[Any, Array]:
         """By the problem's own variables."""
@@ -164,6 +168,16 @@ def without_rounding(rows: Affine) -> Affine:
     """A split equality, less any part that is rounding beside the other, as the imaginary part of tr(H X) can be."""
     sizes = (rows.weights + np.abs(rows.offset)).reshape(2, -1)
     return rows * (sizes > ROUNDING * sizes[::-1]).ravel().astype(float)
+
+
+def without_faint_twins(rows: Affine, twins: list[tuple[Symbol, Symbol]]) -> Affine:
+    """Without a coefficient on one part of a complex variable that is only the rounding of that on its other part."""
+    for pair in twins:
+        if all(symbol in rows.terms for symbol in pair):
+            terms = {symbol: rows.terms[symbol] for symbol in pair}
+            faint = ROUNDING * sum(map(abs, terms.values()))
+            rows = Affine(rows.terms | {s: Sparse(own * (abs(own) > faint)) for s, own in terms.items()}, rows.offset)
+    return rows
 
 
 def real_value(value: Array, constraint: Any, size: int) -> Array:

@@ -22,7 +22,7 @@ from nsdp.model.cvx.atoms.use import DOWN, EITHER, UP, Use
 from nsdp.model.cvx.cones import CONES, constrain_to_cone
 from nsdp.model.cvx.leaves import constant, sparse_constant
 from nsdp.model.cvx.program import Constraint, Program, require_finite
-from nsdp.model.cvx.real_form import RealForm, without_rounding
+from nsdp.model.cvx.real_form import RealForm, without_faint_twins, without_rounding
 from nsdp.model.cvx.variables import declare
 
 # A 2-norm of more entries and variables than these is minimised through its square.
@@ -45,6 +45,8 @@ class Translation:
         self._random = np.random.default_rng(0)
         self._known: dict[int, Affine] = {}  # by CVXPY's id: the model's variables, and those that atoms bring
         self.entries = {variable: self._declared(variable, values.get(variable)) for variable in form.variables}
+        twins = ([*self.entries[real].terms, *self.entries[imaginary].terms] for real, imaginary in form.twins())
+        self._twins = [(symbols[0], symbols[1]) for symbols in twins if symbols]
         self.rows: dict[int, Constraint | None] = {}
         try:
             self.program.context, expression = "the objective", form.objective.expr
@@ -120,7 +122,7 @@ class Translation:
         key = (id(expression), push)
         if key not in self._seen:
             require_coefficients(expression.size)
-            self._seen[key] = expression, self._translated(expression, push)
+            self._seen[key] = expression, without_faint_twins(self._translated(expression, push), self._twins)
         return self._seen[key][1]
 
     def _translated(self, expression: Any, push: int) -> Affine:

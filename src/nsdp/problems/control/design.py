@@ -12,6 +12,14 @@ from nsdp.core.errors import InputError
 from nsdp.formats.plants import Plant
 from nsdp.model.problem import Problem
 from nsdp.problems.control.loop import ClosedLoop
+from nsdp.solving.driver import solve
+from nsdp.solving.observers import unobserved
+
+_NORMS = {"h2": "squared H2 norm", "hinf": "H∞ norm"}
+_ROUGH_EPS, _ROUGH_ITERATIONS = 1e-2, 40  # enough to show the order of the optimum
+_WORTHWHILE_FALL = 2  # of the cost in a rough design; after less, the start's own scale is good enough
+_MOST_ROUNDS = 4  # where the infimum is zero, the cost would fall in every one
+_NO_COST = 1e-9  # of the last cost: the disturbance is rejected exactly, which gives no scale
 
 
 def admissible_gains(plant: Plant, cost: str, pattern: Array | None = None) -> tuple[Array, Array]:
@@ -81,8 +89,39 @@ def design_problem(
         own = {"F": origin + (basis @ named.get("v", np.zeros(0))).reshape(origin.shape), "P": T @ named["P"] @ T}
         return own | ({"gamma": level * named["gamma"]} if cost == "hinf" else {})
 
-    problem.model.variables = variables  # type: ignore[method-assign]
+    def with_true_cost(x: Array) -> dict[str, Array]:
+        named, value = variables(x), np.inf
+        with contextlib.suppress(np.linalg.LinAlgError, ValueError):
+            value = ClosedLoop(plant, named["F"]).cost(cost)
+        return named | {"true_cost": np.array(value)}
+
+    def remark(x: Array) -> str:
+        value = with_true_cost(x)["true_cost"]
+        return f"The controller's true {_NORMS[cost]} is {value:.6g}; the objective is a regularised bound on it."
+
+    problem.model.variables = with_true_cost if cost in _NORMS else variables  # type: ignore[method-assign]
+    if cost in _NORMS:
+        problem.model.remark = remark  # type: ignore[method-assign]
     return problem
+
+
+def improved_gain(
+    plant: Plant, cost: str, admissible: tuple[Array, Array], gain: Array, regularisation: float
+) -> Array:
+    """A stabilising gain whose cost is of the optimum's order, by rough designs, each from the last one's gain.
+
+    A design takes its coordinates and its regularisation from its start. With a weight's pole near zero, a gain that
+    only stabilises costs a thousand times the optimum, and the regularisation would outweigh the cost.
+    """
+    value = ClosedLoop(plant, gain).cost(cost)
+    for _ in range(_MOST_ROUNDS):
+        with unobserved():
+            problem = design_problem(plant, cost, admissible, gain, regularisation)
+            rough = solve(problem, "interior_point", eps=_ROUGH_EPS, max_iter=_ROUGH_ITERATIONS).variables["F"]
+        if not _NO_COST * value < (lower := ClosedLoop(plant, rough).cost(cost)) < value / _WORTHWHILE_FALL:
+            break
+        gain, value = rough, lower
+    return gain
 
 
 def _certificate(loop: ClosedLoop, cost: str, regularisation: float) -> tuple[Array, float, float]:

@@ -88,6 +88,7 @@ def _inferred_files(newest_first: Sequence[Record], part: str) -> dict[Record, F
         settings = json.dumps(spec, sort_keys=True)
         repeats[settings] += 1
         found[record] = sweeps[_subject(record, part), spec.get("sweep") or settings, repeats[settings]]
+        found[record]["parameters"] = " ".join(sorted(spec[part]))  # which tell most releases apart
         if part == "problem" and "instance" in record.content:
             found[record][json.dumps([spec["problem"], spec["seed"]], sort_keys=True)] = record.content["instance"]
     return found

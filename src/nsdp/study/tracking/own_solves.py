@@ -22,7 +22,7 @@ from nsdp.study.runs.run import figures_of
 from nsdp.study.runs.sources import provenance_of_own_solve
 from nsdp.study.tracking.mirror import try_to_mirror
 
-_MAY_BE_LABELS = {"x", "y", "z", "Z", "cpu_seconds"}
+_MAY_BE_LABELS = {"x", "y", "z", "Z", "cpu_seconds", "multipliers_hold"}
 _TAKEN = {
     "run",
     "experiment",

@@ -82,12 +82,12 @@ class ConicForm:
         x, duals = step.x[self._variables], np.append(step.y, self._pick @ z / self._pick.power(2).sum(axis=1))
         return np.pad(x, (0, len(self.q) - len(x))), np.pad(duals, (0, len(self.b) - len(duals)))
 
-    def step(self, v: Array, duals: Array) -> Step:
+    def step(self, v: Array, duals: Array, is_ray: bool = False) -> Step:
         """The model's own point and multipliers."""
         model, m = self._conic.quadratic, self.equalities
         x, z = np.zeros(model.size), duals[m : m + self._pick.shape[0]] @ self._pick
         x[self._variables] = v[: self._variables.sum()]
-        c = model.c0 + model.A @ x if self._conic.norms else z
+        c = (not is_ray) * model.c0 + model.A @ x if self._conic.norms else z
         for norms in self._conic.norms:
             first = model.cone.starts[norms.blocks]
             x[norms.shares] = _shares(c[first + 1] / _ROOT_TWO, c[first[:, :1]])

@@ -5,11 +5,10 @@ import numpy as np
 import pytest
 
 import nsdp
-from nsdp.algorithms.auto.search import Search, Standing
-from nsdp.algorithms.interior_point.goal import Goal
-from nsdp.algorithms.interior_point.levelling import Centre, Level, Levelling
+from nsdp.algorithms.interior_point.levelling import Centre, Levelling, level_ending
 from nsdp.model.optimality import OptimalityTest
 from nsdp.model.point import Iterate, Point
+from nsdp.solving.incumbent import Finding, Incumbent, Rank
 
 
 def model_violated_beyond(limit, objective):
@@ -26,7 +25,7 @@ def at(model, x):
 @pytest.mark.parametrize(("limit", "accepted"), [(2e9, True), (5e8, False)])
 def test_a_stationary_point_is_accepted_only_if_it_is_feasible_as_written(limit, accepted):
     iterate = at(model_violated_beyond(limit, lambda x: cp.square(x - 1e9)), 1e9)
-    goal = Goal(OptimalityTest(iterate.point), 1e-6)
+    goal = Incumbent(iterate, OptimalityTest(iterate.point), 1e-6)
     goal.offer(iterate)
     assert goal.accepted == accepted
 
@@ -38,20 +37,18 @@ def test_a_level_run_ends_at_its_best_centre_that_is_feasible_as_written():
     assert level.iterate.point.x == [50]
 
 
-@pytest.mark.parametrize(("seen", "standing"), [(100.0, Standing.nearly_solved), (25.0, Standing.feasible)])
-def test_a_level_point_is_not_claimed_above_a_better_one(seen, standing):
-    level = at(model := model_violated_beyond(np.inf, lambda x: x), 100.0)
-    goal = Goal(OptimalityTest(level.point), 1e-6)
-    goal.level = Level(level, 1e-4, ("x",))
-    outcome = Search(level, 0, goal, None, 10, 0, "auto", feasible=at(model, seen)).outcome()
-    assert (outcome.standing, outcome.value) == (standing, seen)
+def answer_beside_a_level_point(level, seen):
+    model = model_violated_beyond(np.inf, lambda x: x)
+    incumbent = Incumbent(at(model, seen), OptimalityTest(at(model, level).point), 1e-6)
+    incumbent.note(at(model, seen))
+    incumbent.level = Finding(at(model, level), level_ending(1e-4, ("x",)))
+    return incumbent.answer("")
+
+
+@pytest.mark.parametrize(("seen", "rank"), [(100.0, Rank.nearly_solved), (25.0, Rank.feasible)])
+def test_a_level_point_is_not_claimed_above_a_better_one(seen, rank):
+    assert answer_beside_a_level_point(100.0, seen).order() == (rank, seen)
 
 
 def test_a_level_point_just_outside_the_cone_ranks_after_one_inside():
-    def standing(x):
-        level = at(model_violated_beyond(np.inf, lambda x: x), x)
-        goal = Goal(OptimalityTest(level.point), 1e-6)
-        goal.level = Level(level, 1e-4, ("x",))
-        return Search(level, 0, goal, None, 10, 0, "auto", feasible=level).outcome().standing
-
-    assert standing(1e-7) < standing(-1e-7) < Standing.feasible
+    assert answer_beside_a_level_point(1e-7, 1e-7).rank < answer_beside_a_level_point(-1e-7, -1e-7).rank < Rank.feasible

@@ -1,4 +1,4 @@
-"""Newton systems that use a Lyapunov block, against the formed matrix and the Riccati equation."""
+"""Finding a Lyapunov block, and the designs that use it against the Riccati equation."""
 
 import cvxpy as cp
 import numpy as np
@@ -6,10 +6,7 @@ import pytest
 import scipy.linalg
 
 import nsdp
-from nsdp.cones.gram import Gram
-from nsdp.cones.scaling import NesterovTodd
 from nsdp.linalg.lyapunov_block import LyapunovBlock
-from nsdp.linalg.lyapunov_system import LyapunovSystem
 from nsdp.model.point import Point
 
 ORDER = 26
@@ -28,18 +25,6 @@ def design(form, start=UNIT, gain=0.0):
         "stein": (cp.trace(P), A.T @ P @ A - P + K.T @ K),
     }[form]
     return nsdp.Problem.from_cvxpy(cp.Problem(cp.Minimize(objective), [inequality << 0, P >> 0]))
-
-
-def test_the_step_solves_the_formed_system():
-    model = design("cost", 2 * RICCATI, -1.0).model
-    point, cone = Point(model, model.start), model.cone
-    z = cone.inverse(point.c)
-    V, H = NesterovTodd(cone, point.c, z).operator(), point.hessian(np.zeros(0), z)
-    system = LyapunovSystem(LyapunovBlock.detect(cone, point.A), H, point.A, V, np.zeros(model.size))
-    right = random.normal(size=model.size)
-    step = system.solver(lambda v: np.linalg.solve(system.reduced, v))(right, np.zeros(0), 0 * z)[0]
-    expected = np.linalg.solve(Gram(cone, point.A)(V) + H.toarray(), right)
-    assert np.linalg.norm(step - expected) < 1e-4 * np.linalg.norm(expected)
 
 
 @pytest.mark.parametrize("form", ["cost", "gramian"])

@@ -17,10 +17,10 @@ A, B, C = random.normal(size=(3, 3)), random.normal(size=(3, 2)), random.normal(
 UNIT, STEPPED = np.eye(3), scipy.linalg.expm(0.2 * A)
 
 
-def design(plant, **parameters):
+def design(plant, statuses=("solved", "solved_inaccurate"), **parameters):
     family = configure("output_feedback", plant=plant, **parameters)
     result = nsdp.solve(family.build(data := family.generate()), starts=1)
-    assert result.status in ("solved", "solved_inaccurate")
+    assert result.status in statuses
     assert family.objection(data, result) is None
     return result.variables["F"], family.assess(data, result), result.objective
 
@@ -69,7 +69,9 @@ def test_a_descriptor_plant_gets_the_generalised_riccati_gain():
 
 def test_a_controller_of_full_order_reaches_the_lqg_cost():
     noise = {"B1": np.eye(3, 4), "D21": np.eye(1, 4, 3)}
-    F, figures, _ = design({"A": A, "B": B, "C": C} | noise, cost="h2", order=3)
+    # The iterates drift among equivalent controllers without becoming stationary, which no optimal status may hide.
+    statuses = ("solved", "solved_inaccurate", "stalled")
+    F, figures, _ = design({"A": A, "B": B, "C": C} | noise, statuses, cost="h2", order=3)
     X = scipy.linalg.solve_continuous_are(A, B, UNIT, np.eye(2))
     Y = scipy.linalg.solve_continuous_are(A.T, C.T, UNIT, np.eye(1))
     assert figures["true_cost"] == pytest.approx(np.trace(X) + np.trace(Y @ X @ B @ B.T @ X), rel=1e-4)

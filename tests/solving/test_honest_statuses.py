@@ -10,15 +10,20 @@ import scipy.linalg
 import scs
 
 import nsdp
-from nsdp.algorithms.auto import handover
 from nsdp.algorithms.interior_point.levelling import growing_parts
 from nsdp.model.point import Iterate, Point
+from nsdp.subproblems import convex
+from nsdp.subproblems.outside.estimates import Seconds
 
 
 def solved(problem, **options):
     with warnings.catch_warnings(action="ignore"):
         problem.solve(method="nsdp", **options)
     return problem.solver_stats.extra_stats
+
+
+def favour(solver, monkeypatch):
+    monkeypatch.setattr(convex, "estimate", lambda *_: Seconds(1e3, 1e3, 1e3)._replace(**{solver: 1.0}))
 
 
 def test_only_growth_without_bound_is_evidence_of_an_optimum_that_is_not_attained():
@@ -88,7 +93,7 @@ def test_least_squares_without_constraints():
 @pytest.mark.parametrize("solver", ["scs", "clarabel"])
 @pytest.mark.parametrize("verdict", ["infeasible", "unbounded"])
 def test_an_outside_solvers_certificate_or_ray_is_taken(monkeypatch, solver, verdict):
-    monkeypatch.setattr(handover, "_solvers", lambda conic: [(solver, 10_000 if solver == "scs" else None)])
+    favour(solver, monkeypatch)
     X, t = cp.Variable((5, 5), symmetric=True), cp.Variable()
     last = (X[0, 1] >= 1.5).set_label("too high") if verdict == "infeasible" else cp.norm(X[0]) <= t
     problem = cp.Problem(cp.Minimize(cp.sum(cp.abs(X)) - (verdict == "unbounded") * t), [X >> 0, cp.diag(X) == 1, last])
@@ -98,7 +103,7 @@ def test_an_outside_solvers_certificate_or_ray_is_taken(monkeypatch, solver, ver
 
 
 def test_an_outside_solvers_exception_does_not_reach_the_user(monkeypatch):
-    monkeypatch.setattr(handover, "_solvers", lambda conic: [("scs", 100)])
+    favour("scs", monkeypatch)
     monkeypatch.setattr(scs, "SCS", lambda *_, **__: int("no number"))
     x = cp.Variable()
     assert solved(cp.Problem(cp.Minimize(x), [x >= 2])).objective == pytest.approx(2)

@@ -6,6 +6,7 @@ import pytest
 import scipy.linalg
 
 import nsdp
+from nsdp.linalg.on_multipliers import MatrixVariables
 from nsdp.model.point import Iterate, Point
 from nsdp.subproblems.linear import linear_path, schur_order
 from nsdp.subproblems.linear.blocks import Factored
@@ -52,7 +53,8 @@ def test_the_bounds_of_absolute_values_are_left_out_of_the_schur_matrix():
     d = cp.Variable(60)
     objective, constraints = cp.Minimize(cp.sum(cp.abs(d - 1))), [cp.diag(d) + ring(60) >> 0, d[0] == d[1]]
     model = nsdp.Problem.from_cvxpy(cp.Problem(objective, constraints)).model
-    assert (model.size, schur_order(model.cone, model.H, model.G, model.A)) == (120, 61)
+    qsdp = Qsdp.at(Iterate(Point(model, model.start), *model.start_multipliers), model.H)
+    assert (model.size, schur_order(qsdp, None)) == (120, 61)
     assert solve(objective, constraints).objective == pytest.approx(60, rel=2e-6)
 
 
@@ -66,7 +68,11 @@ def test_it_goes_on_from_a_rough_solution(dual):
     qsdp = Qsdp.at(origin, origin.hessian)
 
     def until(error, near=None):
-        return next(step for step in linear_path(qsdp, near) if step.error < error)
+        return next(
+            step
+            for step in linear_path(qsdp, MatrixVariables.detect(qsdp.cone, qsdp.H, qsdp.A), near)
+            if step.error < error
+        )
 
     cold, warm = until(1e-8), until(1e-8, until(1e-3))
     assert qsdp.q @ warm.x == pytest.approx(qsdp.q @ cold.x, rel=1e-7)

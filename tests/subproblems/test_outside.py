@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import nsdp
-from nsdp.algorithms.auto import handover
+from nsdp.model.conic import conic_form
+from nsdp.subproblems import convex
 from nsdp.subproblems.outside.estimates import Seconds, estimate
 
 random = np.random.default_rng(4)
@@ -27,7 +28,7 @@ def model(name):
 
 def favour(solver, monkeypatch):
     seconds = Seconds(own=1e3, clarabel=1e3, scs=1e3)._replace(**{solver: 1.0})
-    monkeypatch.setattr(handover, "estimate", lambda conic: seconds)
+    monkeypatch.setattr(convex, "estimate", lambda *_: seconds)
 
 
 def phases(problem):
@@ -74,7 +75,7 @@ def test_estimates_tell_a_band_from_a_dense_block():
     def seconds(matrix):
         d = cp.Variable(len(matrix))
         problem = cp.Problem(cp.Minimize(cp.sum(d)), [matrix + cp.diag(d) >> 0])
-        return estimate(nsdp.Problem.from_cvxpy(problem).model.conic())
+        return estimate(conic_form(nsdp.Problem.from_cvxpy(problem).model), False, len(matrix))
 
     band, dense = seconds(np.eye(400, k=1) + np.eye(400, k=-1)), seconds(np.ones((400, 400)))
     assert band.clarabel == min(band)

@@ -12,7 +12,7 @@ from nsdp.linalg.definiteness import deficiency
 from nsdp.model.point import Iterate, Point
 from nsdp.subproblems.convex import solve_convex
 from nsdp.subproblems.nearest import solve_nearest
-from nsdp.subproblems.path_following import solve_by_path_following
+from nsdp.subproblems.nesterov_todd import central_path
 from nsdp.subproblems.qsdp import Qsdp
 
 
@@ -41,7 +41,9 @@ def test_matrix_free_solvers_agree_with_path_following(weighted, sigma):
     qsdp = at_start("nearest_correlation", sigma, size=44)
     if weighted:
         qsdp = replace(qsdp, H=diagonal(np.random.default_rng(0).uniform(0.5, 2, len(qsdp.q))))
-    np.testing.assert_allclose(solve_convex(qsdp).x, solve_by_path_following(qsdp, 1e-11).x, atol=1e-5)
+    np.testing.assert_allclose(
+        solve_convex(qsdp).x, next(step for step in central_path(qsdp) if step.error < 1e-11).x, atol=1e-5
+    )
 
 
 def test_an_indefinite_program_gives_its_nearest_solution():

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from nsdp.analysis import recurrence, tail
-from nsdp.analysis.rate import Rate, kind_above_linear, undetermined
+from nsdp.analysis.measured_rate import Rate, kind_above_linear, undetermined
 from nsdp.core.arrays import Array
 from nsdp.core.errors import InputError
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.special
 
-from nsdp.analysis.rate import CONFIDENCE, Interval
+from nsdp.analysis.measured_rate import CONFIDENCE, Interval
 from nsdp.core.arrays import Array
 
 _MEASUREMENT_SHARES = np.array([0, 0.5, 0.8, 0.95, 0.99, 1])  # closer towards 1, where a long sequence tells them apart

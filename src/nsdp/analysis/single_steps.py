@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nsdp.analysis.displacement import displaced, random_direction, solution_near, start_at
-from nsdp.analysis.rate import Rate, kind_above_linear, undetermined
+from nsdp.analysis.measured_rate import Rate, kind_above_linear, undetermined
 from nsdp.analysis.recurrence import student
 from nsdp.core.arrays import Array, norm
 from nsdp.core.errors import InputError

@@ -36,7 +36,7 @@ def affine_map(matrix: Sparse, offset: Array) -> Callable[[Array], Array]:
     return lambda vector: linear @ vector + offset
 
 
-def _same_pattern(first: Sparse, second: Sparse) -> bool:
+def same_pattern(first: Sparse, second: Sparse) -> bool:
     pairs = (first.indices, second.indices), (first.indptr, second.indptr)
     return all(one is other or np.array_equal(one, other) for one, other in pairs)
 
@@ -106,6 +106,6 @@ class ByPattern:
         self._known: tuple[tuple[Sparse, ...], Assembly] | None = None
 
     def __call__(self, *matrices: Sparse) -> Assembly:
-        if not (self._known and all(map(_same_pattern, self._known[0], matrices))):
+        if not (self._known and all(map(same_pattern, self._known[0], matrices))):
             self._known = matrices, self._make(*matrices)
         return self._known[1]

@@ -5,6 +5,7 @@ import numpy as np
 from nsdp.cones import Cone
 from nsdp.core.arrays import Sparse
 
+LARGEST_DECOMPOSED = 700  # variables; up to here a step can afford an eigendecomposition, or several factorisations
 CHEAPLY_FACTORED = 900  # variables in one block; with more, conjugate gradients are faster where they converge well
 LARGEST_FACTORED = 6000  # with more, each factorisation takes many seconds and its matrices a gigabyte
 _SMALL_BLOCK = 500  # a block with no more nonzeros than this cannot be too wide, and is not looked at
@@ -15,7 +16,3 @@ def widest_block(cone: Cone, jacobian: Sparse) -> int:
     ends = jacobian.indptr[cone.starts]
     large = np.flatnonzero((np.diff(ends) > _SMALL_BLOCK) & (cone.block_orders > 1))
     return max((int(np.count_nonzero(np.bincount(jacobian.indices[ends[b] : ends[b + 1]]))) for b in large), default=0)
-
-
-def too_large_to_factor(cone: Cone, jacobian: Sparse, limit: int = CHEAPLY_FACTORED) -> bool:
-    return widest_block(cone, jacobian) > limit

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import qdldl
@@ -10,13 +11,33 @@ from scipy.linalg import lapack
 
 from nsdp.core.arrays import Array, Sparse, diagonal, entry_rows, largest_by, norm
 from nsdp.core.memory import require_memory
+from nsdp.core.patterns import same_pattern
 
 Solve = Callable[[Array], Array]
 _FULL = 0.1  # of the entries; the factor of such a matrix is dense, and the BLAS make that thirty times as fast
 _MANY_ROWS, _FEW_ROWS = 4, 1000  # of G, per variable and in all; with more, the matrix is mostly its empty corner
 
 
-def factor(M: Array | Sparse, G: Sparse, d: Array, shift: Array | float = 0.0) -> Solve | None:
+class Ordering:
+    """Keeps a sparse factorisation's ordering and elimination tree for as long as the pattern stays the same."""
+
+    def __init__(self) -> None:
+        self._known: tuple[Any, Any] | None = None
+
+    def factor(self, upper: Any) -> Any:
+        """Factor an upper triangle in CSC form. The solver that was returned before is overwritten."""
+        known, self._known = self._known, None
+        if known and same_pattern(known[0], upper):
+            (ldl := known[1]).update(upper, upper=True)
+        else:
+            ldl = qdldl.Solver(upper, upper=True)
+        self._known = upper, ldl
+        return ldl
+
+
+def factor(
+    M: Array | Sparse, G: Sparse, d: Array, shift: Array | float = 0.0, ordering: Ordering | None = None
+) -> Solve | None:
     """A solver for the matrix with M + diag(shift) in the corner.
 
     None unless that corner plus G' diag(d)⁻¹ G is positive definite (where d = 0: on the null space of G).
@@ -38,20 +59,10 @@ def factor(M: Array | Sparse, G: Sparse, d: Array, shift: Array | float = 0.0) -
         rows = np.maximum(largest_by(entry_rows(G), G.data * columns[G.indices], G.shape[0]), np.sqrt(d))
         rows = np.where(rows > 0, rows, 1)
         scale, added = np.append(columns, 1 / rows), np.append(added, -d / rows**2)
-    solve = _dense(M, G, scale, added) if isinstance(M, np.ndarray) else _sparse(M, G, scale, added)
+    solve = (
+        _dense(M, G, scale, added) if isinstance(M, np.ndarray) else _sparse(M, G, scale, added, ordering or Ordering())
+    )
     return None if solve is None else lambda right: scale * solve(scale * right)
-
-
-def factor_semidefinite(M: Array | Sparse, G: Sparse, d: Array) -> Solve:
-    """`factor` for a matrix that only rounding or singularity keeps from being definite."""
-    if solve := factor(M, G, d):
-        return solve
-    sizes = np.abs(M.diagonal())
-    sizes = np.where(sizes > 0, sizes, 1.0)
-    for relative in (1e-15, 1e-14, 1e-13, 1e-11, 1e-9, 1e-6):
-        if solve := factor(M, G, d, relative * sizes):
-            return solve
-    raise np.linalg.LinAlgError("the Newton matrix is not positive semidefinite")
 
 
 def _cholesky(M: Array, shift: Array | float) -> Solve | None:
@@ -84,17 +95,18 @@ def _dense(M: Array, G: Sparse, scale: Array, added: Array) -> Solve | None:
     return None if info or negative != m else lambda right: lapack.dsytrs(ldl, pivots, right, lower=1)[0]
 
 
-def _sparse(M: Sparse, G: Sparse, scale: Array, added: Array) -> Solve | None:
+def _sparse(M: Sparse, G: Sparse, scale: Array, added: Array, ordering: Ordering) -> Solve | None:
     n, m = M.shape[0], G.shape[0]
     scaling = diagonal(scale)
     matrix = scaling @ sp.block_array([[M, G.T], [G, None]], format="csr") @ scaling + diagonal(added)
     # Without pivoting, a factorisation needs firmer corners; refinement removes their effect.
     firmer = matrix + diagonal(np.concatenate([np.full(n, 1e-12), np.full(m, -1e-10)]))
     try:
-        ldl = qdldl.Solver(sp.csc_matrix(sp.triu(firmer)), upper=True)
+        ldl = ordering.factor(sp.csc_matrix(sp.triu(firmer)))
     except (ValueError, RuntimeError):
         return None
-    if (ldl.factors()[1] > 0).sum() != n:
+    pivots = ldl.factors()[1]
+    if (pivots > 0).sum() != n or (pivots < 0).sum() != m:
         return None
 
     def solve(right: Array) -> Array:

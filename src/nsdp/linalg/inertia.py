@@ -12,23 +12,21 @@ import numpy as np
 import scipy.linalg
 
 from nsdp.core.arrays import Array, Sparse
-from nsdp.core.clock import check_time
+from nsdp.linalg.condensed import Condensed
+from nsdp.linalg.cost import LARGEST_DECOMPOSED
 from nsdp.linalg.lyapunov_system import LyapunovSystem
-from nsdp.linalg.newton_system import Condensed, Solver
+from nsdp.linalg.newton_system import least_shift
 
 _LEAST_SIZE = 1e-6  # of a diagonal entry, relative to its fallback, so that scaling by it cannot blow up
 
 # Shifting, in units of the dominant diagonal
 _FIRST_SHIFT = 1e-4  # small, since growing it costs only a failed factorisation
 _SHIFT_FACTOR = 5  # down from the last system's shift, and up after each failure
-_LEAST_SHIFT = 1e-30  # keeps it from underflowing
 _LEAST_RETRY = 1e-8  # after a failure, a smaller shift would be lost in the factorisation's rounding
 _HOPELESS_SHIFT = 1e20  # 1 dominates the Hessian, so the fault is elsewhere
-_FLAT_SHARE = 1e-8  # of the diagonal is added to the dominant one, for variables that the Hessian does not involve
 _INVERSE_ITERATIONS = 3  # are enough where the shifted matrix is nearly singular
 
 # Reflecting
-_LARGEST_REFLECTED = 700  # variables; an eigendecomposition costs some ten factorisations
 _ACROSS_EQUALITIES = 1e3  # curvature added across them, so that only the curvature along them counts
 _DOMINANT_SHARE = 1e-2  # of the dominant diagonal in the metric, for a bilinear Hessian whose own diagonal is zero
 _METRIC_FLOOR = 1e-13  # keeps the metric definite in spite of rounding
@@ -39,9 +37,8 @@ _LEAST_CAUTION = 1e-3  # and in all; the cone cuts a longer step short anyway
 _ROUNDING_SHIFT = 1e-14  # of the diagonal, against the rounding of the reflection itself
 
 
-class Corrected(NamedTuple):
-    solve: Solver
-    amount: float = 0.0  # of the correction: 1 is as large as the Hessian itself
+class Correction(NamedTuple):
+    amount: float = 0.0  # 1 is as large as the Hessian itself
     downhill: Array | None = None  # a direction whose curvature is −amount
 
 
@@ -57,45 +54,39 @@ class InertiaCorrection:
         factor = _EMBOLDENING if length == 1 else 1 / max(length, _LEAST_CAUTION)
         self._caution = min(max(factor * self._caution, _LEAST_CAUTION), 1)
 
-    def __call__(self, system: Condensed, H: Sparse, G: Sparse, fallback: Array, damping: float) -> Corrected:
-        """`fallback` is the curvature to assume for a variable that has none; `damping` times it is always added."""
-        if solve := system.solver(damping * fallback):
-            return Corrected(solve)
-        sizes = np.abs(system.matrix.diagonal())
-        sizes = np.maximum(sizes, _LEAST_SIZE * fallback) if H.nnz else sizes
+    def __call__(self, system: Condensed | LyapunovSystem, added: Array, fallback: Array) -> Correction:
+        """Leave the system factored and convex, with `added` on its diagonal.
+
+        `fallback` is the curvature to assume for a variable that has none.
+        """
+        if system.factor(added):
+            return Correction()
+        if isinstance(system, LyapunovSystem):  # only its small Schur complement can be indefinite
+            least, system.curvatures = system.curvatures[0], _reflections(system.curvatures, self._caution)
+            return Correction(max(-least, _LEAST_CURVATURE), system.along(system.axes[:, 0]))
+        H, G = system.matrices[:2]
+        assert H is not None
+        entries = system.matrix.diagonal() + added
+        sizes = np.maximum(np.abs(entries), _LEAST_SIZE * fallback if H.nnz else 0)
         sizes = np.where(sizes > 0, sizes, fallback)
         dominant = abs(H) @ sizes**-0.5 * sizes**0.5
-        if H.nnz and isinstance(system.matrix, np.ndarray) and len(sizes) <= _LARGEST_REFLECTED:
+        if H.nnz and isinstance(system.matrix, np.ndarray) and len(sizes) <= LARGEST_DECOMPOSED:
             with contextlib.suppress(np.linalg.LinAlgError):
-                if reflected := _reflected(system, H.toarray(), G, sizes, dominant, damping * fallback, self._caution):
+                if reflected := _reflected(system, H.toarray(), G, sizes, dominant, added, self._caution):
                     return reflected
-        metric = dominant + _FLAT_SHARE * sizes + fallback * (system.matrix.diagonal() == 0)
-        self._shift = max(self._shift / _SHIFT_FACTOR, _LEAST_SHIFT)
-        while (solve := system.solver(self._shift * metric + damping * fallback)) is None:
-            check_time()
-            self._shift = max(_SHIFT_FACTOR * self._shift, _LEAST_RETRY)
-            if self._shift > _HOPELESS_SHIFT:
-                raise np.linalg.LinAlgError("no shift corrects the Newton matrix's inertia")
+        metric = dominant + _LEAST_RETRY * sizes + fallback * (system.matrix.diagonal() == 0)
+        first, limits = (
+            max(self._shift / _SHIFT_FACTOR, 1 / _HOPELESS_SHIFT),
+            (_LEAST_RETRY, _SHIFT_FACTOR, _HOPELESS_SHIFT),
+        )
+        self._shift = least_shift(lambda shift: system.factor(shift * metric + added), first, *limits)
         # Inverse iteration finds the direction that the shift has only just made convex.
         direction = np.random.default_rng(0).standard_normal(len(sizes)) / np.sqrt(metric)
         for _ in range(_INVERSE_ITERATIONS):
-            direction = solve(metric * direction, np.zeros(G.shape[0]), np.zeros(system.cone_size))[0]
+            direction = system.solve_primal(metric * direction, np.zeros(G.shape[0]))[0]
             direction /= np.sqrt(direction @ (metric * direction)) or 1.0
-        curvature = float(direction @ (system.matrix @ direction))
-        return Corrected(solve, -curvature, direction) if curvature < 0 else Corrected(solve, self._shift)
-
-    def of_reduced(self, system: LyapunovSystem) -> Corrected:
-        """Only the Schur complement can be indefinite there, and it is small."""
-        scale = np.where(system.sizes > 0, system.sizes, 1) ** -0.5
-        values, vectors = np.linalg.eigh(system.reduced * scale * scale[:, None])
-        vectors, convex = vectors * scale[:, None], (values > 0).all()
-        wanted = values if convex else _reflections(values, self._caution)
-        solve = system.solver(lambda right: vectors @ (right @ vectors / wanted))
-        return (
-            Corrected(solve)
-            if convex
-            else Corrected(solve, max(-values[0], _LEAST_CURVATURE), system.along(vectors[:, 0]))
-        )
+        curvature = float(direction @ (system.matrix @ direction + added * direction))
+        return Correction(-curvature, direction) if curvature < 0 else Correction(self._shift)
 
 
 def _reflections(values: Array, caution: float) -> Array:
@@ -105,9 +96,9 @@ def _reflections(values: Array, caution: float) -> Array:
 
 def _reflected(
     system: Condensed, H: Array, G: Sparse, sizes: Array, dominant: Array, shift: Array, caution: float
-) -> Corrected | None:
+) -> Correction | None:
     original, scale = system.matrix, sizes**-0.5
-    matrix = original * scale * scale[:, None]
+    matrix = (original + np.diag(shift)) * scale * scale[:, None]
     if G.shape[0]:
         rows = G.toarray() * scale
         rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), np.finfo(float).tiny)
@@ -119,6 +110,6 @@ def _reflected(
     changed = wanted > values
     images = metric @ vectors[:, changed] / scale[:, None]
     system.matrix = original + (images * (wanted - values)[changed]) @ images.T
-    solve = system.solver(_ROUNDING_SHIFT * sizes + shift)
+    is_convex = system.factor(_ROUNDING_SHIFT * sizes + shift)
     system.matrix = original
-    return None if solve is None else Corrected(solve, max(-values[0], _LEAST_CURVATURE), scale * vectors[:, 0])
+    return Correction(max(-values[0], _LEAST_CURVATURE), scale * vectors[:, 0]) if is_convex else None

@@ -5,25 +5,31 @@ the few variables other than P. What is left of the system, E, is small beside I
 gradients need few steps for u. The Schur complement on v is formed, and shows the inertia.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
-from nsdp.cones import SpectralMap, smat, svec
-from nsdp.core.arrays import Array, Sparse, identity, left_times
-from nsdp.core.clock import check_time
+from nsdp.cones import smat, svec
+from nsdp.core.arrays import Array, Sparse, identity
+from nsdp.linalg.conjugate_gradients import conjugate_gradients
 from nsdp.linalg.lyapunov_block import LyapunovBlock, LyapunovInverse
-from nsdp.linalg.newton_system import Direction, Solver
+from nsdp.linalg.newton_system import Direction, Matrices, NewtonSystem
 
 _ACCURACY = 1e-5  # of the conjugate gradients; the Schur complement and the decrement have the square of this error
 _MOST_STEPS = 60
 
 
-class LyapunovSystem:
-    """For H + A'VA, with `added` on v's diagonal. `reduced` is the Schur complement, and `sizes` that of its terms."""
+class LyapunovSystem(NewtonSystem):
+    """There are no equalities. The Schur complement on v has the `curvatures` along its `axes`.
 
-    def __init__(self, block: LyapunovBlock, H: Sparse, A: Sparse, V: SpectralMap, added: Array) -> None:
-        self._block, self._H, self._A, self._V = block, H, A, V
+    `factor` raises LinAlgError if the matrix is not definite in P alone, which this structure cannot correct.
+    """
+
+    def __init__(self, block: LyapunovBlock) -> None:
+        self._block = block
+
+    def assemble(self, matrices: Matrices) -> None:
+        self.matrices, block = matrices, self._block
+        self._H, _, self._A, self._V, _ = matrices
+        A, V = self._A, self._V
         self._others = np.setdiff1d(np.arange(A.shape[1]), block.variables)
         self._rest = np.delete(np.arange(A.shape[0]), block.rows)
         self._A_rest, self._inverse = A[self._rest], LyapunovInverse(block.coefficient(A))
@@ -33,12 +39,19 @@ class LyapunovSystem:
         # The moves of each v that leave the block as it is.
         self._level = identity(A.shape[1])[self._others].toarray()
         self._level[:, block.variables] = -svec(self._inverse(smat((A @ self._level.T)[block.rows].T)))
+
+    def factor(self, shift: Array | float = 0.0) -> bool:
+        self._shift = shift
         forces = self._remainder(self._level)
-        self._coupling = self._pulled_back(forces)
-        self._responses = self._solved(self._coupling)
-        direct, through_u = self._level @ forces.T + np.diag(added[self._others]), self._coupling @ self._responses.T
-        self.reduced = (direct - through_u + (direct - through_u).T) / 2
-        self.sizes = np.abs(direct.diagonal()) + np.abs(through_u.diagonal())
+        coupling = self._pulled_back(forces)
+        self._responses = self._solved(coupling)
+        direct, through_u = self._level @ forces.T, coupling @ self._responses.T
+        reduced = (direct - through_u + (direct - through_u).T) / 2
+        sizes = np.abs(direct.diagonal()) + np.abs(through_u.diagonal())
+        scale = np.where(sizes > 0, sizes, 1) ** -0.5
+        self.curvatures, vectors = np.linalg.eigh(reduced * scale * scale[:, None])
+        self.axes = vectors * scale[:, None]
+        return bool((self.curvatures > 0).all())
 
     def _pushed(self, u: Array) -> Array:
         """(k, t) → (k, n): the steps that change the block by u."""
@@ -55,40 +68,29 @@ class LyapunovSystem:
         changes = np.zeros((len(steps), self._A.shape[0]))
         changes[:, self._rest] = (self._A_rest @ steps.T).T
         weighted = np.array([self._V(change)[self._rest] for change in changes]).reshape(len(steps), len(self._rest))
-        return (self._H @ steps.T + self._A_rest.T @ weighted.T).T
+        return self._shift * steps + (self._A_rest.T @ weighted.T + (0 if self._H is None else self._H @ steps.T)).T
 
     def _solved(self, right: Array) -> Array:
         """Conjugate gradients for I + E in u, on all rows at once."""
-        solution, residual, direction = np.zeros_like(right), right.copy(), right.copy()
-        squares = (residual**2).sum(axis=1)
-        wanted = _ACCURACY**2 * squares
-        for _ in range(_MOST_STEPS):
-            if not len(live := np.flatnonzero(squares > wanted)):
-                break
-            check_time()
-            image = direction[live] + self._pulled_back(self._remainder(self._pushed(direction[live])))
-            if not ((curvatures := (direction[live] * image).sum(axis=1)) > 0).all():
-                raise np.linalg.LinAlgError("the Newton matrix is not positive definite in the matrix variable")
-            lengths = (squares[live] / curvatures)[:, None]
-            solution[live] += lengths * direction[live]
-            residual[live] -= lengths * image
-            before, squares[live] = squares[live], (residual[live] ** 2).sum(axis=1)
-            direction[live] = residual[live] + (squares[live] / before)[:, None] * direction[live]
+
+        def product(u: Array) -> Array:
+            return u + self._pulled_back(self._remainder(self._pushed(u)))
+
+        solution, is_definite = conjugate_gradients(product, right, _ACCURACY, limit=_MOST_STEPS)
+        if not is_definite:
+            raise np.linalg.LinAlgError("the Newton matrix is not positive definite in the matrix variable")
         return solution
 
     def along(self, v: Array) -> Array:
         """The step in which the other variables move by v, and P follows as well as it can."""
         return v @ self._level - self._pushed((v @ self._responses)[None])[0]
 
-    def solver(self, solve_reduced: Callable[[Array], Array]) -> Solver:
-        def solver(a: Array, b: Array, c: Array) -> Direction:
-            top = a + left_times(self._V(c), self._A) if c.any() else a
-            u = self._solved(right := self._pulled_back(top[None]))[0]
-            v = solve_reduced(self._level @ top - self._responses @ right[0])
-            dx = v @ self._level + self._pushed((u - v @ self._responses)[None])[0]
-            return dx, b, self._V(c - self._A @ dx)
-
-        return solver
+    def solve(self, a: Array, b: Array, c: Array) -> Direction:
+        top = self.matrices.force(a, c)
+        u = self._solved(right := self._pulled_back(top[None]))[0]
+        v = self.axes @ ((self._level @ top - self._responses @ right[0]) @ self.axes / self.curvatures)
+        dx = v @ self._level + self._pushed((u - v @ self._responses)[None])[0]
+        return dx, b, self.matrices.dual_step(c, dx)
 
 
 def restoring_step(block: LyapunovBlock, A: Sparse, c: Array) -> Array:

@@ -7,12 +7,12 @@ with the Lagrangian L = f − y'g − z'c. Here c holds the scalar inequalities 
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from nsdp.cones import Cone
 from nsdp.core.arrays import Array, Sparse
-from nsdp.model.conic import Conic
 
 
 class Model(ABC):
@@ -24,6 +24,7 @@ class Model(ABC):
     squared = False  # f is half the square of the user's objective, a norm
     relaxed = False  # bounds stand in for nonsmooth atoms, so f and c may differ from the user's own
     as_written: Callable[[Array], tuple[float, Array, Array]] | None = None  # f, g and c of a model that was rewritten
+    as_conic: Callable[[], Any] | None = None  # see `conic.conic_form`
     cold_start: Array | None = None  # the start that it would have had without the variables' values
     dear_hessian = False  # it is dense and large, and so not worked out just to measure the objective
     start_is_ours = False  # the user gave none
@@ -60,10 +61,6 @@ class Model(ABC):
     def gradient_uncertainty(self, x: Array, y: Array, z: Array) -> dict[str, float]:
         """By function, what its finite differences may have put into ∇L, per relative change of a variable."""
         return {}
-
-    def conic(self) -> Conic | None:
-        """A convex model in the terms of a conic solver, if it can be put so."""
-        return None
 
     def reported(self, f: float) -> float:
         """The user's own objective."""

@@ -1,11 +1,10 @@
 """What a convex model knows of its own shape, for solvers that have more cones than ours."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from nsdp.core.arrays import Array, Sparse
-
-if TYPE_CHECKING:
-    from nsdp.model.quadratic import QuadraticModel
+from nsdp.model.base import Model
+from nsdp.model.quadratic import QuadraticModel
 
 
 class Norms(NamedTuple):
@@ -27,6 +26,13 @@ class LogDet(NamedTuple):
 class Conic(NamedTuple):
     """The model is `quadratic`, with the `log_dets` added to its objective."""
 
-    quadratic: "QuadraticModel"
+    quadratic: QuadraticModel
     norms: tuple[Norms, ...] = ()
     log_dets: tuple[LogDet, ...] = ()
+
+
+def conic_form(model: Model) -> Conic | None:
+    """A convex model in the terms of a conic solver, if it can be put so."""
+    if model.as_conic:
+        return model.as_conic()
+    return Conic(model) if isinstance(model, QuadraticModel) and model.convex else None

@@ -10,6 +10,8 @@ from nsdp.model.point import Iterate, Point
 ROUNDING = 1e-14
 # Times ε, for the user's own expressions: the errors of several auxiliary constraints add up in one of theirs.
 WRITTEN_ALLOWANCE = 10
+# Short of solved, three digits fewer than were asked for are still of use, as long as three are left.
+_INACCURATE, LOOSEST_INACCURATE = 1000, 1e-3
 # At a degenerate solution all the terms of a constraint may vanish; this floor keeps the test within reach there.
 _LEAST_UNIT = 1e-6
 # Putting variables back on their bounds may leave a violation of this share of a constraint's terms.
@@ -20,6 +22,11 @@ _MOST_EXCUSED_VIOLATION = 1e-3
 _MOST_EXCUSED_SLOPE = 1e-7
 # A variable with next to no effect may move by the inverse of this; any farther, and rounding would fail the test.
 _LEAST_EFFECT = 1e-8
+
+
+def is_close(error: float, eps: float) -> bool:
+    """The bound for `solved_inaccurate`."""
+    return error <= min(_INACCURATE * eps, max(LOOSEST_INACCURATE, eps))
 
 
 def constraint_sizes(point: Point, least: float = 1.0) -> tuple[Array, Array]:
@@ -84,6 +91,25 @@ class OptimalityTest:
         if self._latest is None or self._latest[0] is not iterate:
             self._latest = iterate, float(np.max(self.parts(iterate)))
         return self._latest[1]
+
+    def checked_error(self, iterate: Iterate, eps: float) -> float:
+        """The scaled error, raised by what the verdict's two further checks would find, where they can matter."""
+        point, error = iterate.point, self.error(iterate)
+        if not is_close(error, eps):
+            return error
+        is_far_out = ROUNDING * largest(point.A.data) * largest(point.x) > eps  # rounding decides what is feasible
+        if is_far_out or (point.model.relaxed and error <= eps):
+            error = max(error, max(self.written_errors(point)) / WRITTEN_ALLOWANCE)
+        if point.model.approximated and iterate.multiplier_norm > _INACCURATE * self.objective_scale(point):
+            error = max(error, sum(self.uncertainties(iterate).values()))
+        return error
+
+    def uncertainties(self, iterate: Iterate) -> dict[str, float]:
+        """By function, what its finite differences may have put into the scaled error."""
+        point, scale = iterate.point, self.objective_scale(iterate.point)
+        return {
+            name: own / scale for name, own in point.model.gradient_uncertainty(point.x, iterate.y, iterate.z).items()
+        }
 
     def written_errors(self, point: Point) -> tuple[float, float]:
         """The infeasibility in the user's own constraints, and how far their objective is from ours."""

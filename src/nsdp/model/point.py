@@ -121,7 +121,7 @@ class Iterate:
     y: Array
     z: Array
     notes: dict[str, Any] = field(default_factory=dict)
-    passing: bool = False  # on the way in a large problem, where its natural residual would cost as much as the step
+    skips_residual: bool = False  # the history leaves it out, where it would cost as much as the step
 
     def noting(self, **notes: Any) -> "Iterate":
         self.notes = self.notes | notes

@@ -8,7 +8,7 @@ import cvxpy as cp
 from nsdp.core.arrays import finite_array
 from nsdp.core.errors import InputError, unknown
 from nsdp.model.base import Model
-from nsdp.model.cvx.build import Built
+from nsdp.model.cvx.build import TranslatedProblem
 from nsdp.model.functions.autodiff import in_float64, uses_jax, with_jax
 from nsdp.model.functions.parts import Function, FunctionModel, Part, absent
 
@@ -89,7 +89,7 @@ class Problem:
         """The CVXPY problem as it stands, with its Parameters' and variables' present values."""
         if not isinstance(problem, cp.Problem):
             raise InputError(f"expected a cvxpy.Problem, not {type(problem).__name__}")
-        return cls.from_model(Built(problem).model)
+        return cls.from_model(TranslatedProblem(problem).model)
 
     def __repr__(self) -> str:
         model, cone = self.model, self.model.cone

@@ -7,7 +7,6 @@ import numpy as np
 from nsdp.cones import Cone
 from nsdp.core.arrays import Array, Sparse
 from nsdp.model.base import Model
-from nsdp.model.conic import Conic
 
 
 class QuadraticModel(Model):
@@ -46,9 +45,6 @@ class QuadraticModel(Model):
 
     def hessian(self, x: Array, y: Array, z: Array, weight: float = 1.0) -> Sparse:
         return self.H if weight == 1 else weight * self.H
-
-    def conic(self) -> Conic | None:
-        return Conic(self) if self.convex else None
 
     def variables(self, x: Array) -> dict[str, Array]:
         return self._variables(x) if self._variables else super().variables(x)

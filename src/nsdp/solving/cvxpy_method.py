@@ -13,7 +13,7 @@ from cvxpy.reductions.solution import Solution
 
 from nsdp.core.errors import InputError
 from nsdp.model.base import Model
-from nsdp.model.cvx.build import Built
+from nsdp.model.cvx.build import TranslatedProblem
 from nsdp.model.point import Point
 from nsdp.model.problem import Problem
 from nsdp.solving.driver import configure, solve
@@ -45,16 +45,16 @@ def solve_cvxpy(problem: Any, warm_start: bool = True, **options: Any) -> float 
         options["solver"] = warm_start
     options = _translated(options)
     with _variables:
-        built = _build(problem, warm_start)
-    result = solve(Problem.from_model(built.model), **options)
+        translated = _build(problem, warm_start)
+    result = solve(Problem.from_model(translated.model), **options)
     status = _STATUSES[result.status]
     if result.status == Status.stalled and not result.violations:
         status = cp.USER_LIMIT  # a feasible point is worth having, and this status keeps its values
     with _variables:
-        _unpack(problem, built, result, status)
+        _unpack(problem, translated, result, status)
         problem._solver_stats = SolverStats("NSDP", result.seconds, None, result.iterations, result)
         value = problem.value
-    if status not in (cp.OPTIMAL, cp.UNBOUNDED) and not (status == cp.INFEASIBLE and built.model.convex):
+    if status not in (cp.OPTIMAL, cp.UNBOUNDED) and not (status == cp.INFEASIBLE and translated.model.convex):
         warnings.warn(f"nsdp ended with {result.status}. {result.message}", stacklevel=3)
     return value
 
@@ -77,7 +77,7 @@ def _translated(options: dict[str, Any]) -> dict[str, Any]:
     return options
 
 
-def _build(problem: Any, warm_start: bool) -> Built:
+def _build(problem: Any, warm_start: bool) -> TranslatedProblem:
     previous: Any = problem.solver_stats.extra_stats if problem.solver_stats else None
     unchanged = _unchanged(problem, previous) if isinstance(previous, Result) else []
     if not warm_start:
@@ -86,19 +86,19 @@ def _build(problem: Any, warm_start: bool) -> Built:
     resumes = warm_start and bool(unchanged) and len(unchanged) == len(problem.variables())
     # New Parameters may have moved the best optimum elsewhere, so the last answer is then only one of the starts.
     if resumes and problem.parameters() and not problem.is_dcp():
-        model = (built := Built(problem, ignoring_values=True)).model
+        model = (translated := TranslatedProblem(problem, ignoring_values=True)).model
         if len(previous.x) == model.size:
             model.cold_start = model.start
             _resume(model, previous)
-            return built
-    built = Built(problem, movable=unchanged)
+            return translated
+    translated = TranslatedProblem(problem, movable=unchanged)
     if resumes and previous.status == Status.solved:
-        _resume(built.model, previous)
-    return built
+        _resume(translated.model, previous)
+    return translated
 
 
-def _unpack(problem: Any, built: Built, result: Result, status: str) -> None:
-    model = built.model
+def _unpack(problem: Any, translated: TranslatedProblem, result: Result, status: str) -> None:
+    model = translated.model
     problem.unpack(Solution(cp.INFEASIBLE, None, {}, {}, {}))  # clears the values and duals of an earlier solve
     y, z = result.y, model.cone.join(result.z, result.Z)
     if status in (cp.INFEASIBLE, cp.UNBOUNDED, cp.SOLVER_ERROR):
@@ -106,20 +106,20 @@ def _unpack(problem: Any, built: Built, result: Result, status: str) -> None:
         if status == cp.INFEASIBLE and result.multipliers_hold:
             point = Point(model, result.x)
             deficit = -float(y @ point.g + z @ point.c)  # other solvers scale their certificates to make it 1
-            duals = built.duals(y / deficit, z / deficit)
+            duals = translated.duals(y / deficit, z / deficit)
         for constraint in (each for each in problem.constraints if each.id in duals):
             constraint.save_dual_value(duals[constraint.id])
         value = {cp.INFEASIBLE: model.sense * np.inf, cp.UNBOUNDED: -model.sense * np.inf}.get(status)
         problem._status, problem._value, problem._solution = status, value, Solution(status, value, {}, duals, {})
         return
-    values = {variable.id: _stored(variable, value) for variable, value in built.values(result.x).items()}
+    values = {variable.id: _stored(variable, value) for variable, value in translated.values(result.x).items()}
     factor = 1 / max(result.objective, 1e-9 * result.history["objective"].iloc[0], 1e-300) if model.squared else 1.0
-    duals = {} if status in _OPTIMAL and not result.multipliers_hold else built.duals(factor * y, factor * z)
+    duals = {} if status in _OPTIMAL and not result.multipliers_hold else translated.duals(factor * y, factor * z)
     try:
         with np.errstate(all="ignore"):
             problem.unpack(Solution(status, result.objective, values, duals, {}))
     except ValueError as error:  # such as lambda_max of a product that is not symmetric
-        _unpack(problem, built, result, cp.SOLVER_ERROR)
+        _unpack(problem, translated, result, cp.SOLVER_ERROR)
         raise InputError(f"the objective cannot be evaluated at the solution: {error}") from error
     if cp.tr_inv in problem.objective.atoms():  # CVXPY's value of it drops an imaginary part
         problem._value = result.objective

@@ -22,6 +22,7 @@ from nsdp.model.optimality import OptimalityTest
 from nsdp.model.point import Iterate, Point
 from nsdp.model.problem import Problem, require_problem
 from nsdp.solving.algorithm import ALGORITHMS, Algorithm, Ending
+from nsdp.solving.incumbent import Incumbent
 from nsdp.solving.log import IterationLog
 from nsdp.solving.observers import announce
 from nsdp.solving.result import Progress, Result, Shift, Status
@@ -112,15 +113,15 @@ class _Run:
         self.method, self.start, self.log, self.callback = method, start, log, callback
         self.began, self.cpu_began = time.perf_counter(), time.process_time()
         self.rows: list[dict[str, Any]] = []
-        self.last = self.best = start
-        self.test: OptimalityTest | None = None
+        self.last, self.chosen = start, False  # by the callback
+        self.incumbent: Incumbent | None = None
 
     def iterate(self) -> Ending:
         try:
             self.start.point.require_finite()
-            self.test = OptimalityTest(self.start.point)
+            self.incumbent = Incumbent(self.start, OptimalityTest(self.start.point), self.method.eps)
             with closing(self.method.iterates(self.start)) as iterates:
-                while not (ending := self._advance(next(iterates), self.test)):
+                while not (ending := self._advance(next(iterates), self.incumbent)):
                     check_time()
             return ending
         except StopIteration as stop:
@@ -137,9 +138,10 @@ class _Run:
         except (np.linalg.LinAlgError, ArithmeticError) as error:
             return Ending(Status.stalled, f"The arithmetic broke down: {error}.")
 
-    def _advance(self, iterate: Iterate, test: OptimalityTest) -> Ending | None:
+    def _advance(self, iterate: Iterate, incumbent: Incumbent) -> Ending | None:
         iterate.point.require_finite()
         row = self._record(iterate)
+        incumbent.note(iterate)
         iteration = len(self.rows) - 1
         if self.log:
             self.log.print(iteration, row)
@@ -149,11 +151,11 @@ class _Run:
                 Progress(iteration, iterate.point.x.copy(), iterate.y.copy(), scalars, matrices, row)
             )
             if isinstance(answer, bool | np.bool_) and answer:
-                self.best = iterate
+                self.chosen = True
                 return Ending(Status.interrupted, "The callback stopped the solve.")
-        if not self.method.ends_itself and self.method.accepts(iterate, test):
+        if not self.method.ends_itself and self.method.accepts(iterate, incumbent.test):
             return Ending(Status.stalled, "The stopping test passed.")  # `judge` confirms it
-        if is_unbounded(iterate.point, self.start.point, self.best.point.violation <= self.method.eps):
+        if is_unbounded(iterate.point, self.start.point, incumbent.feasible is not None):
             return Ending(Status.unbounded, "The objective improves without bound along feasible points.")
         if iteration >= self.method.max_iter:
             return Ending(Status.iteration_limit, f"The limit of {iteration} iterations was reached.")
@@ -161,35 +163,27 @@ class _Run:
 
     def _record(self, iterate: Iterate) -> dict[str, Any]:
         point = iterate.point
-        residual = np.nan if iterate.passing else iterate.residual
+        residual = np.nan if iterate.skips_residual else iterate.residual
         measured = (point.model.reported(point.f), point.violation, residual, iterate.trace_residual)
         row = dict(zip(COLUMNS, (*measured, time.perf_counter() - self.began))) | iterate.notes
         self.rows.append(row)
         self.last = iterate
-        self.best = min(iterate, self.best, key=self._rank)
         return row
-
-    def _rank(self, iterate: Iterate) -> tuple[bool, float]:
-        """Feasible points by their objective, then the others by their residual."""
-        infeasible = iterate.point.violation > self.method.eps
-        if not infeasible:
-            return False, iterate.point.f
-        return True, iterate.trace_residual if iterate.passing else iterate.residual
 
     def result(self, ending: Ending) -> Result:
         cut_short = ending.status in (Status.time_limit, Status.interrupted)
         # A method with restarts may have just begun one.
         cut_short |= ending.status == Status.iteration_limit and self.method.ends_itself
         starts = ending.starts
-        final = self.best if cut_short else self.last
+        final = self.incumbent.so_far if self.incumbent and cut_short and not self.chosen else self.last
         point, model = final.point, final.point.model
-        if self.test is None or (not self.rows and ending.status == Status.time_limit):
+        if self.incumbent is None or (not self.rows and ending.status == Status.time_limit):
             self.rows.append(dict.fromkeys(COLUMNS, np.nan) | {"seconds": 0.0})
             verdict, measured, shift, violations = Verdict(final, ending, np.nan, False), (np.nan,) * 3, np.nan, {}
         else:
             if not self.rows:
                 self._record(final)
-            verdict = judge(self.method, final, self.test, ending)
+            verdict = judge(self.method, final, self.incumbent.test, ending)
             final = verdict.iterate
             violations = violated_constraints(point.written, self.method.eps)
             if model.relaxed and point.written.finite:  # a bound that stands in for an atom hides the atom's value

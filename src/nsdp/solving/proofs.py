@@ -21,8 +21,8 @@ from nsdp.model.point import Iterate, Point
 from nsdp.model.quadratic import QuadraticModel
 from nsdp.solving.algorithm import Ending
 from nsdp.solving.result import Status
+from nsdp.subproblems.nesterov_todd import central_path
 from nsdp.subproblems.outside.adapter import OutsideSolver
-from nsdp.subproblems.path_following import central_path
 from nsdp.subproblems.qsdp import Qsdp, Step
 
 UNBOUNDED = Ending(Status.unbounded, "The objective improves without bound along a ray.")

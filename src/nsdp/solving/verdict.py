@@ -8,7 +8,7 @@ import numpy as np
 from nsdp.cones import Spectrum
 from nsdp.core.arrays import Array, entry_rows, largest, largest_by, norm
 from nsdp.core.errors import EvaluationError
-from nsdp.model.optimality import WRITTEN_ALLOWANCE, OptimalityTest, infeasibility
+from nsdp.model.optimality import WRITTEN_ALLOWANCE, OptimalityTest, infeasibility, is_close
 from nsdp.model.point import Iterate, Point
 from nsdp.solving.algorithm import Algorithm, Ending
 from nsdp.solving.proofs import prove_infeasible, prove_weakly_infeasible
@@ -20,8 +20,6 @@ FRITZ_JOHN = Ending(
 _OPTIMAL = (Status.solved, Status.solved_inaccurate, Status.fritz_john_point)
 
 # Short of solved
-_INACCURATE = 1000  # times ε: three digits fewer than were asked for are still of use,
-_LOOSEST_INACCURATE = 1e-3  # as long as three are left
 _INACCURATE_INFEASIBILITY = 100  # times ε: past that, the user's own constraints rule out any optimal status
 _MULTIPLIER_NOISE = 1e-13  # a negative eigenvalue of Z within this share of its size is rounding
 _DIVERGING = 1e4  # times the objective's gradient: terms this large leave it four digits fewer in ∇L
@@ -84,7 +82,7 @@ def judge(method: Algorithm, iterate: Iterate, test: OptimalityTest, ending: End
         if refuted := prove_infeasible(iterate, eps):
             return Verdict(refuted, ending, error, True)
         ending = Ending(Status.stalled, f"{ending.reason} But no certificate shows that the problem is infeasible.")
-    holds = ending.status == Status.solved or (ending.status == Status.solved_inaccurate and _is_close(error, eps))
+    holds = ending.status == Status.solved or (ending.status == Status.solved_inaccurate and is_close(error, eps))
     return Verdict(iterate, ending, error, holds)
 
 
@@ -93,22 +91,18 @@ def _is_level(iterate: Iterate, test: OptimalityTest, ending: Ending, eps: float
     if ending.remaining == np.inf:
         return False
     violation, _, gap = test.parts(iterate)
-    return violation <= eps and _is_close(max(gap, ending.remaining), eps)
-
-
-def _is_close(error: float, eps: float) -> bool:
-    return error <= min(_INACCURATE * eps, max(_LOOSEST_INACCURATE, eps))
+    return violation <= eps and is_close(max(gap, ending.remaining), eps)
 
 
 def _short_of_solved(error: float, eps: float, reason: str) -> Ending:
-    return Ending(Status.solved_inaccurate if _is_close(error, eps) else Status.stalled, reason)
+    return Ending(Status.solved_inaccurate if is_close(error, eps) else Status.stalled, reason)
 
 
 def _doubt_from_noise(iterate: Iterate, test: OptimalityTest, ending: Ending, eps: float) -> Ending | None:
     """A lesser ending, if a function has too few digits for its finite differences to show optimality."""
     point = iterate.point
-    by_function = point.model.gradient_uncertainty(point.x, iterate.y, iterate.z)
-    if not (uncertainty := sum(by_function.values()) / test.objective_scale(point)) > eps:
+    by_function = test.uncertainties(iterate)
+    if not (uncertainty := sum(by_function.values())) > eps:
         return None
     name = max(by_function, key=by_function.__getitem__)
     is_coarse = name in point.model.coarse

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from nsdp.cones import SpectralMap, Spectrum
-from nsdp.cones.gram import Gram
-from nsdp.core.arrays import Array, Sparse, largest, norm
-from nsdp.core.clock import check_time
-from nsdp.linalg.conjugate_gradients import conjugate_gradients
-from nsdp.linalg.cost import too_large_to_factor
-from nsdp.linalg.newton_system import Condensed
+from nsdp.cones import Spectrum
+from nsdp.core.arrays import Array, largest, norm
+from nsdp.linalg.condensed import Condensed
+from nsdp.linalg.cost import CHEAPLY_FACTORED, widest_block
+from nsdp.linalg.line_search import ARMIJO, backtrack
+from nsdp.linalg.matrix_free import MatrixFree
+from nsdp.linalg.newton_system import Matrices, least_shift
 from nsdp.model.point import Iterate, Point
 
 
@@ -74,28 +74,27 @@ def minimise(start: Augmented, tolerance: float, max_steps: int) -> tuple[Augmen
 
 def newton_steps(current: Augmented, tolerance: float) -> Iterator[Augmented]:
     """Damped semismooth Newton iterates. They end when rounding hides both F's and ‖∇F‖'s decrease."""
-    point = current.point
-    matrix_free = too_large_to_factor(point.cone, point.A)
-    gram, damping, unproductive = None, 1e-3, 0
+    system = (
+        MatrixFree(accuracy=0.0)
+        if widest_block(current.point.cone, current.point.A) > CHEAPLY_FACTORED
+        else Condensed()
+    )
+    damping, unproductive = 1e-3, 0
     while unproductive < 3:
-        check_time()
-        point, gradient = current.point, current.gradient
-        curvature = current.spectrum.projection_derivative().divided(current.sigma)
+        gradient = current.gradient
         # Levenberg–Marquardt damping: it vanishes with the gradient, and copes with singular Hessians.
-        shift = damping * min(norm(gradient), 1e3)
-        if matrix_free:
-            direction = _iterative_direction(current, curvature, shift, tolerance)
-        else:
-            gram = gram if gram and point.model.affine else Gram(point.cone, point.A)
-            direction = _factored_direction(current, gram, curvature, shift)
-        slope, length = float(gradient @ direction), 1.0
-        for _ in range(40):
-            trial = current.at(point.moved(length * direction))
-            if trial.value <= current.value + 1e-4 * length * slope + current.rounding:
-                break
-            length *= 0.5 if length > 0.1 else 0.2
-        else:
+        direction = _direction(current, system, damping * min(norm(gradient), 1e3), tolerance)
+
+        def attempt(length: float, start: Augmented = current, direction: Array = direction) -> tuple[Augmented, float]:
+            return (trial := start.at(start.point.moved(length * direction))), trial.value
+
+        if not (
+            found := backtrack(
+                attempt, current.value + current.rounding, ARMIJO * float(gradient @ direction), shortest=0.2**40
+            )
+        ):
             return
+        trial, length = found
         damping = max(damping / 4, 1e-8) if length == 1 else min(damping * (2 if length > 0.2 else 10), 1e4)
         progress = trial.value < current.value - current.rounding or norm(trial.gradient) < 0.9 * norm(gradient)
         unproductive = 0 if progress else unproductive + 1
@@ -105,25 +104,14 @@ def newton_steps(current: Augmented, tolerance: float) -> Iterator[Augmented]:
             return
 
 
-def _factored_direction(current: Augmented, gram: Gram, curvature: SpectralMap, shift: float) -> Array:
+def _direction(current: Augmented, system: Condensed | MatrixFree, shift: float, tolerance: float) -> Array:
     point, hessian = current.point, current.estimate.hessian
-    system = Condensed(gram, hessian, point.G, point.A, curvature, current.sigma)
-    floor = max(1e-15 * largest(system.matrix.diagonal()), 1e-4 * largest(hessian.data), 1e-14)
-    for _ in range(60):
-        if solve := system.solver(shift):
-            return solve(-current.gradient, 0 * point.g, 0 * point.c)[0]
-        shift = max(4 * shift, floor)
-    raise np.linalg.LinAlgError("no shift makes the augmented Lagrangian's Hessian positive definite")
-
-
-def _iterative_direction(current: Augmented, curvature: SpectralMap, shift: float, tolerance: float) -> Array:
-    H, G, A = current.estimate.hessian, current.point.G, current.point.A
-    Gt, At = Sparse(G.T) / current.sigma, A.T
-
-    def product(vector: Array) -> Array:
-        return H @ vector + shift * vector + Gt @ (G @ vector) + At @ curvature(A @ vector)
-
-    scale = np.abs(H.diagonal()) + shift + G.power(2).sum(axis=0) / current.sigma
-    scale += A.power(2).T @ curvature.approximate_diagonal()
-    size = norm(current.gradient)
-    return conjugate_gradients(product, -current.gradient, scale, max(0.05 * size, 0.5 * tolerance))
+    curvature = current.spectrum.projection_derivative().divided(current.sigma)
+    system.assemble(Matrices(hessian, point.G, point.A, curvature, current.sigma))
+    if isinstance(system, MatrixFree):
+        system.accuracy = max(0.05, 0.5 * tolerance / norm(current.gradient))
+        system.factor(shift)
+    else:
+        least = max(1e-15 * largest(system.matrix.diagonal()), 1e-4 * largest(hessian.data), 1e-14)
+        least_shift(system.factor, shift, least, 4, 1e36 * least)
+    return system.solve(-current.gradient, 0 * point.g, 0 * point.c)[0]

@@ -1,19 +1,119 @@
-"""One entry to the solvers of a convex Qsdp."""
+"""The methods for a convex Qsdp, and the one table that chooses among them."""
 
-from collections.abc import Iterator
+import contextlib
+import math
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import NamedTuple
 
-from nsdp.core.arrays import Sparse
 from nsdp.core.errors import SubproblemError
-from nsdp.linalg.cost import LARGEST_FACTORED, too_large_to_factor
-from nsdp.linalg.newton_system import MatrixVariables
+from nsdp.linalg.cost import CHEAPLY_FACTORED, LARGEST_FACTORED, widest_block
+from nsdp.linalg.on_multipliers import MatrixVariables
+from nsdp.model.conic import Conic
 from nsdp.subproblems.faces import reduce_to_face
-from nsdp.subproblems.linear import linear_path
-from nsdp.subproblems.matrix_free import dual_newton, is_projection, multiplier_iterates
+from nsdp.subproblems.linear import linear_path, schur_order
+from nsdp.subproblems.nesterov_todd import central_path
+from nsdp.subproblems.newton_cg import dual_newton, is_projection, multiplier_iterates
+from nsdp.subproblems.outside.estimates import Seconds, estimate
 from nsdp.subproblems.outside.stabilised import solve_by_clarabel
-from nsdp.subproblems.path_following import central_path, solve_by_path_following
 from nsdp.subproblems.qsdp import Qsdp, Step, Truncation
 
 SOLVERS = ("auto", "native", "clarabel")
+ROUGHLY_SOLVED = 1e-2  # a relative error from which a method can go on; a larger one solves nothing
+_ENDGAME = 1e-5  # below this error a method that makes no progress has met rounding
+_PATIENCE = {True: 5, False: 25}  # steps without progress there, and before, where an infeasible start delays it
+_WORTH_HANDING_OVER = 0.3  # estimated seconds; a quicker solve is better spent on our own methods' further digits
+_MARGIN = 1.5  # by which an outside solver must seem faster, as its answer may still fail our test
+_SCS_SHARE = 0.4  # of path following's time, where that can go on from SCS's answer and so saves about as much
+
+
+class Shape:
+    """What the choice depends on, each part worked out once. `conic` is the whole model, if it may be handed over."""
+
+    def __init__(self, qsdp: Qsdp, conic: Conic | None = None) -> None:
+        self.qsdp, self.conic = qsdp, conic
+        self.variables = MatrixVariables.detect(qsdp.cone, qsdp.H, qsdp.A)
+        self.widest = widest_block(qsdp.cone, qsdp.A)
+        self.condenses = self.variables is not None and len(qsdp.g) <= LARGEST_FACTORED
+        self.factorable = self.condenses or self.widest <= LARGEST_FACTORED
+        self.well_curved = bool((qsdp.H.diagonal() > 0).mean() > 0.5)  # then conjugate gradients need few steps
+
+    @cached_property
+    def schur_order(self) -> int | None:
+        return None if self.conic and self.conic.log_dets else schur_order(self.qsdp, self.variables)
+
+    @cached_property
+    def seconds(self) -> Seconds:
+        """With infinity for an outside solver that is not worth asking."""
+        cone = self.qsdp.cone
+        if self.conic and cone.size and not (cone.has_wide_block and self.well_curved):
+            seconds = estimate(self.conic, self.variables is not None, self.schur_order)
+            if seconds.own >= _WORTH_HANDING_OVER:
+                return seconds
+        return Seconds(0.0, math.inf, math.inf)
+
+    @property
+    def scs_steps(self) -> int:
+        """SCS may take only as long as the next best method would."""
+        own, clarabel, scs = self.seconds
+        own = min(own, max(_SCS_SHARE * own, 2 * scs)) if self.schur_order else own
+        return self.seconds.scs_steps_within(min(own, clarabel))
+
+
+class Method(NamedTuple):
+    name: str
+    suits: Callable[[Shape], object]
+    steps: Callable[[Shape, Step | None], Iterator[Step]] | None = (
+        None  # from a rough solution; None for an outside one
+    )
+    polishes: bool = True  # digits beyond those asked for are cheap
+    is_path: bool = False  # where it stops near a solution, rounding would stop any other method too
+    is_linearly_convergent: bool = False
+
+
+# In the order in which they are tried.
+METHODS = (
+    Method("scs", lambda s: _MARGIN * s.seconds.scs < min(s.seconds.own, s.seconds.clarabel)),
+    Method("clarabel", lambda s: _MARGIN * s.seconds.clarabel < s.seconds.own),
+    Method(
+        "linear_path",
+        lambda s: s.schur_order,
+        lambda s, near: linear_path(s.qsdp, s.variables, near),
+        polishes=False,
+        is_path=True,
+    ),
+    Method("dual_newton", lambda s: is_projection(s.qsdp, s.variables), lambda s, _: dual_newton(s.qsdp, s.variables)),
+    Method(
+        "multipliers",
+        lambda s: not s.factorable or (s.well_curved and not s.condenses and s.widest > CHEAPLY_FACTORED),
+        lambda s, _: multiplier_iterates(s.qsdp),
+        is_linearly_convergent=True,
+    ),
+    Method("central_path", lambda s: s.factorable, lambda s, _: central_path(s.qsdp), is_path=True),
+)
+
+
+def outside_methods(shape: Shape) -> list[str]:
+    return [method.name for method in METHODS if not method.steps and method.suits(shape)]
+
+
+def own_methods(shape: Shape, near: Step | None = None) -> Iterator[tuple[Method, Iterator[Step]]]:
+    """Those that suit the program, with their iterates: first on a face of the cone, if an equality exposes one."""
+    if reduction := reduce_to_face(shape.qsdp, shape.variables):
+        for method, steps in own_methods(Shape(reduction[0])):
+            yield method._replace(name=f"{method.name} on a face"), map(reduction[1], steps)
+    for method in METHODS:
+        if method.steps and method.suits(shape):
+            yield method, method.steps(shape, near)
+
+
+def while_improving(steps: Iterator[Step]) -> Iterator[Step]:
+    least, idle = math.inf, 0
+    for step in steps:
+        yield step
+        least, idle = (step.error, 0) if step.error < 0.9 * least else (least, idle + 1)
+        if idle >= _PATIENCE[least < _ENDGAME]:
+            return
 
 
 def solve_convex(
@@ -25,45 +125,24 @@ def solve_convex(
     """
     if solver == "clarabel":
         return solve_by_clarabel(qsdp, tolerance)
-    if too_large_to_factor(qsdp.cone, qsdp.A):
-        name, steps = next(convex_solvers(qsdp))
-        if name not in ("central_path", "linear_path"):
-            return _first_good(steps, tolerance, truncation)
-    step = solve_by_path_following(qsdp, tolerance, truncation)
-    if solver == "auto" and step.error > 1e-2 and not truncation and qsdp.cone.size <= 500:
-        try:
-            return min(step, solve_by_clarabel(qsdp, tolerance), key=qsdp.residual)
-        except SubproblemError:
-            pass
-    return step
-
-
-def convex_solvers(qsdp: Qsdp, near: Step | None = None) -> Iterator[tuple[str, Iterator[Step]]]:
-    """The native solvers that can take it, by name and with the likely fastest first. `near` is a rough solution."""
-    if reduction := reduce_to_face(qsdp):
-        for name, steps in convex_solvers(reduction[0]):
-            yield f"{name} on a face", map(reduction[1], steps)
-    if linear := linear_path(qsdp, near):
-        yield "linear_path", linear
-    if projection := is_projection(qsdp):
-        yield "dual_newton", dual_newton(qsdp, projection)
-    condenses = len(qsdp.g) <= LARGEST_FACTORED and MatrixVariables.detect(qsdp.cone, qsdp.H, qsdp.A)
-    factorable = condenses or not too_large_to_factor(qsdp.cone, qsdp.A, LARGEST_FACTORED)
-    if not factorable or (suits_newton_cg(qsdp.H) and not condenses and too_large_to_factor(qsdp.cone, qsdp.A)):
-        yield "multipliers", multiplier_iterates(qsdp)
-    if factorable:
-        yield "central_path", central_path(qsdp)
-
-
-def suits_newton_cg(H: Sparse) -> bool:
-    """Conjugate gradients pay early where the objective's curvature keeps their systems well conditioned."""
-    return bool((H.diagonal() > 0).mean() > 0.5)
+    steps = central_path(qsdp)
+    if widest_block(qsdp.cone, qsdp.A) > CHEAPLY_FACTORED:
+        method, faster = next(own_methods(Shape(qsdp)))
+        steps = steps if method.is_path else faster
+    best = _first_good(while_improving(steps), tolerance, truncation)
+    if solver == "auto" and best.error > ROUGHLY_SOLVED and not truncation and qsdp.cone.size <= 500:
+        with contextlib.suppress(SubproblemError):
+            return min(best, solve_by_clarabel(qsdp, tolerance), key=qsdp.residual)
+    return best
 
 
 def _first_good(steps: Iterator[Step], tolerance: float, truncation: Truncation | None) -> Step:
-    seen: list[Step] = []
+    """The first iterate that meets the tolerance or is truncated, or else the most accurate one."""
+    best = None
     for step in steps:
         if step.error <= tolerance or (truncation and truncation(step)):
             return step
-        seen = [min([*seen, step], key=lambda candidate: candidate.error)]
-    return seen[0]
+        best = (step if best is None or step.error < best.error else best)._replace(iterations=step.iterations)
+    if best is None:
+        raise SubproblemError("its Newton matrix cannot be factored")
+    return best

@@ -11,19 +11,19 @@ import numpy as np
 
 from nsdp.cones import Cone, Spectrum, smat, svec
 from nsdp.core.arrays import Array, Sparse, diagonal, identity, largest, norm
-from nsdp.linalg.newton_system import MatrixVariables
+from nsdp.linalg.on_multipliers import MatrixVariables
 from nsdp.subproblems.qsdp import Qsdp, Step
 
 _MAX_BLOCKS = 200
 _MAX_DENSE = 20_000_000  # entries of the reduced equalities
 
 
-def reduce_to_face(qsdp: Qsdp) -> tuple[Qsdp, Callable[[Step], Step]] | None:
+def reduce_to_face(qsdp: Qsdp, variables: MatrixVariables | None) -> tuple[Qsdp, Callable[[Step], Step]] | None:
     """The smaller program and the map from its steps to the original's; None if no equality is of that kind."""
     cone = qsdp.cone
     if qsdp.sigma or not 0 < len(qsdp.g) * cone.size <= _MAX_DENSE or cone.block_count > _MAX_BLOCKS:
         return None
-    if not (variables := MatrixVariables.detect(cone, qsdp.H, qsdp.A)):
+    if not variables:
         return None
     # In terms of the cone's element s: minimise q's + ½ h ‖s‖² subject to g + B s = 0.
     B, h = Sparse(qsdp.G @ variables.inverse), variables.curvature[cone.block_of]

@@ -6,6 +6,7 @@ conditions, started there, finds it. Least-squares steps keep to the nearest one
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -16,6 +17,7 @@ from nsdp.core.arrays import Array, identity, norm
 from nsdp.core.clock import check_time
 from nsdp.core.errors import SubproblemError
 from nsdp.linalg.definiteness import deficiency, is_semidefinite
+from nsdp.linalg.line_search import ARMIJO, backtrack
 from nsdp.subproblems.convex import solve_convex
 from nsdp.subproblems.qsdp import Qsdp, Step
 
@@ -51,11 +53,11 @@ def solve_nearest(qsdp: Qsdp, solver: str = "auto") -> Step:
     # Far from a solution Newton's method can fail. Proximal steps, which converge to a stationary point of the
     # same nonconvex program, then bring it closer.
     centre, lack = qsdp.origin.x, None
-    for attempt in range(6):
+    for count in range(6):
         if best.error <= 100 * _ACCURACY:
             break
         lack = (deficiency(qsdp.H) or 0.0) if lack is None else lack
-        weight = lack + min(1e-2, max(qsdp.residual(qsdp.origin), 1e-8)) / 10**attempt
+        weight = lack + min(1e-2, max(qsdp.residual(qsdp.origin), 1e-8)) / 10**count
         proximal = replace(qsdp, H=qsdp.H + weight * identity(len(centre)), q=qsdp.q - weight * centre)
         guess = solve_convex(proximal, "native", 1e-12)
         if guess.error > 1e-4:
@@ -94,14 +96,15 @@ def semismooth_newton(qsdp: Qsdp, start: Step, max_steps: int = 25) -> Step:
             ]
         )
         direction = scipy.linalg.lstsq(jacobian, -values, cond=1e-13, lapack_driver="gelsy")[0]
+
         # A nonmonotone search lets a full step cross a kink of the projection.
-        for length in 0.3 ** np.arange(8):
-            values, spectrum = equations(unknown + length * direction)
-            if norm(values) < (1 - 1e-4 * length) * max(sizes[-4:]):
-                break
-        else:
+        def attempt(length: float, start: Array = unknown, direction: Array = direction) -> tuple[Any, float]:
+            values, spectrum = equations(trial := start + length * direction)
+            return (trial, values, spectrum), norm(values)
+
+        if not (found := backtrack(attempt, ceiling := max(sizes[-4:]), -ARMIJO * ceiling, 0.3, shortest=ARMIJO)):
             break
-        unknown = unknown + length * direction
+        unknown, values, spectrum = found[0]
         if norm(values) < min(sizes):
             best = unknown
         sizes.append(norm(values))

@@ -1,7 +1,6 @@
 """The default method, which chooses among the others by the problem's structure and by how they fare.
 
-`plan` lists what it tries from a start, `search` keeps what has been found there, `race` compares several starts, and
-`thresholds` has the numbers.
+`plan` lists what it tries from a start, `search` holds the state of that, and `race` compares several starts.
 """
 
 import itertools
@@ -13,13 +12,14 @@ import numpy as np
 from nsdp.algorithms.auto.plan import follow_plan
 from nsdp.algorithms.auto.race import Race
 from nsdp.algorithms.auto.restarts import scattered
-from nsdp.algorithms.auto.search import Outcome, Search
-from nsdp.algorithms.auto.thresholds import MOST_STARTS
-from nsdp.algorithms.interior_point.goal import Goal
+from nsdp.algorithms.auto.search import Search
 from nsdp.core.parameters import at_least
 from nsdp.model.optimality import OptimalityTest
 from nsdp.model.point import Iterate, Point
 from nsdp.solving.algorithm import Algorithm, Iterates
+from nsdp.solving.incumbent import Answer, Incumbent
+
+_MOST_STARTS = 30  # an optimum that one start in ten leads to is then found 19 times in 20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,7 +42,9 @@ class Auto(Algorithm):
         yield last
 
         def search(own: Iterate, number: int) -> Search:
-            return Search(own, number, Goal(test, self.eps), random, self.run_max_iter, self.restarts, self.subproblem)
+            return Search(
+                own, number, Incumbent(own, test, self.eps), random, self.run_max_iter, self.restarts, self.subproblem
+            )
 
         first, model = search(start, 0), start.point.model
         if (count := self._count(first)) == 1:
@@ -58,8 +60,8 @@ class Auto(Algorithm):
             try:
                 last = next(steps)
             except StopIteration as stop:
-                if stop.value.answer is not last:
-                    yield stop.value.answer
+                if stop.value.iterate is not last:
+                    yield stop.value.iterate
                 return stop.value.ending
             yield last
 
@@ -72,9 +74,9 @@ class Auto(Algorithm):
             return self.starts
         ours = model.start_is_ours and np.array_equal(first.start.point.x, model.start)
         ours &= model.cold_start is not None or not first.warm
-        return MOST_STARTS if ours and not first.huge else 1
+        return _MOST_STARTS if ours and not first.huge else 1
 
 
-def _alone(search: Search) -> Generator[Iterate, None, Outcome]:
+def _alone(search: Search) -> Generator[Iterate, None, Answer]:
     yield from follow_plan(search)
-    return search.outcome()
+    return search.answer()

@@ -2,12 +2,10 @@
 
 import contextlib
 import copy
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from nsdp.algorithms.auto import thresholds
 from nsdp.algorithms.auto.search import Search
 from nsdp.core.errors import SubproblemError
 from nsdp.model.certificates import conflicting, refutation
@@ -15,12 +13,11 @@ from nsdp.model.conic import Conic
 from nsdp.model.optimality import infeasibility
 from nsdp.model.point import Iterate, Point
 from nsdp.solving.algorithm import Ending
+from nsdp.solving.incumbent import Finding
 from nsdp.solving.proofs import UNBOUNDED, leads_down_for_ever
 from nsdp.solving.result import Status
-from nsdp.subproblems.convex import suits_newton_cg
-from nsdp.subproblems.linear import schur_order
+from nsdp.subproblems.convex import outside_methods
 from nsdp.subproblems.outside.adapter import Kind, OutsideSolver
-from nsdp.subproblems.outside.estimates import estimate
 from nsdp.subproblems.qsdp import Step
 
 _TIGHTENINGS = 3  # of SCS's tolerance; its measure and ours differ by a factor that one solve reveals
@@ -32,36 +29,19 @@ _TIGHTENING = (1e-3, 0.3)  # at most and at least: SCS overshoots its tolerance,
 
 
 def outside_iterates(search: Search) -> Iterator[Iterate]:
-    """There are none if our own methods should be faster."""
-    if conic := search.model.conic():
-        for name, budget in _solvers(conic):
-            with contextlib.suppress(SubproblemError):
-                yield from _answers(search, name, conic, budget)
-            if search.settled:
-                return
-
-
-def _solvers(conic: Conic) -> Iterator[tuple[str, int | None]]:
-    """By name, with a limit on the iterations. SCS may take only as long as the next best would."""
-    model, margin = conic.quadratic, thresholds.HANDOVER_MARGIN
-    if not model.cone.size or (model.cone.has_wide_block and suits_newton_cg(model.H)):
+    """Ask the solvers that the table of convex methods favours, or the one that the user named."""
+    if not (conic := search.conic):
         return
-    seconds = estimate(conic)
-    if conic.log_dets:  # an interior point's multipliers fit the gradient of log det only to the root of its gap
-        seconds = seconds._replace(clarabel=math.inf)
-    if seconds.own < thresholds.WORTH_HANDING_OVER:
-        return
-    if margin * seconds.scs < (otherwise := min(seconds.own, seconds.clarabel)):
-        if not conic.log_dets and schur_order(model.cone, model.H, model.G, model.A):
-            otherwise = min(otherwise, max(thresholds.SCS_SHARE * seconds.own, thresholds.SCS_SLACK * seconds.scs))
-        yield "scs", min(seconds.scs_steps_within(otherwise), thresholds.MOST_SCS_STEPS)
-    if margin * seconds.clarabel < seconds.own:
-        yield "clarabel", None
+    for name in ["clarabel"] if search.subproblem == "clarabel" else outside_methods(search.shape):
+        with contextlib.suppress(SubproblemError):
+            yield from _answers(search, name, conic, search.shape.scs_steps if name == "scs" else None)
+        if search.settled:
+            return
 
 
 def _answers(search: Search, name: str, conic: Conic, budget: int | None) -> Iterator[Iterate]:
     """SCS goes on at a tighter tolerance for as long as its answer fails our test."""
-    start, goal, tolerance = search.start, search.goal, _AIM[name] * search.eps
+    start, incumbent, tolerance = search.start, search.incumbent, _AIM[name] * search.eps
     solver = OutsideSolver(name, conic, Step(start.point.x, start.y, start.z) if search.warm else None)
     for _ in range(1 + _TIGHTENINGS):
         kind, step = solver.solve(tolerance, budget)
@@ -72,18 +52,18 @@ def _answers(search: Search, name: str, conic: Conic, budget: int | None) -> Ite
                 search, step, OutsideSolver(name, _without_objective(conic)).solve(tolerance, budget).step
             )
         if (point := Point(search.model, step.x)).usable:
-            goal.offer(iterate := Iterate(point, step.y, step.z))
+            incumbent.offer(iterate := Iterate(point, step.y, step.z))
             yield iterate.noting(phase=name, inner_iterations=step.iterations)
-        if goal.accepted or budget is None or (budget := budget - step.iterations) <= 0:
+        if incumbent.accepted or budget is None or (budget := budget - step.iterations) <= 0:
             return
-        tolerance *= np.clip(_AIM[name] * search.eps / goal.error, *_TIGHTENING)
+        tolerance *= np.clip(_AIM[name] * search.eps / incumbent.error, *_TIGHTENING)
 
 
 def _check_certificate(search: Search, step: Step) -> None:
     point = search.start.point
     if multipliers := refutation(point, step.y, step.z, search.eps):
         ending = Ending(Status.infeasible_stationary, "", conflict=conflicting(point, *multipliers))
-        search.proof = Iterate(point, *multipliers), ending
+        search.incumbent.proof = Finding(Iterate(point, *multipliers), ending)
 
 
 def _check_ray(search: Search, ray: Step, feasible: Step) -> None:
@@ -92,7 +72,7 @@ def _check_ray(search: Search, ray: Step, feasible: Step) -> None:
     if not (point.usable and infeasibility(point) <= search.eps):
         _check_certificate(search, feasible)
     elif leads_down_for_ever(point, ray.x, search.eps):
-        search.proof = Iterate(point, 0 * ray.y, 0 * ray.z), UNBOUNDED
+        search.incumbent.proof = Finding(Iterate(point, 0 * ray.y, 0 * ray.z), UNBOUNDED)
 
 
 def _without_objective(conic: Conic) -> Conic:

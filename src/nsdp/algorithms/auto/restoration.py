@@ -2,41 +2,41 @@
 
 import itertools
 from collections.abc import Generator
-from typing import NamedTuple
 
-from nsdp.algorithms.auto import thresholds
 from nsdp.algorithms.interior_point import InteriorPoint
-from nsdp.algorithms.interior_point.goal import Goal
 from nsdp.model.elastic import Elastic
-from nsdp.model.optimality import OptimalityTest, infeasibility
+from nsdp.model.optimality import LOOSEST_INACCURATE, OptimalityTest, infeasibility
 from nsdp.model.point import Iterate, Point
+from nsdp.solving.algorithm import Algorithm, Ending
+from nsdp.solving.incumbent import POLISH, Finding, Incumbent
+from nsdp.solving.result import Status
+
+_MOST_ITERATIONS = 300  # generous, since the verdict rests on it
+_ACCURACY = 1e-3  # times ε or the usual ε, whichever is less: a least violation near ε must be told from zero
 
 
-class Restored(NamedTuple):
-    iterate: Iterate  # its multipliers belong to the violation
-    feasible: bool
-    stationary: bool
-
-
-def restore(start: Point, eps: float, max_iter: int) -> Generator[Iterate, None, Restored]:
-    elastic = Elastic.least_violation(start.model)
-    lifted = elastic.lift(start, max(start.violation, thresholds.LEAST_LIFT))
-    test = OptimalityTest(lifted)
-    goal = Goal(test, thresholds.RESTORATION_ACCURACY * min(eps, thresholds.USUAL_EPS))
-    current = Iterate(start, *start.model.start_multipliers)
-    gap = min(1.0, lifted.f / lifted.cone.degree)
-    method = InteriorPoint(
-        mu0=gap, eps=thresholds.RESTORATION_CENTRING, mu_reduction=thresholds.RESTORATION_MU_REDUCTION
-    )
-    for step in itertools.islice(method.follow(lifted, goal), max_iter):
-        current = elastic.inner_iterate(step)
+def restore(start: Point, incumbent: Incumbent, max_iter: int) -> Generator[Iterate, None, Point | None]:
+    """Return a feasible point, or else tell the incumbent of the minimum of the violation, if one was reached."""
+    eps, elastic = incumbent.eps, Elastic.least_violation(start.model)
+    accuracy = _ACCURACY * min(eps, Algorithm.eps)
+    lifted = Iterate(elastic.lift(start, max(start.violation, 10 * accuracy)), *elastic.start_multipliers)
+    own = Incumbent(lifted, OptimalityTest(lifted.point), accuracy)
+    # A loose ε centres well where the least violation is not attained. The objective is linear, so μ can fall fast.
+    method = InteriorPoint(mu0=min(1.0, lifted.point.f / elastic.cone.degree), eps=LOOSEST_INACCURATE, mu_reduction=0.1)
+    for step in itertools.islice(method.follow(lifted.point, own), min(max_iter, _MOST_ITERATIONS)):
+        incumbent.note(current := elastic.inner_iterate(step))
         yield current.noting(phase="least_violation")
-        if infeasibility(current.point) <= thresholds.SAFELY_FEASIBLE * eps:
-            return Restored(current, True, False)
-    if goal.best is None:
-        return Restored(current, infeasibility(current.point) <= eps, False)
-    best = elastic.inner_iterate(goal.best).noting(phase="least_violation")
-    uncertainty = goal.error * test.objective_scale(goal.best.point)
-    feasible = infeasibility(best.point) <= eps
-    clear = best.point.violation > thresholds.CLEAR_OF_UNCERTAINTY * uncertainty
-    return Restored(best, feasible, not feasible and clear and goal.error <= thresholds.STATIONARY_ERROR)
+        if infeasibility(current.point) <= eps / POLISH:  # which leaves the next run room to move
+            return current.point
+    if own.best is None or incumbent.feasible:
+        return incumbent.feasible.point if incumbent.feasible else None
+    least, known = elastic.inner_iterate(own.best).noting(phase="least_violation"), incumbent.minimal_violation
+    is_clear = least.point.violation > POLISH * own.error * own.test.objective_scale(own.best.point)  # of its error
+    if (
+        is_clear
+        and own.error <= LOOSEST_INACCURATE
+        and not (known and known.iterate.point.violation <= least.point.violation)
+    ):
+        reason = f"The violation has a minimum of {least.point.violation:.6g}."
+        incumbent.minimal_violation = Finding(least, Ending(Status.infeasible_stationary, reason))
+    return None

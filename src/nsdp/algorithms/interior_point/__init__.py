@@ -1,21 +1,23 @@
 """A primal-dual interior-point method with the exact Hessian.
 
 It follows the minimisers of the barrier problem as μ falls. `barrier` takes the steps, `path` changes the parameters
-between them, `relative` is one way to shift the blocks that are not yet feasible, and `goal` says when to stop.
+between them, `confinement` keeps the iterate from running off, `relative` is one way to shift the blocks that are not
+yet feasible, and `levelling` recognises an optimum that is not attained.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from nsdp.algorithms.interior_point.goal import Goal
-from nsdp.algorithms.interior_point.levelling import Levelling
+from nsdp.algorithms.interior_point.levelling import Centre, Levelling
 from nsdp.algorithms.interior_point.path import NO_PROGRESS, Path, Settings
 from nsdp.core.arrays import Array
 from nsdp.core.parameters import at_least, between, checked, positive
 from nsdp.model.optimality import OptimalityTest, infeasibility
 from nsdp.model.point import Iterate, Point
 from nsdp.solving.algorithm import NO_SUBPROBLEM, Algorithm, Ending, Iterates
+from nsdp.solving.incumbent import Incumbent, Rank
 from nsdp.solving.result import Status
 
 
@@ -44,34 +46,52 @@ class InteriorPoint(Algorithm):
         return test.error(iterate)
 
     def iterates(self, start: Iterate) -> Iterates:
-        goal = Goal(OptimalityTest(start.point), self.eps)
-        yield start.noting(phase="start")
-        ending = yield from self.follow(start.point, goal)
-        yield from goal.conclusion()
-        return ending
+        incumbent = Incumbent(start, OptimalityTest(start.point), self.eps)
+        yield (last := start.noting(phase="start"))
+        steps = self.follow(start.point, incumbent)
+        while True:
+            try:
+                yield (last := next(steps))
+            except StopIteration as stop:
+                answer = incumbent.answer(stop.value.reason)
+                if answer.rank >= Rank.feasible:
+                    return stop.value
+                if answer.iterate is not last:
+                    yield answer.iterate
+                return answer.ending
 
-    def follow(self, start: Point, goal: Goal, y: Array | None = None) -> Iterates:
-        """The iterates after the start, until the goal is met or the method fails."""
-        path = Path(Settings(*(getattr(self, name) for name in Settings._fields)), start, goal, y)
+    def follow(
+        self,
+        start: Point,
+        incumbent: Incumbent,
+        y: Array | None = None,
+        centred: Callable[[Centre], None] | None = None,
+    ) -> Iterates:
+        """Yield the iterates after the start, until the incumbent is content or the method fails.
+
+        `centred` is told of each feasible iterate near the central path.
+        """
+        path = Path(Settings(*(getattr(self, name) for name in Settings._fields)), start, incumbent, y)
         levelling = Levelling(self.eps)
         while True:
             report = path.step()
             if not path.elastic and path.current.point.is_level and infeasibility(path.current.point) == 0:
                 path.current = Iterate(path.current.point, 0 * path.current.y, 0 * path.current.z)  # it is optimal
-                goal.offer(path.current)
-            centre = path.centre(report)
-            goal.centre, goal.level = centre or goal.centre, levelling.note(path.current, centre, path.size)
+                incumbent.offer(path.current)
+            if (centre := path.centre(report)) and centred:
+                centred(centre)
+            incumbent.level = levelling.note(path.current, centre, path.size)
+            if path.nears_its_end():
+                incumbent.offer(path.current)
             yield path.current.noting(
                 phase="elastic" if path.elastic else "barrier",
                 mu=path.barrier.mu,
                 step_length=report.length,
                 regularisation=report.regularisation,
             )
-            if path.nears_its_end() or goal.reached:
-                goal.offer(path.current)
-                if goal.done:
-                    return Ending(Status.stalled, "The barrier method has converged.")
+            if incumbent.done:
+                return Ending(Status.stalled, "The barrier method has converged.")
+            if path.nears_its_end():
                 path.release_reserve()
-            reason = path.standstill(report) or path.update(report)
-            if reason or levelling.out_of_patience:
-                return goal.level.ending() if goal.level else Ending(Status.stalled, reason or NO_PROGRESS)
+            if (reason := path.standstill(report) or path.update(report)) or levelling.out_of_patience:
+                return Ending(Status.stalled, reason or NO_PROGRESS)

@@ -1,6 +1,6 @@
 """Primal-dual Newton steps on the barrier problem of a model, from a point inside its cone:
 
-    minimise  f + μ (restraint − log det X) + ν ‖D g‖
+    minimise  f + μ (confinement − log det X) + ν ‖D g‖
 
 D scales the equalities. A step meets their linearisation only as far as the penalty ρ pays for, which keeps it short
 where they are inconsistent. Trial points are corrected for the constraints' curvature.
@@ -12,19 +12,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nsdp.algorithms.interior_point.restraint import Restraint
-from nsdp.cones import SpectralMap
+from nsdp.algorithms.interior_point.confinement import Confinement
 from nsdp.cones.arc import square_root_arc
-from nsdp.cones.gram import Gram
 from nsdp.cones.scaling import NesterovTodd
-from nsdp.core.arrays import Array, Sparse, entry_rows, largest, largest_by, left_times, norm
+from nsdp.core.arrays import Array, entry_rows, largest, largest_by, left_times, norm
 from nsdp.core.clock import check_time
 from nsdp.core.errors import EvaluationError
 from nsdp.core.patterns import magnitudes
+from nsdp.linalg.condensed import Condensed
+from nsdp.linalg.cost import LARGEST_DECOMPOSED
 from nsdp.linalg.inertia import InertiaCorrection
+from nsdp.linalg.line_search import ARMIJO, backtrack
 from nsdp.linalg.lyapunov_block import LyapunovBlock
 from nsdp.linalg.lyapunov_system import LyapunovSystem, restoring_step
-from nsdp.linalg.newton_system import Condensed, Solver
+from nsdp.linalg.newton_system import Matrices, NewtonSystem
 from nsdp.model.optimality import ROUNDING
 from nsdp.model.point import Iterate, Point
 
@@ -44,13 +45,9 @@ NU_DECAY = 0.5  # ν falls no faster, or the search could cycle
 # The search
 TO_BOUNDARY = 0.95  # the share of the way to the cone's boundary that a straight step may go
 ALONG_ARC = 0.7  # the same along the arc; less, since the constraints follow it only roughly
-ARMIJO = 1e-4  # the usual share of the promised decrease that a step must deliver
 GOOD_DECREASE = 0.2  # a trial point that delivers this share is not worth correcting
 CORRECTIONS = 3  # they converge quadratically, or not at all
-LARGEST_REFACTORED = 700  # variables; beyond that a factorisation for each correction costs more than it saves
 MERIT_NOISE = 0.1 * ROUNDING  # of the merit function's terms; a rise within it does not count
-HALVED_DOWN_TO = 0.05  # of the longest step; a step that fails there is far too long, and is cut by FAST_CUT
-FAST_CUT = 0.2
 RUNAWAY = 10  # times ‖D g‖ at the start, or 1; beyond it an objective such as −x³ outgrows any penalty
 SHORTEST_STEP = 1e-12  # changes nothing that the merit function could show
 
@@ -80,14 +77,11 @@ class Report(NamedTuple):
         return cls(np.inf, 0.0, regularisation)
 
 
-class _System(NamedTuple):
+class _Linearisation(NamedTuple):
     """The Newton system at the current point, made convex and factored."""
 
     scaling: NesterovTodd
-    V: SpectralMap
-    H: Sparse
-    sigma: Array  # (m,): by how much each linearised equality may give way to its multiplier
-    solve: Solver
+    newton: NewtonSystem
     regularisation: float
     downhill: Array | None  # a direction of negative curvature
 
@@ -112,23 +106,23 @@ class _Search(NamedTuple):
 class Barrier:
     """`scale` is the size of the objective."""
 
-    def __init__(self, point: Point, mu: float, scale: float, restraint: Restraint) -> None:
+    def __init__(self, point: Point, mu: float, scale: float, confinement: Confinement) -> None:
         cone, G = point.cone, point.G
         self.current = Iterate(point, np.zeros(len(point.g)), mu * cone.inverse(point.c))
         self.mu, self.rho, self._nu = mu, FIRST_RHO * scale, 0.0
-        self.restraint, self._damping = restraint, LEAST_DAMPING
+        self.confinement, self._damping = confinement, LEAST_DAMPING
         terms = G.data * _reach(point)[G.indices]
         rows = np.maximum(largest_by(entry_rows(G), terms, len(point.g)), VIOLATION_SHARE * np.abs(point.g))
         self._D = 1 / np.where(rows > 0, rows, 1)
         self._most_violation = RUNAWAY * max(norm(self._D * point.g), 1)
-        self._gram = Gram(cone, point.A) if point.model.affine else None
+        self._condensed, self._restoring = Condensed(), Condensed()  # for the step, and for its corrections
         self._lyapunov = None if len(point.g) else LyapunovBlock.detect(cone, point.A)
         if self._lyapunov:  # its block holds P, and a hold on P's entries would only hamper the conjugate gradients
-            restraint.pulls[self._lyapunov.variables] = 0
+            confinement.pulls[self._lyapunov.variables] = 0
         self._correct = InertiaCorrection()
 
     def set_mu(self, mu: float) -> None:
-        self.restraint.fade(mu / self.mu)
+        self.confinement.fade(mu / self.mu)
         self.mu = mu
 
     @property
@@ -141,7 +135,7 @@ class Barrier:
         The Newton matrix hardly depends on μ, so a step is never spent on a point that is centred already.
         """
         check_time()
-        self.restraint.follow(self.current.point)
+        self.confinement.follow(self.current.point)
         system = self._system()
         direction = self._direction(system)
         if (factor := reduction(self._decrement(direction))) < 1:
@@ -162,30 +156,37 @@ class Barrier:
     def _decrement(self, direction: _Direction) -> float:
         return abs(direction.slope) / self.mu if self._damping < HARMLESS_DAMPING else np.inf
 
-    def _system(self) -> _System:
+    def _system(self) -> _Linearisation:
         point, y, z = self.current.point, self.current.y, self.current.z
         scaling = NesterovTodd(point.cone, point.c, z)
-        V = scaling.operator()
-        H = point.hessian(y, z - self.mu * self.restraint.price)
-        pull = self.mu * self.restraint.pull(point)
+        H = point.hessian(y, z - self.mu * self.confinement.price)
+        pull = self.mu * self.confinement.pull(point)
         sigma = norm(self._D * point.g) / self.rho / self._D**2
         reach = _reach(point)
         assumed_curvature = max(largest(point.gradient * reach), self.mu) / reach**2
+        matrices, added = (
+            Matrices(H, point.G, point.A, scaling.operator(), sigma),
+            pull + self._damping * assumed_curvature,
+        )
         if self._lyapunov and self._lyapunov.holds(point.A):
             with contextlib.suppress(np.linalg.LinAlgError):
-                system = LyapunovSystem(self._lyapunov, H, point.A, V, pull + self._damping * assumed_curvature)
-                return _System(scaling, V, H, sigma, *self._correct.of_reduced(system))
+                added_beside_P, system = added.copy(), LyapunovSystem(self._lyapunov)
+                added_beside_P[self._lyapunov.variables] = 0
+                system.assemble(matrices)
+                return _Linearisation(scaling, system, *self._correct(system, added_beside_P, assumed_curvature))
         self._lyapunov = None
-        condensed = Condensed(self._gram or Gram(point.cone, point.A), H, point.G, point.A, V, sigma, pull)
-        return _System(scaling, V, H, sigma, *self._correct(condensed, H, point.G, assumed_curvature, self._damping))
+        self._condensed.assemble(matrices)
+        return _Linearisation(scaling, self._condensed, *self._correct(self._condensed, added, assumed_curvature))
 
-    def _direction(self, system: _System) -> _Direction:
+    def _direction(self, system: _Linearisation) -> _Direction:
         """Newton's direction, with ν raised as far as that needs in order to descend."""
         point, y, z, mu = self.current.point, self.current.y, self.current.z, self.mu
         centre = mu * system.scaling.inverse()
-        gradient = point.gradient - left_times(centre - mu * self.restraint.price, point.A)
-        gradient = gradient + mu * self.restraint.pull(point) * point.x
-        dx, dy, dz = system.solve(left_times(y, point.G) - gradient, -point.g - system.sigma * y, 0 * z)
+        gradient = point.gradient - left_times(centre - mu * self.confinement.price, point.A)
+        gradient = gradient + mu * self.confinement.pull(point) * point.x
+        dx, dy, dz = system.newton.solve(
+            left_times(y, point.G) - gradient, -point.g - system.newton.matrices.sigma * y, 0 * z
+        )
         dx = dx + self._off_saddle(system, gradient)
         slope, violation = float(gradient @ dx), norm(self._D * point.g)
         gain = violation - norm(self._D * (point.g + point.G @ dx)) if len(y) else 0.0
@@ -195,35 +196,31 @@ class Barrier:
             self._nu = max(min(needed, self.rho), NU_DECAY * self._nu)
         return _Direction(dx, dy, dz + (centre - z), slope - self._nu * gain)
 
-    def _off_saddle(self, system: _System, gradient: Array) -> Array | float:
+    def _off_saddle(self, system: _Linearisation, gradient: Array) -> Array | float:
         curvature, unit = system.regularisation - CURVATURE_NOISE, self.mu**0.5
         if system.downhill is None or not abs(gradient @ system.downhill) < SADDLE_SLOPE * curvature * unit:
             return 0.0
         return SADDLE_STEP * unit * system.downhill
 
-    def _search(self, system: _System, direction: _Direction) -> _Search:
-        """Backtracking along a straight line or, for curved constraints, along an arc in the cone."""
+    def _search(self, system: _Linearisation, direction: _Direction) -> _Search:
+        """Backtracking along a straight line or, where that leaves the cone and the constraints are curved, an arc."""
         point, scaling, dx, slope = self.current.point, system.scaling, direction.dx, direction.slope
         dg, dc, move = point.G @ dx, point.A @ dx, largest(dx / _reach(point))
-        if point.model.affine:
-            bend, room = 0 * dc, self._to_boundary * scaling.distance_to_boundary(scaling.scaled_slack(dc))
-        else:
+        bend, room = 0 * dc, self._to_boundary * scaling.distance_to_boundary(scaling.scaled_slack(dc))
+        if room < 1 and not point.model.affine:
             bend, room = square_root_arc(point.cone, point.c, dc)
             room *= ALONG_ARC
-        length = longest = min(1.0, room)
-        ceiling = self._merit_with_noise()
-        while length > SHORTEST_STEP:
-            check_time()
-            trial = point.moved(length * dx)
+        ceiling, longest = self._merit_with_noise(), min(1.0, room)
+
+        def attempt(length: float) -> tuple[Point, float]:
             targets = point.g + length * dg, point.c + length * dc + length**2 * bend
-            trial, value = self._corrected(system, trial, targets, ceiling + GOOD_DECREASE * length * slope)
-            if value <= ceiling + ARMIJO * length * min(slope, 0):
-                return _Search(trial, length, longest, move)
-            length *= 0.5 if length > HALVED_DOWN_TO * longest else FAST_CUT
-        return _Search(point, 0.0, longest, move)
+            return self._corrected(system, point.moved(length * dx), targets, ceiling + GOOD_DECREASE * length * slope)
+
+        found = backtrack(attempt, ceiling, ARMIJO * min(slope, 0), longest=longest, shortest=SHORTEST_STEP)
+        return _Search(*(found or (point, 0.0)), longest, move)
 
     def _corrected(
-        self, system: _System, trial: Point, targets: tuple[Array, Array], good: float
+        self, system: _Linearisation, trial: Point, targets: tuple[Array, Array], good: float
     ) -> tuple[Point, float]:
         """The trial point, with g and c moved towards their targets until its merit is `good`; and that merit."""
         value = self._merit(trial)
@@ -236,17 +233,20 @@ class Barrier:
             trial, value = corrected, corrected_value
         return trial, value
 
-    def _correction(self, system: _System, trial: Point, dg: Array, dc: Array) -> Array:
+    def _correction(self, system: _Linearisation, trial: Point, dg: Array, dc: Array) -> Array:
         """With the trial point's own Jacobian the corrections converge quadratically, for one more factorisation."""
         if self._lyapunov:
             return restoring_step(self._lyapunov, trial.A, dc)
-        if len(trial.x) <= LARGEST_REFACTORED:
+        if len(trial.x) <= LARGEST_DECOMPOSED:
             with contextlib.suppress(EvaluationError, np.linalg.LinAlgError):
-                gram, damping = Gram(trial.cone, trial.A), np.abs(system.H.diagonal())
-                return Condensed(gram, None, trial.G, trial.A, system.V, 0.0, damping).correction(dg, dc)
-        return system.solve(0 * trial.x, dg, dc)[0]
+                own = system.newton.matrices
+                assert own.H is not None
+                self._restoring.assemble(matrices := Matrices(None, trial.G, trial.A, own.V))
+                self._restoring.factor_convex(np.abs(own.H.diagonal()))
+                return self._restoring.solve_primal(matrices.force(0 * trial.x, dc), dg)[0]
+        return system.newton.solve(0 * trial.x, dg, dc)[0]
 
-    def _update(self, system: _System, direction: _Direction, search: _Search) -> None:
+    def _update(self, system: _Linearisation, direction: _Direction, search: _Search) -> None:
         trial, scaling = search.trial, system.scaling
         dual_length = min(1.0, self._to_boundary * scaling.distance_to_boundary(scaling.scaled_dual(direction.dz)))
         y = self.current.y + search.length * direction.dy
@@ -262,7 +262,7 @@ class Barrier:
     def _merit(self, point: Point) -> float:
         if not (point.finite and (violation := norm(self._D * point.g)) <= self._most_violation):
             return np.inf
-        barrier = self.restraint.value(point) - point.log_determinant
+        barrier = self.confinement.value(point) - point.log_determinant
         return point.f + self.mu * barrier + self._nu * violation
 
     def _merit_with_noise(self) -> float:

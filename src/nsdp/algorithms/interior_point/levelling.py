@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from nsdp.core.arrays import Array
-from nsdp.model.optimality import infeasibility
+from nsdp.model.optimality import LOOSEST_INACCURATE, infeasibility
 from nsdp.model.point import Iterate
 from nsdp.solving.algorithm import Ending
+from nsdp.solving.incumbent import Finding
 from nsdp.solving.result import Status
 
 LEAST_WINDOW = 40  # steps; over fewer, a run can seem level while it turns a corner
 WINDOW_SHARE = 3  # a fall like 1/k² has about as much left as its latest third gave
-LEVEL = 1e-3  # of the objective's size: the loosest accuracy of any optimal status
 GROWTH = 1.2  # over the window, at a level objective; a variable that converges has stopped by then
 TOTAL_GROWTH = 10  # since the first centred point, to tell growth without bound from a slow drift
 PATIENCE = 100  # further steps, in which a run towards an optimum that is attained usually converges
@@ -30,19 +30,15 @@ class Centre(NamedTuple):
     gap: float
 
 
-class Level(NamedTuple):
-    iterate: Iterate
-    remaining: float  # relative to the objective's size
-    growing: tuple[str, ...]  # what grows without bound
-
-    def ending(self) -> Ending:
-        verb = "grows" if len(self.growing) == 1 else "grow"
-        reason = (
-            f"The objective has levelled off, and the optimum seems not to be attained: {' and '.join(self.growing)} "
-            f"still {verb}. The last steps suggest {self.remaining:.0e} of its size left to gain, which is no bound. "
-            "To get an optimum, bound or price what grows, or restate constraints that leave no interior."
-        )
-        return Ending(Status.stalled, reason, self.remaining)
+def level_ending(remaining: float, growing: tuple[str, ...]) -> Ending:
+    """`remaining` is relative to the objective's size, and `growing` names what grows without bound."""
+    verb = "grows" if len(growing) == 1 else "grow"
+    reason = (
+        f"The objective has levelled off, and the optimum seems not to be attained: {' and '.join(growing)} "
+        f"still {verb}. The last steps suggest {remaining:.0e} of its size left to gain, which is no bound. "
+        "To get an optimum, bound or price what grows, or restate constraints that leave no interior."
+    )
+    return Ending(Status.stalled, reason, remaining)
 
 
 def growing_parts(first: Iterate, earlier: Iterate, latest: Iterate) -> tuple[str, ...]:
@@ -70,7 +66,7 @@ class Levelling:
     def out_of_patience(self) -> bool:
         return self._first_level is not None and self._steps > self._first_level + PATIENCE
 
-    def note(self, iterate: Iterate, centre: Centre | None, size: float) -> Level | None:
+    def note(self, iterate: Iterate, centre: Centre | None, size: float) -> Finding | None:
         """Call it after each step. It gives the best centre so far, if that is near an optimum that is not attained."""
         self._steps += 1
         if centre:
@@ -80,13 +76,13 @@ class Levelling:
         self._least = min(self._least, iterate.point.f)
         return self._level(size)
 
-    def _level(self, size: float) -> Level | None:
+    def _level(self, size: float) -> Finding | None:
         began = self._steps - max(LEAST_WINDOW, self._steps // WINDOW_SHARE)
         if not (before := [own for step, own in self._centres if step <= began]):
             return None
         best, earlier = min((own for _, own in self._centres), key=_bound), min(before, key=_bound)
         remaining = (best.gap + earlier.iterate.point.f - self._least) / size
-        if not remaining <= LEVEL:
+        if not remaining <= LOOSEST_INACCURATE:
             self._first_level = None
             return None
         if infeasibility(best.iterate.point.written) > self._eps:  # so far out that rounding decides what is feasible
@@ -94,7 +90,7 @@ class Levelling:
             return self._level(size)
         self._first_level = self._first_level or self._steps
         growing = growing_parts(self._centres[0][1].iterate, earlier.iterate, best.iterate)
-        return Level(best.iterate, remaining, growing) if growing else None
+        return Finding(best.iterate, level_ending(remaining, growing)) if growing else None
 
 
 def _bound(centre: Centre) -> float:

@@ -2,7 +2,8 @@
 
 Blocks that are not strictly feasible at the start are shifted by t ≥ 0 at the price ρ t, and the shift is dropped as
 soon as the iterate can do without it. While it cannot, ρ rises, and μ keeps pace with the objective so that the steps
-stay long. Otherwise μ falls each time that the iterate is centred. The gap is μ times the cone's degree.
+stay long. Otherwise μ falls each time that the iterate is centred: by a fixed factor, which is squared for as long as
+one step recentres, as it does near a regular solution. The gap is μ times the cone's degree.
 
 The plain shift is t I. It invites a bilinear inequality to shrink a definite factor towards zero, where the violation
 has a local minimum. `relative` shifts by a multiple of a strictly feasible block instead, where one fits.
@@ -16,10 +17,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nsdp.algorithms.interior_point.barrier import Barrier, Report
-from nsdp.algorithms.interior_point.goal import POLISH, Goal
+from nsdp.algorithms.interior_point.confinement import Confinement, uneven
 from nsdp.algorithms.interior_point.levelling import Centre
 from nsdp.algorithms.interior_point.relative import RelativeElastic, coupling
-from nsdp.algorithms.interior_point.restraint import Restraint, uneven
 from nsdp.algorithms.interior_point.sizes import block_sizes, objective_variation, scaled_margins
 from nsdp.core.arrays import Array
 from nsdp.model.elastic import Elastic
@@ -27,9 +27,9 @@ from nsdp.model.optimality import infeasibility
 from nsdp.model.point import Iterate, Point
 from nsdp.model.probe import probe
 from nsdp.model.restated import Restated
+from nsdp.solving.incumbent import POLISH, Incumbent
 
 NO_PROGRESS = "The objective has stopped changing, short of a stationary point."
-QUICK = 1
 
 # Lowering μ. Gaps are relative to the objective's size.
 NEAR_CENTRE = 3.0  # the Newton decrement, in units of μ, from which a few more steps would converge
@@ -57,7 +57,7 @@ PACED_GAP = 0.3  # while ρ rises, μ rises too until the gap is this large, or 
 
 # Giving up
 MOST_RAISES = 50  # of ρ; even the slowest growth has passed any useful value by then
-FIRST_RAISES = 12  # are not judged, as t may not respond while the restraint outweighs ρ
+FIRST_RAISES = 12  # are not judged, as t may not respond while the confinement outweighs ρ
 STUCK_RAISES = 3  # in a row, over which t changes by less than STUCK
 STUCK = 0.01  # a relative change of the shift or the violation that counts as none
 FAILED_STEPS = 10  # in a row with no length; the damping has by then grown past all use
@@ -88,8 +88,8 @@ class Settings(NamedTuple):
 class Path:
     """A barrier problem, shifted or not. `current` is the iterate of the model itself."""
 
-    def __init__(self, settings: Settings, start: Point, goal: Goal, y: Array | None) -> None:
-        self._settings, self._goal, self._sizes = settings, goal, block_sizes(start)
+    def __init__(self, settings: Settings, start: Point, incumbent: Incumbent, y: Array | None) -> None:
+        self._settings, self._incumbent, self._sizes = settings, incumbent, block_sizes(start)
         self._steps = 0  # since the parameters last changed
         self._shifted_steps = 0
         self._factor = 1.0  # by which μ last fell, if one step has been taken since
@@ -115,13 +115,13 @@ class Path:
         if self.elastic:
             self.elastic.weight = float(not self._blind)
             start, sizes, tilt = self.elastic.lift(start, 1.0), np.append(SHIFT_SIZE, sizes), np.append(0, tilt)
-        self.barrier = Barrier(start, mu, self._scale, self._restraint(start, sizes, tilt))
+        self.barrier = Barrier(start, mu, self._scale, self._confinement(start, sizes, tilt))
         self.current = self.barrier.current
 
-    def _restraint(self, point: Point, sizes: Array, tilt: Array) -> Restraint:
+    def _confinement(self, point: Point, sizes: Array, tilt: Array) -> Confinement:
         """The search for a feasible point also finds the units of the affine rows, so it treats them as curved."""
         tight = self._settings.tight and not point.model.convex
-        return Restraint(point, sizes, tilt, probe(point).curved_entries | self._blind, tight)
+        return Confinement(point, sizes, tilt, probe(point).curved_entries | self._blind, tight)
 
     def _shifted(self, start: Point, shifted: Array) -> Elastic:
         settings, shortfalls = self._settings, -start.smallest_eigenvalues
@@ -152,9 +152,9 @@ class Path:
             self.elastic.penalty *= PENALTY_JUMP
             self._reprice(1.0)
         self.current = self._of_the_model(own := self.barrier.current)
-        self.size = 1.0 if self._blind else self._goal.test.objective_scale(self.current.point)
+        self.size = 1.0 if self._blind else self._incumbent.test.objective_scale(self.current.point)
         if self.nears_its_end():
-            z = self.barrier.restraint.own_multipliers(own.point, own.z, self.barrier.mu)
+            z = self.barrier.confinement.own_multipliers(own.point, own.z, self.barrier.mu)
             self.current = self._of_the_model(Iterate(own.point, own.y, z))
         return report
 
@@ -176,21 +176,21 @@ class Path:
             return 1.0
         self._centre, gap = self._as_centre(), self._gap
         self._is_spent = gap < LEAST_GAP * self._settings.eps * self.size
-        faster = self._factor**2 if self._steps <= QUICK else 1.0
+        faster = self._factor**2 if self._steps <= 1 else 1.0
         self._factor = min(self._settings.mu_reduction, max(faster, gap / self.size, self._last_gap / gap))
         self._steps = 0
         return self._factor
 
     def _wanted_decrement(self) -> float:
         """Near the end, only a well centred point meets the test for stationarity and the absolute residuals."""
-        may_pass = self._gap < FINAL_GAP * self._settings.eps * self.size and not self._goal.accepted
+        may_pass = self._gap < FINAL_GAP * self._settings.eps * self.size and not self._incumbent.accepted
         if (may_pass or self._gap < 2 * self._last_gap) and self._steps < FINAL_STEPS:
             return FINAL_CENTRED
         return NEAR_CENTRE if self.current.point.model.convex or self.elastic else CENTRED
 
     @property
     def _last_gap(self) -> float:
-        """The gap at which the goal's further digits should be reached."""
+        """The gap at which the further digits should be reached."""
         return FINAL_GAP * self._settings.eps * max(min(self.size / POLISH, 1), LEAST_GAP * self.size)
 
     def nears_its_end(self) -> bool:
@@ -234,10 +234,10 @@ class Path:
         point = current.point
         sizes, self._steps = np.maximum(self._sizes, block_sizes(point))[point.cone.block_of], 0
         if self._blind:
-            self._begin(point, np.zeros(point.cone.block_count, bool), self.barrier.restraint.sizes[1:], blind=False)
+            self._begin(point, np.zeros(point.cone.block_count, bool), self.barrier.confinement.sizes[1:], blind=False)
         else:
             self.barrier = Barrier(
-                point, mu, max(self._scale, mu), self._restraint(point, sizes, self.barrier.restraint.tilt[1:])
+                point, mu, max(self._scale, mu), self._confinement(point, sizes, self.barrier.confinement.tilt[1:])
             )
             self.barrier.current, self.elastic = current, None
 
@@ -274,7 +274,7 @@ class Path:
             return "The constraints are approached too slowly."
         if len(lengths) < WINDOW or violations[-1] < RESTORING * violations[0]:
             return None
-        level = max(objectives) - min(objectives) <= self._goal.eps * self.size
+        level = max(objectives) - min(objectives) <= self._incumbent.eps * self.size
         if level and max(violations) - min(violations) <= STUCK * violations[-1]:
             return NO_PROGRESS
         if min(violations) > 0 and statistics.median(lengths) < SHORT_STEP:

@@ -1,9 +1,10 @@
-"""Armijo's backtracking line search."""
+"""The line search as the papers state it: along a direction, from a point, with their own factor."""
 
+import math
 from collections.abc import Callable
 
 from nsdp.core.arrays import Array
-from nsdp.core.clock import check_time
+from nsdp.linalg import line_search
 from nsdp.model.point import Point
 
 
@@ -19,11 +20,9 @@ def backtrack(
 
     A trial point where a function is not finite is rejected like any other. Failure gives (point, 0).
     """
-    length = 1.0
-    while length > 1e-14:
-        check_time()
+
+    def attempt(length: float) -> tuple[Point, float]:
         trial = point.moved(length * direction)
-        if trial.finite and merit(trial) <= ceiling + length * slope:
-            return trial, length
-        length *= factor
-    return point, 0.0
+        return trial, merit(trial) if trial.finite else math.nan
+
+    return line_search.backtrack(attempt, ceiling, slope, factor) or (point, 0.0)

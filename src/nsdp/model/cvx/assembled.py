@@ -83,7 +83,7 @@ class Assembled:
             model = ExpressionModel(self._f, self._g, self._c, self._cone, outputs_of(atoms, *self.variable_layout))
             model.convex, model.dear_hessian, quadratic = self._convex, any(map(_is_dear, atoms)), None
         if model.convex and self._is_flat() and all(atom.function is product or _is_log_det(atom) for atom in atoms):
-            model.conic = lambda: Conic(quadratic or self._quadratic(), self._norms(), self._log_dets())  # type: ignore[method-assign]
+            model.as_conic = lambda: Conic(quadratic or self._quadratic(), self._norms(), self._log_dets())
         return model
 
     def _is_flat(self) -> bool:

@@ -43,7 +43,7 @@ class _Names(Sequence[str]):
         return f"{name} {[int(i) for i in np.unravel_index(index - self._starts[item], shape, order='F')]}"
 
 
-class Built:
+class TranslatedProblem:
     """`model`, and the maps from its vectors to the CVXPY problem's variables and constraints.
 
     The start keeps the variables' values. Those without one, and those in `movable`, are moved if need be

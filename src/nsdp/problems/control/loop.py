@@ -7,6 +7,7 @@ import scipy.linalg
 
 from nsdp.core.arrays import Array, largest, norm
 from nsdp.formats.plants import Plant
+from nsdp.linalg.lyapunov_block import LyapunovInverse
 
 _POLE_ROUNDING = 1e-15  # times the norm of A: a few units of the last place
 
@@ -16,10 +17,7 @@ def lyapunov(A: Array, Q: Array, sampled: bool = False) -> Array:
     if sampled:
         inverse = np.linalg.inv(A + np.eye(len(A)))
         return lyapunov(np.eye(len(A)) - 2 * inverse, 2 * inverse.T @ Q @ inverse)
-    R, U = scipy.linalg.schur(A.T)
-    Y, scale, _ = scipy.linalg.lapack.dtrsyl(R, R, U.T @ (-Q @ U), tranb="T")
-    P = U @ (Y / scale) @ U.T
-    return (P + P.T) / 2
+    return LyapunovInverse(np.asarray_chkfinite(A))(-Q[None])[0]
 
 
 class ClosedLoop:

@@ -84,11 +84,13 @@ class Block:
             total[np.ix_(columns, columns)] += local
 
 
-def split(cone: Cone, A: Sparse, c: Array, loose: Array) -> tuple[Scalars, list[Block]]:
+def split(cone: Cone, A: Sparse, c: Array, eliminated: Array) -> tuple[Scalars, list[Block]]:
     used = (np.diff(A.indptr) > 0) | (c != 0) | (cone.identity != 0)
     parts = [part for block in range(cone.scalars, cone.block_count) for part in _parts(cone, block, used)]
     scalars = np.concatenate([np.arange(cone.scalars), *(part for part in parts if len(part) == 1)])
-    return Scalars(scalars, A, loose), [Block(part, used, A[part][:, ~loose]) for part in parts if len(part) > 1]
+    return Scalars(scalars, A, eliminated), [
+        Block(part, used, A[part][:, ~eliminated]) for part in parts if len(part) > 1
+    ]
 
 
 def _parts(cone: Cone, block: int, used: Array) -> Iterator[Array]:

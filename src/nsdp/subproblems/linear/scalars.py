@@ -1,6 +1,6 @@
 """The scalar inequalities of a linear SDP, and the variables that only they hold.
 
-The bound t in −t ≤ u ≤ t is such a loose variable. Eliminating them keeps the dense Schur matrix as small as the blocks
+The bound t in −t ≤ u ≤ t is such a variable. Eliminating them keeps the dense Schur matrix as small as the blocks
 make it.
 """
 
@@ -13,36 +13,36 @@ from nsdp.core.arrays import Array, Sparse, diagonal, entry_rows
 from nsdp.linalg.factor import Solve
 
 
-def loose_variables(cone: Cone, A: Sparse, G: Sparse) -> Array:
+def scalar_only_variables(cone: Cone, A: Sparse, G: Sparse) -> Array:
     """A mask of those that are in scalar inequalities alone, and share none of them with another of their kind."""
     rows, end = entry_rows(A), A.indptr[cone.scalars]
-    loose = np.bincount(A.indices[:end], np.abs(A.data[:end]), A.shape[1]) > 0
-    loose[A.indices[end:]] = loose[G.indices] = False
-    crowded = np.bincount(rows, loose[A.indices], cone.size) > 1
-    loose[A.indices[crowded[rows]]] = False
-    return loose
+    eliminated = np.bincount(A.indices[:end], np.abs(A.data[:end]), A.shape[1]) > 0
+    eliminated[A.indices[end:]] = eliminated[G.indices] = False
+    crowded = np.bincount(rows, eliminated[A.indices], cone.size) > 1
+    eliminated[A.indices[crowded[rows]]] = False
+    return eliminated
 
 
 class Scalars:
-    def __init__(self, places: Array, A: Sparse, loose: Array) -> None:
-        self.places, self._loose = places, loose
-        self._rows, self._loose_rows = A[places][:, ~loose], A[places][:, loose]
+    def __init__(self, places: Array, A: Sparse, eliminated: Array) -> None:
+        self.places, self._eliminated = places, eliminated
+        self._rows, self._eliminated_rows = A[places][:, ~eliminated], A[places][:, eliminated]
 
     def add_schur(self, total: Array, weights: Array) -> Callable[[Solve], Solve]:
         """Returns what turns a solver for the kept variables and the equalities into one for all."""
         if not len(self.places):
             return lambda solve: solve
-        weighted, pivots = diagonal(weights) @ self._rows, self._loose_rows.power(2).T @ weights
-        ties = self._loose_rows.T @ weighted
+        weighted, pivots = diagonal(weights) @ self._rows, self._eliminated_rows.power(2).T @ weights
+        ties = self._eliminated_rows.T @ weighted
         product = (self._rows.T @ weighted - ties.T @ (diagonal(1 / pivots) @ ties)).tocoo()
         total[product.row, product.col] += product.data
 
         def solve_all(solve: Solve, right: Array) -> Array:
-            loose, answer = np.pad(self._loose, (0, len(right) - len(self._loose))), np.empty(len(right))
-            rest = right[~loose]
-            rest[: len(total)] -= ties.T @ (right[loose] / pivots)
-            answer[~loose] = kept = solve(rest)
-            answer[loose] = (right[loose] - ties @ kept[: len(total)]) / pivots
+            eliminated, answer = np.pad(self._eliminated, (0, len(right) - len(self._eliminated))), np.empty(len(right))
+            rest = right[~eliminated]
+            rest[: len(total)] -= ties.T @ (right[eliminated] / pivots)
+            answer[~eliminated] = kept = solve(rest)
+            answer[eliminated] = (right[eliminated] - ties @ kept[: len(total)]) / pivots
             return answer
 
         return lambda solve: lambda right: solve_all(solve, right)

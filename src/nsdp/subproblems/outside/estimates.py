@@ -9,9 +9,7 @@ import scipy.sparse as sp
 from nsdp.cones import triangle
 from nsdp.core.arrays import Array, Sparse, diagonal, entry_rows
 from nsdp.linalg.cost import widest_block
-from nsdp.linalg.newton_system import MatrixVariables
 from nsdp.model.conic import Conic
-from nsdp.subproblems.linear import schur_order
 
 _PATH_STEPS, _BARRIER_STEPS, _SCS_STEPS = 14, 40, 500  # typical counts of iterations
 _FLOP, _SPARSE_FLOP = 3e-11, 1e-9  # seconds for one in the BLAS, and in a sparse factorisation
@@ -34,10 +32,11 @@ class Seconds(NamedTuple):
     scs: float
 
     def scs_steps_within(self, seconds: float) -> int:
-        return int(_SCS_STEPS * seconds / self.scs)
+        return int(min(_SCS_STEPS * seconds / self.scs, 100_000))  # its own limit
 
 
-def estimate(conic: Conic) -> Seconds:
+def estimate(conic: Conic, has_matrix_variables: bool, schur_order: int | None) -> Seconds:
+    """`schur_order` is that of the matrix which `linear_path` would factor, if it suits the model."""
     model, cone = conic.quadratic, conic.quadratic.cone
     orders = np.array([order for order in cone.orders if order > _SMALL_ORDER], dtype=float)
     doubled = np.array([2 * np.sqrt(2 * len(term.offset)) for term in conic.log_dets])
@@ -47,26 +46,31 @@ def estimate(conic: Conic) -> Seconds:
         [np.diff(part.indptr) for part in (model.A, model.G, model.H, *(t.rows for t in conic.log_dets))]
     )
 
-    own = _schur_seconds(conic) + _FLOP * _PRODUCTS * (orders**3).sum() + _OWN_ROW * small_rows
+    own = (
+        _schur_seconds(conic, has_matrix_variables, schur_order)
+        + _FLOP * _PRODUCTS * (orders**3).sum()
+        + _OWN_ROW * small_rows
+    )
     cliques = np.concatenate(
-        [doubled, *(_cliques(conic, block) for block in np.flatnonzero(cone.block_orders > _SMALL_ORDER).tolist())]
+        [[], *(_cliques(conic, block) for block in np.flatnonzero(cone.block_orders > _SMALL_ORDER).tolist())]
     )
     clarabel = _CLIQUE_FLOP * ((cliques**2 / 2) ** 3).sum() + _CLARABEL_ROW * (small_rows + (cliques**2).sum())
     clarabel += _SPARSE_FLOP * float(lengths @ lengths.astype(float))
     scs = _FLOP * _EIGENVECTORS * ((orders**3).sum() + (doubled**3).sum()) + _SCS_ROW * cone.size + _SCS_ENTRY * entries
     return Seconds(
         own * (_BARRIER_STEPS if conic.log_dets else _PATH_STEPS),
-        clarabel * _PATH_STEPS + _COMPLETION * (orders**2).sum(),
+        # An interior point's multipliers fit the gradient of log det only to the root of its gap.
+        np.inf if conic.log_dets else clarabel * _PATH_STEPS + _COMPLETION * (orders**2).sum(),
         (scs + _SCS_ROW) * _SCS_STEPS,
     )
 
 
-def _schur_seconds(conic: Conic) -> float:
+def _schur_seconds(conic: Conic, has_matrix_variables: bool, schur_order: int | None) -> float:
     model, cone = conic.quadratic, conic.quadratic.cone
-    if not conic.log_dets and MatrixVariables.detect(cone, model.H, model.A):
+    if not conic.log_dets and has_matrix_variables:
         order, entries, whole = model.equalities, model.G.nnz, True
-    elif not conic.log_dets and (dense_order := schur_order(cone, model.H, model.G, model.A)):
-        order, entries, whole = dense_order, model.A.nnz - model.A.indptr[cone.scalars], True
+    elif schur_order:
+        order, entries, whole = schur_order, model.A.nnz - model.A.indptr[cone.scalars], True
     else:
         widths = [len(np.unique(term.rows.indices)) for term in conic.log_dets]
         order = max([widest_block(cone, model.A), int(np.diff(model.H.indptr).max()), *widths])

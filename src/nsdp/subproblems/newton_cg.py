@@ -6,8 +6,10 @@ import numpy as np
 
 from nsdp.cones import SpectralMap, Spectrum
 from nsdp.core.arrays import Array, Sparse, norm
-from nsdp.linalg.conjugate_gradients import conjugate_gradients
-from nsdp.linalg.newton_system import MatrixVariables
+from nsdp.linalg.line_search import ARMIJO, backtrack
+from nsdp.linalg.matrix_free import MatrixFree
+from nsdp.linalg.newton_system import Matrices
+from nsdp.linalg.on_multipliers import MatrixVariables
 from nsdp.model.point import Point
 from nsdp.subproblems.augmented import Augmented, minimise
 from nsdp.subproblems.qsdp import Qsdp, Step
@@ -34,13 +36,13 @@ class _DualPoint:
         self.rounding = 1e-14 * (energy + abs(self.value))
 
 
-def is_projection(qsdp: Qsdp) -> MatrixVariables | None:
-    variables = MatrixVariables.detect(qsdp.cone, qsdp.H, qsdp.A)
-    return variables if variables and variables.curvature.min() > 1e-4 * norm(qsdp.q) / len(qsdp.q) else None
+def is_projection(qsdp: Qsdp, variables: MatrixVariables | None) -> bool:
+    return variables is not None and bool(variables.curvature.min() > 1e-4 * norm(qsdp.q) / len(qsdp.q))
 
 
-def dual_newton(qsdp: Qsdp, variables: MatrixVariables) -> Iterator[Step]:
+def dual_newton(qsdp: Qsdp, variables: MatrixVariables | None) -> Iterator[Step]:
     """Newton iterates on the equalities' multipliers alone."""
+    assert variables is not None
     cone, sigma = qsdp.cone, qsdp.sigma
     B = Sparse((qsdp.G @ variables.inverse).T)
     Bt, squares = Sparse(B.T), Sparse(B.power(2).T)
@@ -59,20 +61,17 @@ def dual_newton(qsdp: Qsdp, variables: MatrixVariables) -> Iterator[Step]:
         active = current.spectrum.projection_derivative()
         weights = [(1 - D / (1 + sigma * level)) / level for D, level in zip(active.weights, levels)]
         curvature = SpectralMap(cone, active.bases, weights)
-        shift = sigma + 1e-6 * min(error, 1e-2) * row_sizes
-        direction = conjugate_gradients(
-            lambda v, curvature=curvature, shift=shift: Bt @ curvature(B @ v) + shift * v,  # type: ignore[misc]
-            -current.gradient,
-            squares @ curvature.approximate_diagonal() + shift,
-            size * min(0.01, max(error, 1e-5)),
-        )
-        slope = current.gradient @ direction
-        for length in 0.4 ** np.arange(25):
-            trial = _DualPoint(qsdp, B, q, h, current.y + length * direction)
-            if trial.value <= current.value + 1e-4 * length * slope + current.rounding:
-                break
-        else:
+        system = MatrixFree(accuracy=min(0.01, max(error, 1e-5)))
+        system.assemble(Matrices(None, Sparse((0, len(y))), B, curvature))
+        system.factor(sigma + 1e-6 * min(error, 1e-2) * row_sizes)
+        direction = system.solve(-current.gradient, y[:0], np.zeros(cone.size))[0]
+
+        def attempt(length: float, y: Array = current.y, direction: Array = direction) -> tuple[_DualPoint, float]:
+            return (trial := _DualPoint(qsdp, B, q, h, y + length * direction)), trial.value
+
+        if not (found := backtrack(attempt, current.value + current.rounding, ARMIJO * (current.gradient @ direction))):
             return
+        trial = found[0]
         progress = trial.value < current.value - current.rounding or norm(trial.gradient) < size / 2
         current, unproductive = trial, 0 if progress else unproductive + 1
 

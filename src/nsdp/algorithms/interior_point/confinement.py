@@ -1,10 +1,10 @@
-"""What keeps the barrier from driving the iterate outwards, where −log det X falls without bound.
+"""The terms that keep the barrier from driving the iterate outwards, where −log det X falls without bound:
 
     Σ (X_ii / s_i)  +  ⟨T, X⟩  +  κ Σ log √(1 + x_j²)
 
-Each row of a block has a price, from a size s_i that follows the row: this is the block's scaling by congruence. The
-tilt T is random, and fades with μ. The last term prefers the smaller of two equally good points, and so keeps a
-bilinear model off the plateaus at high gain. The barrier problem has all of it times μ.
+The first is a price on each diagonal entry, so that X cannot grow for free. s_i tracks that entry's magnitude. The tilt
+T is random, and fades with μ. The last term prefers the smaller of two equally good points, and so keeps a bilinear
+model off the plateaus at high gain. The barrier problem has all three times μ.
 """
 
 import numpy as np
@@ -22,7 +22,7 @@ FADING = 0.5  # the power of μ's fall by which the tilt falls, so that it outla
 SPREAD = 1e3  # of the tilt's eigenvalues; the centre is then all but on a face of the cone
 
 
-class Restraint:
+class Confinement:
     """`sizes` and `tilt` are elements of the cone. Only a `tight` one has curved rows and the last term."""
 
     def __init__(self, point: Point, sizes: Array, tilt: Array, curved: Array, tight: bool) -> None:

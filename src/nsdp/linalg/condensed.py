@@ -1,0 +1,51 @@
+"""The Newton system condensed onto dx: H + A'VA, bordered by G. It is dense or sparse, as its pattern suggests."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from nsdp.cones.gram import Gram
+from nsdp.core.arrays import Array, Sparse
+from nsdp.linalg.factor import Ordering, Solve, factor
+from nsdp.linalg.newton_system import Direction, Matrices, NewtonSystem, least_shift
+
+_ROUNDING_SHIFTS = (1e-15, 10, 1e-6)  # relative to the diagonal: the least, its growth, and the most
+
+
+class Condensed(NewtonSystem):
+    """`matrix` is the corner H + A'VA."""
+
+    def __init__(self) -> None:
+        self._jacobian: Sparse | None = None
+        self._ordering = Ordering()
+        self._solve: Solve | None = None
+
+    def assemble(self, matrices: Matrices) -> None:
+        H, G, A, V, sigma = self.matrices = matrices
+        if A is not self._jacobian:
+            self._jacobian, self._gram = A, Gram(V.cone, A)
+        self.matrix = self._gram(V)
+        if H is not None:
+            self.matrix = self.matrix + (H.toarray() if self._gram.dense else H)
+        self._border, self._corner = G, np.full(G.shape[0], sigma)
+        if not self._gram.dense and (long_rows := self._gram.long_rows(V)).shape[0]:
+            self._border = sp.vstack([G, long_rows], format="csr")
+            self._corner = np.concatenate([self._corner, np.ones(long_rows.shape[0])])
+
+    def factor(self, shift: Array | float = 0.0) -> bool:
+        self._solve = factor(self.matrix, self._border, self._corner, shift, self._ordering)
+        return self._solve is not None
+
+    def factor_convex(self, shift: Array | float = 0.0) -> None:
+        sizes = np.abs(self.matrix.diagonal() + shift)
+        sizes = np.where(sizes > 0, sizes, 1.0)
+        least_shift(lambda share: self.factor(shift + share * sizes), 0.0, *_ROUNDING_SHIFTS)
+
+    def solve_primal(self, top: Array, b: Array) -> tuple[Array, Array]:
+        """dx and dy alone, where `top` holds the share of c already."""
+        assert self._solve is not None
+        both = self._solve(np.concatenate([top, b, np.zeros(len(self._corner) - len(b))]))
+        return both[: len(top)], -both[len(top) : len(top) + len(b)]
+
+    def solve(self, a: Array, b: Array, c: Array) -> Direction:
+        dx, dy = self.solve_primal(self.matrices.force(a, c), b)
+        return dx, dy, self.matrices.dual_step(c, dx)

@@ -1,0 +1,98 @@
+"""Every form of the Newton system, against the same equations written out in full."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+import qdldl
+import scipy.sparse as sp
+
+import nsdp
+from nsdp.cones import Cone
+from nsdp.cones.scaling import NesterovTodd
+from nsdp.core.arrays import Sparse, identity
+from nsdp.linalg.condensed import Condensed
+from nsdp.linalg.line_search import backtrack
+from nsdp.linalg.lyapunov_block import LyapunovBlock
+from nsdp.linalg.lyapunov_system import LyapunovSystem
+from nsdp.linalg.matrix_free import MatrixFree
+from nsdp.linalg.newton_system import Matrices, least_shift
+from nsdp.linalg.on_multipliers import MatrixVariables, OnMultipliers
+from nsdp.model.point import Point
+
+
+def small(random):
+    cone = Cone(2, [3, 3])
+    return cone, identity(6), Sparse(random.normal(size=(2, 6))), Sparse(random.normal(size=(cone.size, 6)))
+
+
+def banded(random):
+    A = Sparse(sp.diags_array(random.uniform(1, 2, (2, 400)), offsets=[0, 1], shape=(400, 401)))
+    return Cone(400), identity(401), A[:3], A
+
+
+def entries(random):
+    cone = Cone(1, [4])
+    return cone, 2 * identity(cone.size), Sparse(random.normal(size=(3, cone.size))), identity(cone.size)
+
+
+def lyapunov(random):
+    P, F = cp.Variable((25, 25), symmetric=True), cp.Variable((1, 2))
+    loop = random.normal(size=(25, 25)) / 10 - np.eye(25) + random.normal(size=(25, 1)) @ F @ np.eye(2, 25) / 10
+    model = nsdp.Problem.from_cvxpy(cp.Problem(cp.Minimize(0), [loop.T @ P + P @ loop << 0, P >> 0])).model
+    return model.cone, identity(model.size), Sparse((0, model.size)), Point(model, model.start).A
+
+
+FORMS = {
+    "dense": (small, lambda cone, H, G, A: Condensed()),
+    "sparse": (banded, lambda cone, H, G, A: Condensed()),
+    "on multipliers": (entries, lambda cone, H, G, A: OnMultipliers(MatrixVariables.detect(cone, H, A), G)),
+    "lyapunov": (lyapunov, lambda cone, H, G, A: LyapunovSystem(LyapunovBlock.detect(cone, A))),
+    "matrix free": (small, lambda cone, H, G, A: MatrixFree(accuracy=1e-10)),
+}
+
+
+def scaling(cone, random):
+    slack, z = (cone.identity + 0.02 * random.normal(size=cone.size) for _ in range(2))
+    return NesterovTodd(cone, slack, z).operator(orthogonal=cone.size < 100)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_each_form_solves_the_same_equations_at_one_point_after_another(form):
+    random = np.random.default_rng(0)
+    cone, H, G, A = data = FORMS[form][0](random)
+    system, shift = FORMS[form][1](*data), 0.0 if form == "on multipliers" else 0.3
+    for _ in range(2):
+        system.assemble(Matrices(H, G, A, V := scaling(cone, random), 0.1))
+        assert system.factor(shift)
+        a, b, c = (random.normal(size=size) for size in (A.shape[1], G.shape[0], cone.size))
+        dx, dy, dz = system.solve(a, b, c)
+        assert H @ dx + shift * dx - G.T @ dy - A.T @ dz == pytest.approx(a, abs=1e-3 if form == "lyapunov" else 1e-8)
+        assert G @ dx + 0.1 * dy == pytest.approx(b) and V(c - A @ dx) == pytest.approx(dz)
+
+
+@pytest.mark.parametrize("form", ["dense", "sparse", "lyapunov"])
+def test_the_least_shift_that_corrects_the_inertia_is_the_least_eigenvalue(form):
+    random = np.random.default_rng(1)
+    cone, H, G, A = data = FORMS[form][0](random)
+    system, V, last = FORMS[form][1](*data), scaling(cone, random), np.eye(A.shape[1])[-1]
+    if form == "lyapunov":
+        last = 1.0 - np.isin(np.arange(A.shape[1]), LyapunovBlock.detect(cone, A).variables)
+    H = Sparse(H - 100 * sp.diags_array(last))
+    full = H + G.T @ G / 0.1 + A.T @ np.array([V(column) for column in A.T.toarray()]).T
+    system.assemble(Matrices(H, G, A, V, 0.1))
+    assert 1 < least_shift(system.factor, 0.0, 1.0, 1.2, 1e3) / -np.linalg.eigvalsh(full)[0] <= 1.2
+
+
+def test_a_sparse_pattern_is_analysed_once(monkeypatch):
+    analyses, analyse, random = [], qdldl.Solver, np.random.default_rng(2)
+    monkeypatch.setattr(qdldl, "Solver", lambda *given, **named: analyses.append(1) or analyse(*given, **named))
+    (cone, H, G, A), system = banded(random), Condensed()
+    for _ in range(3):
+        system.assemble(Matrices(H, G, A, scaling(cone, random)))
+        assert system.factor()
+    assert len(analyses) == 1
+
+
+def test_the_line_search_takes_the_first_length_that_descends_enough():
+    assert backtrack(lambda a: (a, (4 * a - 1) ** 2 if a < 1 else np.nan), 1.0, -0.8, 0.5) == (0.25, 0.25)
+    assert backtrack(lambda a: (a, 1 + a), 1.0, -0.1) is None

@@ -79,9 +79,12 @@ class OutputFeedback(Family):
 
     def build(self, data: Data) -> Problem:
         plant, cost = self._design(data)
-        gains, guesses = self._gains(plant, cost), observers(Plant(**data), self.order) if self.order else ()
+        gains, guesses = self._gains(plant, cost), list(observers(Plant(**data), self.order)) if self.order else []
         gain = None if self.start == "plain" else stabilising_gain(plant, *gains, guesses)
         if gain is not None and cost != "lq":
+            (origin, basis), shape = gains, gain.shape
+            admissible = (origin + (basis @ (basis.T @ (guess - origin).ravel())).reshape(shape) for guess in guesses)
+            gain = min([gain, *admissible], key=lambda own: ClosedLoop(plant, own).cost(cost))
             gain = improved_gain(plant, cost, gains, gain, self.regularisation)
         problem = design_problem(plant, cost, gains, gain, self.regularisation)
         # A controller whose states do nothing is a stationary point, so one start is too few.

@@ -87,6 +87,9 @@ class Race:
         return [entrant for entrant in self._entrants if abs(entrant.value - value) <= margin]
 
     def _is_beaten(self, search: Search) -> bool:
+        """Whether it is far above the best start, or has been slow to become feasible although another start has."""
+        if not search.feasible and self._has_feasible and search.iterations > _OUTLINE_ITERATIONS / 3:
+            return True
         centre = search.centre
         return bool(centre and centre.iterate.point.f - _BEATEN * centre.gap > self._leader.value)
 

@@ -15,13 +15,14 @@ from collections import deque
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse.linalg import lsqr
 
 from nsdp.algorithms.interior_point.barrier import Barrier, Report
 from nsdp.algorithms.interior_point.confinement import Confinement, uneven
-from nsdp.algorithms.interior_point.levelling import Centre
+from nsdp.algorithms.interior_point.levelling import GROWTH, Centre
 from nsdp.algorithms.interior_point.relative import RelativeElastic, coupling
 from nsdp.algorithms.interior_point.sizes import block_sizes, objective_variation, scaled_margins
-from nsdp.core.arrays import Array
+from nsdp.core.arrays import Array, norm
 from nsdp.model.elastic import Elastic
 from nsdp.model.optimality import infeasibility
 from nsdp.model.point import Iterate, Point
@@ -83,6 +84,12 @@ class Settings(NamedTuple):
     tight: bool
     tilt: float
     seed: int
+
+
+def _refitted(iterate: Iterate) -> Iterate:
+    """With y from least squares. Where an equality's gradient vanishes, y grows and Newton's estimate lags behind."""
+    change = lsqr(iterate.point.G.T, iterate.lagrangian_gradient, atol=0, btol=0, iter_lim=WINDOW)[0]
+    return Iterate(iterate.point, iterate.y + change, iterate.z)
 
 
 class Path:
@@ -155,7 +162,8 @@ class Path:
         self.size = 1.0 if self._blind else self._incumbent.test.objective_scale(self.current.point)
         if self.nears_its_end():
             z = self.barrier.confinement.own_multipliers(own.point, own.z, self.barrier.mu)
-            self.current = self._of_the_model(Iterate(own.point, own.y, z))
+            own = Iterate(own.point, own.y, z)
+            self.current = self._of_the_model(_refitted(own) if norm(own.y) > GROWTH * norm(before.y) else own)
         return report
 
     def _of_the_model(self, iterate: Iterate) -> Iterate:

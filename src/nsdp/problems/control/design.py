@@ -16,7 +16,7 @@ from nsdp.solving.driver import solve
 from nsdp.solving.observers import unobserved
 
 _NORMS = {"h2": "squared H2 norm", "hinf": "H∞ norm"}
-_ROUGH_EPS, _ROUGH_ITERATIONS = 1e-2, 40  # enough to show the order of the optimum
+_ROUGH_EPS, _ROUGH_ITERATIONS = 1e-2, 120  # enough to show the order of the optimum
 _WORTHWHILE_FALL = 2  # of the cost in a rough design; after less, the start's own scale is good enough
 _MOST_ROUNDS = 4  # where the infimum is zero, the cost would fall in every one
 _NO_COST = 1e-9  # of the last cost: the disturbance is rejected exactly, which gives no scale

@@ -31,7 +31,8 @@ def test_a_stationary_point_is_accepted_only_if_it_is_feasible_as_written(limit,
 
 
 def test_a_level_run_ends_at_its_best_centre_that_is_feasible_as_written():
-    model, levelling = model_violated_beyond(50.5, lambda x: -1e-8 * x), Levelling(1e-6)
+    model = model_violated_beyond(50.5, lambda x: -1e-8 * x)
+    levelling = Levelling(OptimalityTest(at(model, 1.0).point), 1e-6)
     for x in np.arange(1.0, 70):
         level = levelling.note(at(model, x), Centre(at(model, x), 1e-6), 1.0)
     assert level.iterate.point.x == [50]

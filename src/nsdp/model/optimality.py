@@ -104,6 +104,11 @@ class OptimalityTest:
             error = max(error, sum(self.uncertainties(iterate).values()))
         return error
 
+    def holds_but_for_stationarity(self, iterate: Iterate, eps: float) -> bool:
+        """Whether it is feasible, also as written, and has a small gap. Far out, rounding can spoil either."""
+        violation, _, gap = self.parts(iterate)
+        return max(violation, infeasibility(iterate.point.written)) <= eps and gap <= LOOSEST_INACCURATE
+
     def uncertainties(self, iterate: Iterate) -> dict[str, float]:
         """By function, what its finite differences may have put into the scaled error."""
         point, scale = iterate.point, self.objective_scale(iterate.point)

@@ -72,7 +72,7 @@ class InteriorPoint(Algorithm):
         `centred` is told of each feasible iterate near the central path.
         """
         path = Path(Settings(*(getattr(self, name) for name in Settings._fields)), start, incumbent, y)
-        levelling = Levelling(self.eps)
+        levelling = Levelling(incumbent.test, self.eps)
         while True:
             report = path.step()
             if not path.elastic and path.current.point.is_level and infeasibility(path.current.point) == 0:

@@ -5,12 +5,14 @@ gain can still be estimated: the barrier's gap at a centred point, plus as much 
 gained. That is an answer only while a variable or a multiplier grows without bound. Otherwise the run has stalled.
 """
 
+import time
 from typing import NamedTuple
 
 import numpy as np
 
 from nsdp.core.arrays import Array
-from nsdp.model.optimality import LOOSEST_INACCURATE, infeasibility
+from nsdp.core.clock import seconds_left
+from nsdp.model.optimality import LOOSEST_INACCURATE, OptimalityTest
 from nsdp.model.point import Iterate
 from nsdp.solving.algorithm import Ending
 from nsdp.solving.incumbent import Finding
@@ -56,15 +58,23 @@ def growing_parts(first: Iterate, earlier: Iterate, latest: Iterate) -> tuple[st
 
 
 class Levelling:
-    def __init__(self, eps: float) -> None:
-        self._eps = eps
+    def __init__(self, test: OptimalityTest, eps: float) -> None:
+        self._test, self._eps = test, eps
+        self._checked: Centre | None = None
+        self._began = time.perf_counter()
         self._centres: list[tuple[int, Centre]] = []
         self._steps, self._least = 0, float("inf")
         self._first_level: int | None = None
 
     @property
     def out_of_patience(self) -> bool:
-        return self._first_level is not None and self._steps > self._first_level + PATIENCE
+        """Also just before the time limit, at which a level answer would be lost."""
+        if self._first_level is None:
+            return False
+        return (
+            self._steps > self._first_level + PATIENCE
+            or seconds_left() < 5 * (time.perf_counter() - self._began) / self._steps
+        )
 
     def note(self, iterate: Iterate, centre: Centre | None, size: float) -> Finding | None:
         """Call it after each step. It gives the best centre so far, if that is near an optimum that is not attained."""
@@ -85,10 +95,10 @@ class Levelling:
         if not remaining <= LOOSEST_INACCURATE:
             self._first_level = None
             return None
-        if infeasibility(best.iterate.point.written) > self._eps:  # so far out that rounding decides what is feasible
+        if best is not self._checked and not self._test.holds_but_for_stationarity(best.iterate, self._eps):
             self._centres = [entry for entry in self._centres if entry[1] is not best]
             return self._level(size)
-        self._first_level = self._first_level or self._steps
+        self._checked, self._first_level = best, self._first_level or self._steps
         growing = growing_parts(self._centres[0][1].iterate, earlier.iterate, best.iterate)
         return Finding(best.iterate, level_ending(remaining, growing)) if growing else None
 

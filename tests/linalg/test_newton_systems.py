@@ -30,6 +30,12 @@ def banded(random):
     return Cone(400), identity(401), A[:3], A
 
 
+def bounded(random):
+    """Its last 700 variables are bounds, each on one row."""
+    A = sp.hstack([random.normal(size=(700, 160)), identity(700)], format="csr")
+    return Cone(701, [2]), identity(860), Sparse((0, 860)), sp.vstack([A, A[:4] * (np.arange(860) < 160)], format="csr")
+
+
 def entries(random):
     cone = Cone(1, [4])
     return cone, 2 * identity(cone.size), Sparse(random.normal(size=(3, cone.size))), identity(cone.size)
@@ -45,6 +51,7 @@ def lyapunov(random):
 FORMS = {
     "dense": (small, lambda cone, H, G, A: Condensed()),
     "sparse": (banded, lambda cone, H, G, A: Condensed()),
+    "diagonal corner": (bounded, lambda cone, H, G, A: Condensed()),
     "on multipliers": (entries, lambda cone, H, G, A: OnMultipliers(MatrixVariables.detect(cone, H, A), G)),
     "lyapunov": (lyapunov, lambda cone, H, G, A: LyapunovSystem(LyapunovBlock.detect(cone, A))),
     "matrix free": (small, lambda cone, H, G, A: MatrixFree(accuracy=1e-10)),

@@ -4,7 +4,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from nsdp.cones.gram import Gram
-from nsdp.core.arrays import Array, Sparse
+from nsdp.core.arrays import Array, Sparse, entry_rows
+from nsdp.core.patterns import canonical
 from nsdp.linalg.factor import Ordering, Solve, factor
 from nsdp.linalg.newton_system import Direction, Matrices, NewtonSystem, least_shift
 
@@ -24,8 +25,10 @@ class Condensed(NewtonSystem):
         if A is not self._jacobian:
             self._jacobian, self._gram = A, Gram(V.cone, A)
         self.matrix = self._gram(V)
-        if H is not None:
-            self.matrix = self.matrix + (H.toarray() if self._gram.dense else H)
+        if H is not None and not self._gram.dense:
+            self.matrix = self.matrix + H
+        elif H is not None:
+            self.matrix[entry_rows(canonical(H)), H.indices] += H.data
         self._border, self._corner = G, np.full(G.shape[0], sigma)
         if not self._gram.dense and (long_rows := self._gram.long_rows(V)).shape[0]:
             self._border = sp.vstack([G, long_rows], format="csr")

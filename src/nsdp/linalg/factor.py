@@ -11,7 +11,8 @@ from scipy.linalg import lapack
 
 from nsdp.core.arrays import Array, Sparse, diagonal, entry_rows, largest_by, norm
 from nsdp.core.memory import require_memory
-from nsdp.core.patterns import same_pattern
+from nsdp.core.patterns import canonical, same_pattern
+from nsdp.linalg.cost import LARGEST_DECOMPOSED
 
 Solve = Callable[[Array], Array]
 _FULL = 0.1  # of the entries; the factor of such a matrix is dense, and the BLAS make that thirty times as fast
@@ -48,7 +49,10 @@ def factor(
     elif not isinstance(M, np.ndarray) and M.nnz + 2 * G.nnz > _FULL * sum(G.shape) ** 2:
         M = M.toarray()
     if isinstance(M, np.ndarray) and not G.shape[0]:
-        return _cholesky(M, shift)
+        first = _diagonal_from(M)
+        return (
+            _cholesky(M, shift) if first > len(M) * 2 / 3 else _through_the_diagonal(M, shift + np.zeros(len(M)), first)
+        )
     corner = np.abs(M.diagonal() + shift)
     if G.shape[0] and not corner.all():
         # A variable without curvature of its own takes its scale from the rows that hold it.
@@ -76,6 +80,32 @@ def _cholesky(M: Array, shift: Array | float) -> Solve | None:
     return lambda right: lapack.dpotrs(lower, right, lower=1)[0] if len(M) else right
 
 
+def _diagonal_from(M: Array) -> int:
+    """Where the trailing diagonal block of a large matrix begins. The bounds of absolute values make such a block."""
+    if len(M) < LARGEST_DECOMPOSED or M[-1, -2]:
+        return len(M)
+    return next((row + 1 for row in reversed(range(len(M))) if M[row, row + 1 :].any()), 0)
+
+
+def _through_the_diagonal(M: Array, shift: Array, first: int) -> Solve | None:
+    """Cholesky's method with the trailing diagonal block eliminated first."""
+    if not ((pivots := M.diagonal()[first:] + shift[first:]) > 0).all():
+        return None
+    roots, ties = np.sqrt(pivots), M[first:, :first]
+    scaled: Any = (
+        diagonal(1 / roots) @ Sparse(ties) if np.count_nonzero(ties) < _FULL**2 * ties.size else ties / roots[:, None]
+    )
+    if not (inner := _cholesky(M[:first, :first] - scaled.T @ scaled, shift[:first])):
+        return None
+
+    def solve(right: Array) -> Array:
+        tail = right[first:] / roots
+        head = inner(right[:first] - tail @ scaled)
+        return np.concatenate([head, (tail - scaled @ head) / roots])
+
+    return solve
+
+
 def _dense(M: Array, G: Sparse, scale: Array, added: Array) -> Solve | None:
     n, m = len(M), G.shape[0]
     require_memory(8.0 * ((n + m) ** 2 + n * m), f"the Newton matrix of order {n + m}")
@@ -97,26 +127,32 @@ def _dense(M: Array, G: Sparse, scale: Array, added: Array) -> Solve | None:
 
 def _sparse(M: Sparse, G: Sparse, scale: Array, added: Array, ordering: Ordering) -> Solve | None:
     n, m = M.shape[0], G.shape[0]
-    scaling = diagonal(scale)
-    matrix = scaling @ sp.block_array([[M, G.T], [G, None]], format="csr") @ scaling + diagonal(added)
+    lower = sp.vstack([sp.tril(M, -1, "csr"), G], format="csr")
+    lower = Sparse(
+        (lower.data * scale[entry_rows(lower)] * scale[lower.indices], lower.indices, lower.indptr), (n + m,) * 2
+    )
+    upper, entries = lower.T, added + np.pad(M.diagonal(), (0, m)) * scale**2
     # Without pivoting, a factorisation needs firmer corners; refinement removes their effect.
-    firmer = matrix + diagonal(np.concatenate([np.full(n, 1e-12), np.full(m, -1e-10)]))
+    firmer = lower + diagonal(entries + np.concatenate([np.full(n, 1e-12), np.full(m, -1e-10)]))
     try:
-        ldl = ordering.factor(sp.csc_matrix(sp.triu(firmer)))
+        ldl = ordering.factor(sp.csc_matrix(canonical(firmer).T))
     except (ValueError, RuntimeError):
         return None
     pivots = ldl.factors()[1]
     if (pivots > 0).sum() != n or (pivots < 0).sum() != m:
         return None
 
+    def product(vector: Array) -> Array:
+        return lower @ vector + upper @ vector + entries * vector
+
     def solve(right: Array) -> Array:
         solution = ldl.solve(right)
-        residual = right - matrix @ solution
+        residual = right - product(solution)
         for _ in range(5):
             if norm(residual) <= 1e-14 * norm(right):
                 break
             refined = solution + ldl.solve(residual)
-            remainder = right - matrix @ refined
+            remainder = right - product(refined)
             if not norm(remainder) < norm(residual):
                 break
             solution, residual = refined, remainder

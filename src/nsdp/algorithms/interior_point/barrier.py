@@ -35,6 +35,7 @@ VIOLATION_SHARE = 0.1  # an equality's scale is at least this much of its value,
 MET = 1e-10  # ‖D g‖ at which the equalities no longer hide whether the cone has an interior
 
 # The direction
+NEAR_CENTRE = 3.0  # the Newton decrement, in units of μ, from which a few more steps would converge
 CURVATURE_NOISE = 1e-3  # a smaller negative curvature is no saddle
 SADDLE_SLOPE = 1e-3  # times the curvature and √μ: with less slope Newton's step alone would stay on the saddle
 SADDLE_STEP = 0.3  # times √μ, a length at which the barrier's quadratic model holds
@@ -141,8 +142,11 @@ class Barrier:
         if (factor := reduction(self._decrement(direction))) < 1:
             self.set_mu(factor * self.mu)
             direction = self._direction(system)
+        decrement = self._decrement(direction)
+        if not system.regularisation and (factor < 1 or decrement < NEAR_CENTRE):
+            direction = self._to_second_order(system, direction, factor)
         self._to_boundary = max(TO_BOUNDARY, 1 - factor / 2)  # a full step leaves that factor of a slack
-        search, decrement = self._search(system, direction), self._decrement(direction)
+        search = self._search(system, direction)
         if search.overshot():  # as happens before the multipliers, and so the curvature, are known
             self._damping = max(DAMPING_GROWTH * self._damping, FIRST_DAMPING)
             return Report.refused(system.regularisation)
@@ -195,6 +199,26 @@ class Barrier:
             needed = max(NU_OVER_MULTIPLIERS * norm((y + dy) / self._D), descent, mu)
             self._nu = max(min(needed, self.rho), NU_DECAY * self._nu)
         return _Direction(dx, dy, dz + (centre - z), slope - self._nu * gain)
+
+    def _to_second_order(self, system: _Linearisation, first: _Direction, factor: float) -> _Direction:
+        """Add Mehrotra's term for the product of the steps in X and Z, as long as the full step stays in the cone.
+
+        Without it, the eigenvectors of X and Z would line up only at a linear rate. It is repeated until the step is
+        more accurate than the `factor` by which μ has just fallen.
+        """
+        scaling, point, direction = system.scaling, self.current.point, first
+        scaled = scaling.scaled_slack(point.A @ first.dx), scaling.scaled_dual(first.dz)
+        for _ in range(2 * CORRECTIONS):
+            change = scaling.as_dual(scaling.corrector(0.0, *scaled)) + self.current.z
+            dx, dy, dz = system.newton.solve(left_times(change, point.A), 0 * first.dy, 0 * change)
+            trial = _Direction(first.dx + dx, first.dy + dy, first.dz + dz + change, first.slope)
+            scaled = scaling.scaled_slack(point.A @ trial.dx), scaling.scaled_dual(trial.dz)
+            if min(map(scaling.distance_to_boundary, scaled)) <= 1:
+                break
+            move, direction = norm(trial.dx - direction.dx), trial
+            if move <= factor * norm(first.dx) / 10:
+                break
+        return direction
 
     def _off_saddle(self, system: _Linearisation, gradient: Array) -> Array | float:
         curvature, unit = system.regularisation - CURVATURE_NOISE, self.mu**0.5

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import lsqr
 
-from nsdp.algorithms.interior_point.barrier import Barrier, Report
+from nsdp.algorithms.interior_point.barrier import NEAR_CENTRE, Barrier, Report
 from nsdp.algorithms.interior_point.confinement import Confinement, uneven
 from nsdp.algorithms.interior_point.levelling import GROWTH, Centre
 from nsdp.algorithms.interior_point.relative import RelativeElastic, coupling
@@ -33,7 +33,6 @@ from nsdp.solving.incumbent import POLISH, Incumbent
 NO_PROGRESS = "The objective has stopped changing, short of a stationary point."
 
 # Lowering μ. Gaps are relative to the objective's size.
-NEAR_CENTRE = 3.0  # the Newton decrement, in units of μ, from which a few more steps would converge
 CENTRED = 0.5  # is asked for along curved constraints, where a small μ narrows the valleys that are left to follow
 TESTED_GAP = 1e-3  # above it no iterate can be near a solution, so the test for `solved` is spared
 FINAL_GAP = 0.3  # times ε: it passes the gap's test, and a smaller μ only makes the gradient's harder to meet
@@ -185,7 +184,7 @@ class Path:
         self._centre, gap = self._as_centre(), self._gap
         self._is_spent = gap < LEAST_GAP * self._settings.eps * self.size
         faster = self._factor**2 if self._steps <= 1 else 1.0
-        self._factor = min(self._settings.mu_reduction, max(faster, gap / self.size, self._last_gap / gap))
+        self._factor = min(self._settings.mu_reduction, max(faster, gap / self.size, self._last_gap / POLISH / gap))
         self._steps = 0
         return self._factor
 

@@ -73,3 +73,9 @@ def test_a_block_whose_terms_vanish():
 
     result = nsdp.solve(nsdp.Problem(lambda x: 2 * x[0] + 2 * x[1] + 3 * x[2], [0.3, 0, 0.3], matrices=matrix))
     assert result.status == "solved" and result.Z[0] == pytest.approx(C, abs=1e-4)
+
+
+@pytest.mark.parametrize("family", ["curved_disk", "channel_capacity", "nearest_correlation"])
+def test_the_barrier_method_is_superlinear_on_a_regular_problem(family):
+    result = nsdp.solve(nsdp.problems.make(family, **{} if family == "curved_disk" else {"size": 5}), "interior_point")
+    assert result.status == "solved" and nsdp.fit_rate(result.history["residual"]).kind in ("superlinear", "quadratic")

@@ -4,6 +4,7 @@ import inspect
 import threading
 import warnings
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import cvxpy as cp
 import numpy as np
@@ -14,6 +15,7 @@ from cvxpy.reductions.solution import Solution
 from nsdp.core.errors import InputError
 from nsdp.model.base import Model
 from nsdp.model.cvx.build import TranslatedProblem
+from nsdp.model.cvx.parametric import Parametric
 from nsdp.model.point import Point
 from nsdp.model.problem import Problem
 from nsdp.solving.driver import configure, solve
@@ -36,6 +38,7 @@ _RENAMED_OPTIONS = {"max_iters": "max_iter", "best_of": "starts"}
 _IDLE_OPTIONS = ("nlp", "gp", "qcp", "ignore_dpp", "enforce_dpp", "canon_backend", "bibtex", "solver_verbose")
 _LEFTOVER_OPTIONS = ("solver", "solver_path")
 _OPTIMAL = (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
+_parametric: WeakKeyDictionary[Any, Parametric | None] = WeakKeyDictionary()
 _variables = threading.Lock()  # their values are all that solves in several threads share
 
 
@@ -91,9 +94,19 @@ def _build(problem: Any, warm_start: bool) -> TranslatedProblem:
             model.cold_start = model.start
             _resume(model, previous)
             return translated
-    translated = TranslatedProblem(problem, movable=unchanged)
+    translated = _retranslated(problem, unchanged) if previous else TranslatedProblem(problem, movable=unchanged)
     if resumes and previous.status == Status.solved:
         _resume(translated.model, previous)
+    return translated
+
+
+def _retranslated(problem: Any, movable: list[Any]) -> TranslatedProblem:
+    """A problem that is solved twice is likely in a loop, so from then on its translation is reused if it can be."""
+    if (parametric := _parametric.get(problem)) and (translated := parametric.translated()):
+        return translated
+    translated = TranslatedProblem(problem, movable=movable)
+    if problem not in _parametric:
+        _parametric[problem] = Parametric.of(problem, translated)
     return translated
 
 

@@ -126,6 +126,8 @@ class Incumbent:
         # A restart can level off far above a point of an earlier run, which refutes that little is left to gain.
         if self.level and not self._has_seen_better_than(self.level.iterate, LOOSEST_INACCURATE, strictly=True):
             point = self.level.iterate.point
+            if is_fritz_john(self.level.iterate, self.eps):
+                return Answer(Rank.nearly_solved, point.f, self.level.iterate, FRITZ_JOHN)
             return Answer(Rank.level_outside if point.cone_violation else Rank.nearly_solved, point.f, *self.level)
         if self.feasible:
             return Answer(Rank.feasible, self.feasible.point.f, self.feasible, stalled)

@@ -23,6 +23,7 @@ ROUGHLY_SOLVED = 1e-2  # a relative error from which a method can go on; a large
 _ENDGAME = 1e-5  # below this error a method that makes no progress has met rounding
 _PATIENCE = {True: 5, False: 25}  # steps without progress there, and before, where an infeasible start delays it
 _WORTH_HANDING_OVER = 0.3  # estimated seconds; a quicker solve is better spent on our own methods' further digits
+_SMALL = 500  # variables and entries of the cone, with which Clarabel takes milliseconds
 _MARGIN = 1.5  # by which an outside solver must seem faster, as its answer may still fail our test
 _SCS_SHARE = 0.4  # of path following's time, where that can go on from SCS's answer and so saves about as much
 
@@ -46,11 +47,18 @@ class Shape:
     def seconds(self) -> Seconds:
         """With infinity for an outside solver that is not worth asking."""
         cone = self.qsdp.cone
-        if self.conic and cone.size and not (cone.has_wide_block and self.well_curved):
+        if self.conic and cone.size and not self.is_in_a_quick_loop and not (cone.has_wide_block and self.well_curved):
             seconds = estimate(self.conic, self.variables is not None, self.schur_order)
             if seconds.own >= _WORTH_HANDING_OVER:
                 return seconds
         return Seconds(0.0, math.inf, math.inf)
+
+    @property
+    def is_in_a_quick_loop(self) -> bool:
+        """Whether it is small and has been solved before. Our own iterations would then be mostly Python's overhead."""
+        qsdp = self.qsdp
+        is_small = len(qsdp.q) + len(qsdp.c) <= _SMALL
+        return is_small and bool(self.conic and not self.conic.log_dets and (qsdp.y.any() or qsdp.z.any()))
 
     @property
     def scs_steps(self) -> int:
@@ -74,7 +82,7 @@ class Method(NamedTuple):
 # In the order in which they are tried.
 METHODS = (
     Method("scs", lambda s: _MARGIN * s.seconds.scs < min(s.seconds.own, s.seconds.clarabel)),
-    Method("clarabel", lambda s: _MARGIN * s.seconds.clarabel < s.seconds.own),
+    Method("clarabel", lambda s: s.is_in_a_quick_loop or _MARGIN * s.seconds.clarabel < s.seconds.own),
     Method(
         "linear_path",
         lambda s: s.schur_order,
@@ -130,7 +138,7 @@ def solve_convex(
         method, faster = next(own_methods(Shape(qsdp)))
         steps = steps if method.is_path else faster
     best = _first_good(while_improving(steps), tolerance, truncation)
-    if solver == "auto" and best.error > ROUGHLY_SOLVED and not truncation and qsdp.cone.size <= 500:
+    if solver == "auto" and best.error > ROUGHLY_SOLVED and not truncation and qsdp.cone.size <= _SMALL:
         with contextlib.suppress(SubproblemError):
             return min(best, solve_by_clarabel(qsdp, tolerance), key=qsdp.residual)
     return best

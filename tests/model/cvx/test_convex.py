@@ -148,7 +148,7 @@ def test_a_parameter_change_resumes_from_the_last_solution():
     cold = problem.solver_stats.num_iters
     target.value = S + 0.01
     value = problem.solve(method="nsdp")
-    assert problem.solver_stats.num_iters < cold / 2
+    assert problem.solver_stats.num_iters <= 4 < cold
     assert value == pytest.approx(problem.solve(cp.CLARABEL), rel=1e-6)
 
 

@@ -18,7 +18,6 @@ from nsdp.core.arrays import Array
 from nsdp.model.base import Model
 from nsdp.model.point import Iterate, Point
 from nsdp.model.quadratic import QuadraticModel
-from nsdp.model.restated import Restated
 from nsdp.solving.algorithm import Algorithm, Ending
 from nsdp.solving.incumbent import POLISH, Finding
 from nsdp.solving.proofs import UNBOUNDED, prove_infeasible, prove_unbounded, prove_weakly_infeasible
@@ -49,8 +48,8 @@ def follow_plan(search: Search) -> Iterator[Iterate]:
     restate_first = model.start_is_ours and search.number % 2 == 0
     plan = [
         (forced_zeros, lambda: model.affine),
-        (local_steps, lambda: search.warm),
         (outside_solvers, lambda: model.convex and search.subproblem != "native"),
+        (local_steps, lambda: search.warm),
         (quadratic_methods, lambda: quadratic and search.subproblem != "clarabel"),
         (certificate, lambda: quadratic and not search.huge),
         (multiplier_method, lambda: search.huge),
@@ -114,16 +113,19 @@ def barrier_method(search: Search) -> Iterable[Iterate]:
 
 
 def restated_model(search: Search) -> Iterable[Iterate]:
+    if model := search.restated:
+        yield from _restated(search, _first_method(search, model), Point(model, search.start.point.x))
+
+
+def _restated(search: Search, method: InteriorPoint, start: Point) -> Iterator[Iterate]:
     """Solve the restated model. If its inequalities do not end as equations, go on with the model itself."""
-    if search.model.convex or not (model := Restated.of(search.start.point)):
-        return
-    handover, start = None, Point(model, search.start.point.x)
-    for iterate in _path(search, _first_method(search, model), start):
+    handover = None
+    for iterate in _path(search, method, start):
         yield iterate.noting(phase="restated")
         # Later points are jammed against the boundary.
         if iterate.notes["mu"] >= Algorithm.eps * search.incumbent.test.objective_scale(iterate.point):
             handover = iterate
-    if handover and not search.settled:
+    if handover and not search.settled and search.model.equalities:
         yield from _barrier(search, WARM, handover.point, handover.y)
 
 
@@ -147,7 +149,10 @@ def restart_ladder(search: Search) -> Iterable[Iterate]:
         feasible_runs += search.feasible is not None
         if search.settled or feasible_runs > (search.incumbent.error > POLISH * search.eps):
             return
-        yield from _barrier(search, rung, restart(origin, number, search.random))
+        if search.restated and not search.feasible and number // 4 % 2 == 0:  # every other round of the ladder
+            yield from _restated(search, rung, restart(Point(search.restated, origin.x), number, search.random))
+        else:
+            yield from _barrier(search, rung, restart(origin, number, search.random))
 
 
 def restoration(search: Search) -> Iterable[Iterate]:

@@ -12,6 +12,7 @@ from nsdp.linalg.cost import LARGEST_FACTORED, widest_block
 from nsdp.linalg.lyapunov_block import LyapunovBlock
 from nsdp.model.conic import Conic, conic_form
 from nsdp.model.point import Iterate
+from nsdp.model.restated import Restated
 from nsdp.solving.incumbent import Answer, Incumbent
 from nsdp.subproblems.convex import Shape
 from nsdp.subproblems.qsdp import Qsdp
@@ -58,6 +59,10 @@ class Search:
         return widest_block(cone, A) > LARGEST_FACTORED and bool(
             self.model.equalities or not LyapunovBlock.detect(cone, A)
         )
+
+    @cached_property
+    def restated(self) -> Restated | None:
+        return None if self.model.convex else Restated.of(self.start.point)
 
     @cached_property
     def conic(self) -> Conic | None:

@@ -11,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from nsdp.algorithms.interior_point.levelling import Centre, Levelling
-from nsdp.algorithms.interior_point.path import NO_PROGRESS, Path, Settings
+from nsdp.algorithms.interior_point.path import Path, Settings
+from nsdp.algorithms.interior_point.standstill import NO_PROGRESS
 from nsdp.core.arrays import Array
 from nsdp.core.parameters import at_least, between, checked, positive
 from nsdp.model.optimality import OptimalityTest, infeasibility
@@ -93,5 +94,5 @@ class InteriorPoint(Algorithm):
                 return Ending(Status.stalled, "The barrier method has converged.")
             if path.nears_its_end():
                 path.release_reserve()
-            if (reason := path.standstill(report) or path.update(report)) or levelling.out_of_patience:
+            if (reason := path.update(report)) or levelling.out_of_patience:
                 return Ending(Status.stalled, reason or NO_PROGRESS)

@@ -120,6 +120,7 @@ class Barrier:
         self._lyapunov = None if len(point.g) else LyapunovBlock.detect(cone, point.A)
         if self._lyapunov:  # its block holds P, and a hold on P's entries would only hamper the conjugate gradients
             confinement.pulls[self._lyapunov.variables] = 0
+        self._to_boundary = TO_BOUNDARY
         self._correct = InertiaCorrection()
 
     def set_mu(self, mu: float) -> None:
@@ -168,10 +169,8 @@ class Barrier:
         sigma = norm(self._D * point.g) / self.rho / self._D**2
         reach = _reach(point)
         assumed_curvature = max(largest(point.gradient * reach), self.mu) / reach**2
-        matrices, added = (
-            Matrices(H, point.G, point.A, scaling.operator(), sigma),
-            pull + self._damping * assumed_curvature,
-        )
+        matrices = Matrices(H, point.G, point.A, scaling.operator(), sigma)
+        added = pull + self._damping * assumed_curvature
         if self._lyapunov and self._lyapunov.holds(point.A):
             with contextlib.suppress(np.linalg.LinAlgError):
                 added_beside_P, system = added.copy(), LyapunovSystem(self._lyapunov)
@@ -188,9 +187,8 @@ class Barrier:
         centre = mu * system.scaling.inverse()
         gradient = point.gradient - left_times(centre - mu * self.confinement.price, point.A)
         gradient = gradient + mu * self.confinement.pull(point) * point.x
-        dx, dy, dz = system.newton.solve(
-            left_times(y, point.G) - gradient, -point.g - system.newton.matrices.sigma * y, 0 * z
-        )
+        sigma = system.newton.matrices.sigma
+        dx, dy, dz = system.newton.solve(left_times(y, point.G) - gradient, -point.g - sigma * y, 0 * z)
         dx = dx + self._off_saddle(system, gradient)
         slope, violation = float(gradient @ dx), norm(self._D * point.g)
         gain = violation - norm(self._D * (point.g + point.G @ dx)) if len(y) else 0.0

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nsdp.algorithms.interior_point.standstill import WINDOW
 from nsdp.core.arrays import Array
 from nsdp.core.clock import seconds_left
 from nsdp.model.optimality import LOOSEST_INACCURATE, OptimalityTest
@@ -18,7 +19,6 @@ from nsdp.solving.algorithm import Ending
 from nsdp.solving.incumbent import Finding
 from nsdp.solving.result import Status
 
-LEAST_WINDOW = 40  # steps; over fewer, a run can seem level while it turns a corner
 WINDOW_SHARE = 3  # a fall like 1/k² has about as much left as its latest third gave
 GROWTH = 1.2  # over the window, at a level objective; a variable that converges has stopped by then
 TOTAL_GROWTH = 10  # since the first centred point, to tell growth without bound from a slow drift
@@ -87,7 +87,7 @@ class Levelling:
         return self._level(size)
 
     def _level(self, size: float) -> Finding | None:
-        began = self._steps - max(LEAST_WINDOW, self._steps // WINDOW_SHARE)
+        began = self._steps - max(WINDOW, self._steps // WINDOW_SHARE)
         if not (before := [own for step, own in self._centres if step <= began]):
             return None
         best, earlier = min((own for _, own in self._centres), key=_bound), min(before, key=_bound)

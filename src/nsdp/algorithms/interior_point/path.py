@@ -10,11 +10,11 @@ has a local minimum. `relative` shifts by a multiple of a strictly feasible bloc
 `keep` holds the strictly feasible blocks above that share of their starting values.
 """
 
-import statistics
 from collections import deque
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.sparse.linalg import lsqr
 
 from nsdp.algorithms.interior_point.barrier import NEAR_CENTRE, Barrier, Report
@@ -22,15 +22,14 @@ from nsdp.algorithms.interior_point.confinement import Confinement, uneven
 from nsdp.algorithms.interior_point.levelling import GROWTH, Centre
 from nsdp.algorithms.interior_point.relative import RelativeElastic, coupling
 from nsdp.algorithms.interior_point.sizes import block_sizes, objective_variation, scaled_margins
-from nsdp.core.arrays import Array, norm
+from nsdp.algorithms.interior_point.standstill import STUCK, WINDOW, Standstill
+from nsdp.core.arrays import Array, Sparse, diagonal
 from nsdp.model.elastic import Elastic
 from nsdp.model.optimality import infeasibility
 from nsdp.model.point import Iterate, Point
 from nsdp.model.probe import probe
 from nsdp.model.restated import Restated
 from nsdp.solving.incumbent import POLISH, Incumbent
-
-NO_PROGRESS = "The objective has stopped changing, short of a stationary point."
 
 # Lowering μ. Gaps are relative to the objective's size.
 CENTRED = 0.5  # is asked for along curved constraints, where a small μ narrows the valleys that are left to follow
@@ -59,13 +58,6 @@ PACED_GAP = 0.3  # while ρ rises, μ rises too until the gap is this large, or 
 MOST_RAISES = 50  # of ρ; even the slowest growth has passed any useful value by then
 FIRST_RAISES = 12  # are not judged, as t may not respond while the confinement outweighs ρ
 STUCK_RAISES = 3  # in a row, over which t changes by less than STUCK
-STUCK = 0.01  # a relative change of the shift or the violation that counts as none
-FAILED_STEPS = 10  # in a row with no length; the damping has by then grown past all use
-NO_LENGTH = 1e-8  # moves the iterate by about its rounding
-WINDOW = 40  # steps, over which progress is judged
-LONG_SEARCH = 160  # steps with a shift; few searches that succeed take longer
-RESTORING = 0.7  # a violation that falls to this share over the window is progress enough
-SHORT_STEP = 0.03  # a median length at which the whole window is worth about one full step
 
 
 class Settings(NamedTuple):
@@ -86,9 +78,13 @@ class Settings(NamedTuple):
 
 
 def _refitted(iterate: Iterate) -> Iterate:
-    """With y from least squares. Where an equality's gradient vanishes, y grows and Newton's estimate lags behind."""
-    change = lsqr(iterate.point.G.T, iterate.lagrangian_gradient, atol=0, btol=0, iter_lim=WINDOW)[0]
-    return Iterate(iterate.point, iterate.y + change, iterate.z)
+    """Fit y, and a factor for each block of z, by least squares. Where multipliers diverge, Newton's lag behind."""
+    point, z, m = iterate.point, iterate.z, len(iterate.y)
+    blocks = Sparse((z, np.arange(len(z)), point.cone.starts), shape=(point.cone.block_count, len(z)))
+    rows = sp.vstack([diagonal(np.abs(iterate.y)) @ point.G, blocks @ point.A])
+    change = lsqr(rows.T, iterate.lagrangian_gradient, atol=0, btol=0, conlim=0, iter_lim=WINDOW)[0]
+    factors = np.maximum(1 + change[m:], 0)[point.cone.block_of]
+    return Iterate(point, iterate.y + np.abs(iterate.y) * change[:m], factors * z)
 
 
 class Path:
@@ -97,14 +93,12 @@ class Path:
     def __init__(self, settings: Settings, start: Point, incumbent: Incumbent, y: Array | None) -> None:
         self._settings, self._incumbent, self._sizes = settings, incumbent, block_sizes(start)
         self._steps = 0  # since the parameters last changed
-        self._shifted_steps = 0
-        self._factor = 1.0  # by which μ last fell, if one step has been taken since
+        self._standstill = Standstill(incumbent.eps)
+        self._factor = 1.0  # by which μ last fell
         self._is_spent = False
         self._centre: Centre | None = None
         self._shifts: list[float] = []  # t at each rise of ρ
         self._objectives = deque[float](maxlen=CREEPING_STEPS)
-        self._recent_shifts = deque[float](maxlen=WINDOW)
-        self._recent = deque[tuple[float, float, float]](maxlen=WINDOW)
         self._tilt = settings.tilt * uneven(start.cone, settings.seed) if settings.tilt else 0 * start.c
         shifted = scaled_margins(start) < settings.margin
         self._begin(start, shifted, self._sizes[start.cone.block_of], settings.feasibility_first)
@@ -152,7 +146,6 @@ class Path:
         before, self._centre = self.barrier.current, None
         report = self.barrier.step(self._reduction)
         self._steps += 1
-        self._shifted_steps += self.elastic is not None
         if self.elastic and self._shift > LARGEST_SHIFT:
             self.barrier.current, report = before, Report.refused(report.regularisation)
             self.elastic.penalty *= PENALTY_JUMP
@@ -162,7 +155,9 @@ class Path:
         if self.nears_its_end():
             z = self.barrier.confinement.own_multipliers(own.point, own.z, self.barrier.mu)
             own = Iterate(own.point, own.y, z)
-            self.current = self._of_the_model(_refitted(own) if norm(own.y) > GROWTH * norm(before.y) else own)
+            self.current = self._of_the_model(
+                _refitted(own) if own.multiplier_norm > GROWTH * before.multiplier_norm else own
+            )
         return report
 
     def _of_the_model(self, iterate: Iterate) -> Iterate:
@@ -211,6 +206,9 @@ class Path:
 
     def update(self, report: Report) -> str | None:
         """Change the parameters after a step, or give the reason why the path ends."""
+        shift = self._shift if self.elastic else None
+        if reason := self._standstill.reason(self.current.point, report.length, shift, self.size):
+            return reason
         centred = report.decrement <= NEAR_CENTRE
         if self.elastic:
             # Equalities that are yet to be met may leave the cone no interior.
@@ -264,26 +262,3 @@ class Path:
         """Evaluate the changed problem afresh, with the multipliers scaled by `factor`."""
         old = self.barrier.current
         self.barrier.current = Iterate(Point(old.point.model, old.point.x), factor * old.y, factor * old.z)
-
-    def _is_futile(self) -> bool:
-        if not (self.elastic and self.current.point.violation > self._settings.eps):
-            return False
-        self._recent_shifts.append(self._shift)
-        return self._shifted_steps > LONG_SEARCH and self._shift > RESTORING * self._recent_shifts[0]
-
-    def standstill(self, report: Report) -> str | None:
-        """The reason to give up, if the latest steps have led nowhere."""
-        self._recent.append((self.current.point.f, self.current.point.violation, report.length))
-        objectives, violations, lengths = zip(*self._recent)
-        if len(lengths) > FAILED_STEPS and max(lengths[-FAILED_STEPS:]) < NO_LENGTH:
-            return "The barrier method's line search fails."
-        if self._is_futile():
-            return "The constraints are approached too slowly."
-        if len(lengths) < WINDOW or violations[-1] < RESTORING * violations[0]:
-            return None
-        level = max(objectives) - min(objectives) <= self._incumbent.eps * self.size
-        if level and max(violations) - min(violations) <= STUCK * violations[-1]:
-            return NO_PROGRESS
-        if min(violations) > 0 and statistics.median(lengths) < SHORT_STEP:
-            return "The steps towards feasibility have become very short."
-        return None

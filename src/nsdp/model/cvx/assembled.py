@@ -83,7 +83,7 @@ class Assembled:
             model = ExpressionModel(self._f, self._g, self._c, self._cone, outputs_of(atoms, *self.variable_layout))
             model.convex, model.dear_hessian, quadratic = self._convex, any(map(_is_dear, atoms)), None
         if model.convex and self._is_flat() and all(atom.function is product or _is_log_det(atom) for atom in atoms):
-            model.as_conic = lambda: Conic(quadratic or self._quadratic(), self._norms(), self._log_dets())
+            model.as_conic = lambda: Conic(quadratic or self._quadratic(), self.norms, self._log_dets())
         return model
 
     def _is_flat(self) -> bool:
@@ -125,7 +125,8 @@ class Assembled:
             terms.append(LogDet(-weight, rows.on_x, rows.offset))
         return tuple(terms)
 
-    def _norms(self) -> tuple[Norms, ...]:
+    @cached_property
+    def norms(self) -> tuple[Norms, ...]:
         program, found = self._program, []
         counts = [each.rows.size for each in program.scalars] + [each.shape[0] for each in program.matrices]
         firsts = dict(zip(map(id, program.scalars + program.matrices), np.cumsum([0, *counts])))

@@ -1,6 +1,7 @@
 """A Model from a translated CVXPY problem, and the way back to CVXPY's values and duals."""
 
 import bisect
+import copy
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,6 +12,7 @@ from nsdp.core.arrays import Array
 from nsdp.core.memory import refusing_overflow
 from nsdp.core.threads import quietly
 from nsdp.model.base import Model
+from nsdp.model.conic import Conic
 from nsdp.model.cvx.affine import Symbol, one_after_another
 from nsdp.model.cvx.assembled import Assembled, ExpressionModel
 from nsdp.model.cvx.atoms.table import name_of
@@ -23,6 +25,7 @@ from nsdp.model.cvx.real_form import RealForm, own_dual, real_value
 from nsdp.model.cvx.translate import Translation
 from nsdp.model.cvx.written import Written
 from nsdp.model.point import Point
+from nsdp.model.quadratic import QuadraticModel
 
 
 class _Names(Sequence[str]):
@@ -100,6 +103,18 @@ class TranslatedProblem:
         if any(rows.on_t.nnz for rows in self._implicit.values()):
             self._inner_outputs = outputs_of(program.atoms, *self._assembly.variable_layout)
         self.model.as_written, self.model.relaxed = self._as_written, program.relaxed
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the problem is real and convex, and has no expression that only a problem of its own defines."""
+        return self._convex and not (self._form.is_complex or self._implicit)
+
+    def with_model(self, model: QuadraticModel) -> "TranslatedProblem":
+        """A copy for a model that differs only in the values of the problem's Parameters."""
+        other, norms = copy.copy(self), self._assembly.norms
+        other.model, other._written = model, self._written.refreshed()
+        model.as_written, model.as_conic = other._as_written, lambda: Conic(model, norms)
+        return other
 
     def _into_domains(self, start: Array, nonlinear: Chain | NonlinearPart, fixed: list[Any]) -> Array:
         domains = self._assembly.rows(self._translation.program.domains)

@@ -1,6 +1,6 @@
 """The walk over a real CVXPY problem that turns it into a Program."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import cvxpy as cp
@@ -34,9 +34,17 @@ class Translation:
 
     Variables start at their entry in `values`, if they have one. With `detached`, the arguments of a convex model's
     logarithms and powers are variables of their own, so that the start is inside their domains whatever the data.
+    The given `parameters` become the program's first variables.
     """
 
-    def __init__(self, form: RealForm, convex: bool, values: Mapping[Any, Any], detached: bool = False) -> None:
+    def __init__(
+        self,
+        form: RealForm,
+        convex: bool,
+        values: Mapping[Any, Any],
+        detached: bool = False,
+        parameters: Sequence[Any] = (),
+    ) -> None:
         self.program, self.convex, self._detached, self._split = Program(), convex, detached, form.split
         self.sense = -1.0 if isinstance(form.objective, cp.Maximize) else 1.0
         # By identity, so each entry keeps its expression alive.
@@ -44,6 +52,7 @@ class Translation:
         self.implicit: dict[int, Affine] = {}  # by identity, the expressions that only a problem of their own defines
         self._random = np.random.default_rng(0)
         self._known: dict[int, Affine] = {}  # by CVXPY's id: the model's variables, and those that atoms bring
+        self._parameters = {id(each): self.program.variable(np.ones(each.size)) for each in parameters}
         self.entries = {variable: self._declared(variable, values.get(variable)) for variable in form.variables}
         twins = ([*self.entries[real].terms, *self.entries[imaginary].terms] for real, imaginary in form.twins())
         self._twins = [(symbols[0], symbols[1]) for symbols in twins if symbols]
@@ -119,6 +128,8 @@ class Translation:
     def _visit(self, expression: Any, push: int) -> Affine:
         if isinstance(expression, cp.Variable):
             return self._known[expression.id]
+        if id(expression) in self._parameters:
+            return self._parameters[id(expression)]
         key = (id(expression), push)
         if key not in self._seen:
             require_coefficients(expression.size)
@@ -131,7 +142,7 @@ class Translation:
             return Affine.constant(np.zeros(0))
         if name in ("indicator", "PartialProblem"):
             self.implicit[id(expression)] = vector = self._inner_problem(expression, push)
-        elif not expression.variables():
+        elif not (expression.variables() or (self._parameters and expression.parameters())):
             vector = constant(expression)
         elif not isinstance(expression, cp.atoms.atom.Atom):
             raise InputError(f"{name} is not supported")
@@ -184,6 +195,8 @@ class Translation:
         name = name_of(atom)
         if name not in ("MulExpression", "QuadForm") or not all(0 < a.ndim <= 2 and a.size for a in atom.args):
             return None
+        if self._parameters and any(argument.parameters() and not argument.variables() for argument in atom.args):
+            return None
         if name == "MulExpression" and (matrix := sparse_constant(atom.args[0])) is not None:
             return left_product(matrix, self._argument(atom, 1, push))
         if (matrix := sparse_constant(atom.args[1])) is None:
@@ -219,7 +232,7 @@ class Translation:
         return bound
 
     def _pinched(self, use: Use, rule: Rule, arguments: list[Affine], value: Affine) -> Affine:
-        """A bound that is held to the atom's value. Unlike the value alone, it has multipliers at a kink."""
+        """Replace the atom by an epigraph variable that is constrained to equal it. That has multipliers at a kink."""
         bound = self._bound(use, rule, arguments)
         self.program.nonnegative((value - bound) * float(natural_push(use.atom)))
         return bound

@@ -22,6 +22,7 @@ class Written:
         """The values of the expressions whose identities are `given` come with the variables'."""
         self._given = given
         self._steps: list[tuple[Any, list[int] | None]] = []  # an atom's numerics and its arguments, or a leaf
+        self._constants: dict[int, Any] = {}  # by step
         self._places: dict[int, int] = {}
         self._results = [self._record(expression) for expression in expressions]
 
@@ -35,11 +36,18 @@ class Written:
             elif isinstance(expression, cp.Variable):
                 self._steps.append((expression, None))
             else:
-                value = expression.value if expression.size else np.zeros(expression.shape)
-                kept = value if isinstance(expression, cp.Constant) else copy.deepcopy(value)
-                self._steps.append((kept if sp.issparse(kept) else np.asarray(kept), None))
+                self._constants[len(self._steps)] = expression
+                self._steps.append((_present_value(expression), None))
             self._places[id(expression)] = len(self._steps) - 1
         return self._places[id(expression)]
+
+    def refreshed(self) -> "Written":
+        """A copy with the Parameters' present values."""
+        other = copy.copy(self)
+        other._steps = list(self._steps)
+        for step, expression in self._constants.items():
+            other._steps[step] = _present_value(expression), None
+        return other
 
     def __call__(self, values: Mapping[Any, Array]) -> list[Array]:
         """Each expression flattened by columns, for the given values of the variables. NaN marks an undefined one."""
@@ -52,6 +60,12 @@ class Written:
             results.append(value if sp.issparse(value) else np.asarray(value))
         chosen = (results[place] for place in self._results)
         return [np.ravel(value.toarray() if sp.issparse(value) else value, order="F") for value in chosen]
+
+
+def _present_value(expression: Any) -> Any:
+    value = expression.value if expression.size else np.zeros(expression.shape)
+    kept = value if isinstance(expression, cp.Constant) else copy.deepcopy(value)
+    return kept if sp.issparse(kept) else np.asarray(kept)
 
 
 def _numerics(atom: Any) -> Callable[[list[Any]], Any]:

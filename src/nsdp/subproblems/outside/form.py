@@ -29,18 +29,24 @@ class ConicForm:
         self.equalities, self.scalars = model.equalities, int((plain < cone.scalars).sum())
         self.orders = cone.block_orders[plain[self.scalars :]].tolist()
         self.lengths = [1 + norms.blocks.shape[1] for norms in conic.norms for _ in norms.sums] + [3] * len(pairs)
-        unit = identity(cone.size)
-        rows = unit[np.isin(cone.block_of, plain)]
-        in_norms = [_norm_rows(unit, cone.starts[norms.blocks]) for norms in conic.norms]
-        in_pairs = sp.kron(identity(len(pairs)), _AS_SECOND_ORDER) @ unit[np.add.outer(pairs, range(3)).ravel()]
-        self._pick = pick = sp.vstack([rows[: self.scalars], *in_norms, in_pairs, rows[self.scalars :]], format="csr")
-        self.A = sp.vstack([model.G, pick @ model.A], format="csr")[:, self._variables]
-        self.b, self.q = np.concatenate([model.g0, pick @ model.c0]), model.q[self._variables]
+        self.A, self.P, self.q, self._pick = sp.vstack([model.G, model.A], format="csr"), model.H, model.q, None
+        self.b = np.concatenate([model.g0, model.c0])
+        if self.lengths:
+            unit = identity(cone.size)
+            rows = unit[np.isin(cone.block_of, plain)]
+            in_norms = [_norm_rows(unit, cone.starts[norms.blocks]) for norms in conic.norms]
+            in_pairs = sp.kron(identity(len(pairs)), _AS_SECOND_ORDER) @ unit[np.add.outer(pairs, range(3)).ravel()]
+            self._pick = pick = sp.vstack(
+                [rows[: self.scalars], *in_norms, in_pairs, rows[self.scalars :]], format="csr"
+            )
+            self.A = sp.vstack([model.G, pick @ model.A], format="csr")[:, self._variables]
+            self.b, self.q = np.concatenate([model.g0, pick @ model.c0]), model.q[self._variables]
+            self.P = model.H[self._variables][:, self._variables]
         exponentials = [self._add_log_det(term) for term in conic.log_dets]
         self.exponentials = sum(len(offset) for _, offset in exponentials) // 3
         for rows, offset in exponentials:
             self._add_rows(rows, offset)
-        self.P = _widened(model.H[self._variables][:, self._variables], len(self.q), len(self.q))
+        self.P = _widened(self.P, len(self.q), len(self.q)) if exponentials else self.P
 
     def _add_rows(self, rows: Sparse, offset: Array) -> None:
         parts = [_widened(part, part.shape[0], len(self.q)) for part in (self.A, rows)]
@@ -79,13 +85,15 @@ class ConicForm:
         z = step.z.copy()
         for norms in self._conic.norms:
             z[self._conic.quadratic.cone.starts[norms.blocks[:, 0]]] = 2 * z[norms.sums]
-        x, duals = step.x[self._variables], np.append(step.y, self._pick @ z / self._pick.power(2).sum(axis=1))
+        z = z if self._pick is None else self._pick @ z / self._pick.power(2).sum(axis=1)
+        x, duals = step.x[self._variables], np.append(step.y, z)
         return np.pad(x, (0, len(self.q) - len(x))), np.pad(duals, (0, len(self.b) - len(duals)))
 
     def step(self, v: Array, duals: Array, is_ray: bool = False) -> Step:
         """The model's own point and multipliers."""
         model, m = self._conic.quadratic, self.equalities
-        x, z = np.zeros(model.size), duals[m : m + self._pick.shape[0]] @ self._pick
+        x, z = np.zeros(model.size), duals[m : m + (model.cone.size if self._pick is None else self._pick.shape[0])]
+        z = z if self._pick is None else z @ self._pick
         x[self._variables] = v[: self._variables.sum()]
         c = (not is_ray) * model.c0 + model.A @ x if self._conic.norms else z
         for norms in self._conic.norms:

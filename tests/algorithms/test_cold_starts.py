@@ -34,7 +34,7 @@ def test_further_starts_find_the_deeper_well_and_repeat():
 def test_a_given_start_means_one_local_solve(start, options):
     result = solve(*wells(**start), **options)
     assert result.starts == (1, 1)
-    assert result.x[0] > 0
+    assert result.status == "solved" and result.x[0] > 0
 
 
 def test_a_limit_cuts_the_starts_short_and_not_the_answer():

@@ -68,13 +68,13 @@ def test_a_descriptor_plant_gets_the_generalised_riccati_gain():
 
 
 def test_a_controller_of_full_order_reaches_the_lqg_cost():
-    noise = {"B1": np.eye(3, 4), "D21": np.eye(1, 4, 3)}
+    noise = {"B1": np.eye(3, 4) / 4, "D21": np.eye(1, 4, 3)}
     # The iterates drift among equivalent controllers without becoming stationary, which no optimal status may hide.
     statuses = ("solved", "solved_inaccurate", "stalled")
     F, figures, _ = design({"A": A, "B": B, "C": C} | noise, statuses, cost="h2", order=3)
     X = scipy.linalg.solve_continuous_are(A, B, UNIT, np.eye(2))
-    Y = scipy.linalg.solve_continuous_are(A.T, C.T, UNIT, np.eye(1))
-    assert figures["true_cost"] == pytest.approx(np.trace(X) + np.trace(Y @ X @ B @ B.T @ X), rel=1e-4)
+    Y = scipy.linalg.solve_continuous_are(A.T, C.T, UNIT / 16, np.eye(1))
+    assert figures["true_cost"] == pytest.approx(np.trace(X) / 16 + np.trace(Y @ X @ B @ B.T @ X), rel=1e-4)
     (Dk, Ck), (Bk, Ak) = (np.hsplit(rows, [1]) for rows in np.vsplit(F, [2]))
     assert np.linalg.eigvals(np.block([[A + B @ Dk @ C, B @ Ck], [Bk @ C, Ak]])).real.max() < 0
 

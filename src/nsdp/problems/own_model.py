@@ -1,8 +1,9 @@
 """A family made of any function that returns a problem."""
 
+import contextlib
 import functools
 import hashlib
-import importlib
+import importlib.util
 import inspect
 import sys
 from collections.abc import Callable
@@ -66,7 +67,9 @@ class OwnModel(Family):
         return [Path(source)] if source else []
 
     def build(self, data: Data) -> Problem:
-        problem = self._function(**self._keywords)
+        folder = getattr(self._module, "__nsdp_folder__", None)
+        with contextlib.chdir(folder) if folder else contextlib.nullcontext():
+            problem = self._function(**self._keywords)
         if not isinstance(problem, Problem | cp.Problem):
             raise InputError(
                 f"{self.source} must return a CVXPY problem or an nsdp.Problem, not {type(problem).__name__}"
@@ -78,6 +81,9 @@ def _load(place: str) -> ModuleType:
     path = Path(place).expanduser()
     if place.endswith(".py") and not path.is_file():
         raise InputError(f"{place}: file not found")
+    folder = path.resolve().parent if place.endswith(".py") else Path.cwd()
+    if str(folder) not in sys.path:  # so that it can import the modules beside it, as a script can
+        sys.path.append(str(folder))
     try:
         return _run_file(path.resolve(), path.read_bytes()) if place.endswith(".py") else importlib.import_module(place)
     except (Exception, SystemExit) as error:
@@ -85,17 +91,25 @@ def _load(place: str) -> ModuleType:
 
 
 def _run_file(path: Path, code: bytes) -> ModuleType:
-    """Once for each content. It can import the modules beside it, as a script can."""
-    name = f"nsdp_model_{hashlib.sha256(bytes(path) + code).hexdigest()[:12]}"
-    if name in sys.modules:
+    """Once for each content. If its top level changes the working folder, that holds only while its function runs."""
+    name = _module_name(path)
+    if getattr(sys.modules.get(name), "__nsdp_code__", None) == code:
         return sys.modules[name]
     sys.modules[name] = module = ModuleType(name)
-    module.__file__ = str(path)
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))
+    module.__file__, module.__spec__ = str(path), importlib.util.spec_from_file_location(name, path)
     try:
-        exec(compile(code, path, "exec"), vars(module))
+        with contextlib.chdir(before := Path.cwd()):
+            exec(compile(code, path, "exec"), vars(module))
+            vars(module).update(__nsdp_code__=code, __nsdp_folder__=Path.cwd() if Path.cwd() != before else None)
     except BaseException:
         del sys.modules[name]
         raise
     return module
+
+
+def _module_name(path: Path) -> str:
+    """Its own if that leads to this file, so that another process can import its functions."""
+    with contextlib.suppress(ValueError):
+        if path.stem.isidentifier() and (spec := importlib.util.find_spec(path.stem)) and spec.origin == str(path):
+            return path.stem
+    return f"nsdp_model_{hashlib.sha256(bytes(path)).hexdigest()[:12]}"

@@ -31,7 +31,7 @@ from nsdp.study.pipeline import scaffold, stages
 from nsdp.study.runs.record import find_runs
 from nsdp.study.tracking import ui
 from nsdp.study.tracking.mirror import mirror
-from nsdp.study.workers.pool import start_early
+from nsdp.study.workers.pool import dismiss, start_early
 
 
 @plain_warnings()
@@ -54,6 +54,9 @@ def main(own_process: bool = False) -> None:
     except KeyboardInterrupt:
         print("nsdp: interrupted. Finished runs are kept, and the same command resumes.", file=sys.stderr)
         sys.exit(130)
+    finally:
+        if own_process:
+            dismiss()
 
 
 def _refuse(error: Exception) -> NoReturn:

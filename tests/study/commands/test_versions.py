@@ -109,12 +109,17 @@ def test_an_edit_during_a_sweep_is_stored_as_what_ran(study):
     assert list(nsdp.study.load_runs().query("`version.present`")["objective"].round(3)) == [1] * 4
 
 
+MATRIX_MARKET = "%%MatrixMarket matrix array real general\n1 1\n"
 READS = {
     "by seed": ("", "pass", "np.loadtxt(f'data/inst_{seed}.txt')", "data/inst_1.txt", 1),
     "beside the file": ("X = np.loadtxt(Path(__file__).parent / 'data' / ('inst_0' + '.txt'))", "pass", "X", None, 2),
     "cached": ("load = functools.cache(np.loadtxt)", "pass", "load('data/inst_0.txt')", None, 2),
     "after a chdir": ("", "os.chdir('data')", "np.loadtxt('inst_0.txt')", None, 2),
     "listed": ("", "pass", "len(glob.glob('data/*.txt')) - 1", "data/inst_9.txt", 2),
+    "in a bare folder": ("from lib.deep import k", "pass", "k.X", "lib/deep/k.py", 2),
+    "optional": ("try: from local import X\nexcept ImportError: X = 1", "pass", "X", "local.py", 2),
+    "by compiled code": ("import scipy.io", "pass", "scipy.io.mmread('m.mtx')[0, 0]", "m.mtx", 2),
+    "after a chdir on import": ("os.chdir('data')", "pass", "np.loadtxt('inst_0.txt')", None, 2),
     "from above": ("sys.path.insert(0, '..'); from above import X", "pass", "X", "../above.py", 2),
     "imported late": ("", "sys.path.insert(0, '..'); from above import X", "X", "../above.py", 2),
 }
@@ -125,20 +130,30 @@ def test_whatever_a_run_reads_is_part_of_it(study, top, inside, extra, file, sta
     write_model(study, 0, top, inside, extra)
     for name, text in {"data/inst_0.txt": "1", "data/inst_1.txt": "1", "../above.py": "X = 1"}.items():
         study.write(name, text)
+    study.write("lib/deep/k.py", "X = 1")
+    study.write("m.mtx", f"{MATRIX_MARKET}1\n")
     assert "2 still" in study.nsdp(*OWN, "seed=0,1")
     study.write("notes.txt", "no run reads this")
     assert "0 still" in study.nsdp(*OWN, "seed=0,1")
-    study.write(file or "data/inst_0.txt", "X = 2" if file and file.endswith(".py") else "2")
+    study.write(
+        file or "data/inst_0.txt", {".py": "X = 2", ".mtx": f"{MATRIX_MARKET}2\n"}.get(Path(file or "").suffix, "2")
+    )
     assert f"{stale} still" in study.nsdp(*OWN, "seed=0,1")
     present = nsdp.study.load_runs().query("`version.present`")
     assert sorted(present["objective"].round(3)) == [1] * (2 - stale) + [2] * stale
 
 
 def test_what_a_run_writes_is_no_part_of_it(study):
-    write_model(study, inside="open('log.txt', 'a').write('x'); np.save('scratch.npy', 0.0); np.load('scratch.npy')")
+    write_model(study, inside="open('log.txt', 'a+').write('x'); np.save('scratch.npy', 0.0); np.load('scratch.npy')")
     study.nsdp(*OWN, "seed=0,1")
     Path("scratch.npy").unlink()
     assert "0 still" in study.nsdp(*OWN, "seed=0,1")
+
+
+def test_no_run_sees_what_an_earlier_one_left_behind(study):
+    write_model(study, top="seen = []", inside="seen.append(np.ones(1) / 0); np.seterr(all='raise')", extra="len(seen)")
+    study.nsdp("-m", "problem=model", "problem.source=mine:build", "seed=0,1,2")
+    assert list(nsdp.study.load_runs()["objective"].round(3)) == [2] * 3
 
 
 def test_a_plugin_that_asks_for_another_by_name_depends_on_it(study):

@@ -11,6 +11,11 @@ import pytest
 TUTORIAL = (Path(__file__).parents[3] / "docs/tutorial.md").read_text(encoding="utf-8")
 
 
+def rows(table):
+    found = re.findall(r"^ *(\w+ +\d +\d \w+) +(\S+) +(\S+) +\S+ +\S+ +(.*)", table, re.MULTILINE)
+    return [(names.split(), float(objective), float(iterations), rate) for names, objective, iterations, rate in found]
+
+
 def test_the_tutorial_runs(empty):
     top, (model, loading) = empty.path, re.findall(r"```python\n(.*?)```", TUTORIAL, re.DOTALL)
     new, sweep, report, study, experiment, sharing = re.findall(r"```sh\n(.*?)```", TUTORIAL, re.DOTALL)
@@ -23,7 +28,13 @@ def test_the_tutorial_runs(empty):
     run(new)
     root = empty.path = top / "mystudy"
     (root / "mine.py").write_text(model)
-    assert re.search(r"algorithm +n +runs +status +objective +iterations +seconds +residual +rate", run(sweep))
+    (shown,), printed = re.findall(r"```text\n(.*?)```", TUTORIAL, re.DOTALL), run(sweep)
+    assert shown.splitlines()[0].split() in [line.split() for line in printed.splitlines()]
+    assert len(rows(shown)) == 4
+    for (names, objective, iterations, rate), other in zip(rows(shown), rows(printed), strict=True):
+        # The count of iterations, and so a run's fitted rate, can move a little with the processor's rounding.
+        assert (names, pytest.approx(objective, rel=1e-6), pytest.approx(iterations, rel=0.15)) == other[:3]
+        assert re.search("[a-z_]+", rate)[0] in other[3]
     run(report)
     for row in pd.read_csv(root / "runs/report/runs.csv").to_dict("records"):
         A = np.random.default_rng(row["seed"]).normal(size=(row["problem.arguments.n"],) * 2)

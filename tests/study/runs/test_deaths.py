@@ -1,9 +1,13 @@
 """One bad run is one failed row."""
 
+import contextlib
+from pathlib import Path
+
 import pandas as pd
+import psutil
 import pytest
 
-from nsdp.study.runs import execution
+from nsdp.study.workers.process import is_alive
 
 IMPORTS = "import ctypes, re, sys"
 FAULTS = {
@@ -13,11 +17,13 @@ FAULTS = {
     "sys.exit(0)": "SystemExit: 0",
 }
 HANGING = """
-import re, nsdp
+import multiprocessing, re, time, nsdp
 
 def build(seed):
     def objective(x):
         if seed == 1 and x[0] != 1:
+            (child := multiprocessing.get_context("fork").Process(target=time.sleep, args=(200,))).start()
+            print(child.pid, file=open("child.txt", "w"), flush=True)
             re.match("(a*)*b", "a" * 99)  # never lets go of the interpreter
         return x @ x
     return nsdp.Problem(objective, [1.0])
@@ -44,7 +50,8 @@ def test_a_hang_ends_at_the_time_limit(study):
     assert "3 solved, 1 time_limit" in printed and "the worker hung while" in printed
     (hung,) = (record for record in study.records() if record.crashed)
     assert "mine.py" in hung.content["traceback"]
-    assert hung.content["finished"] - hung.content["started"] >= execution._GRACE
+    with contextlib.suppress(psutil.NoSuchProcess):
+        assert not is_alive(psutil.Process(int(Path("child.txt").read_text())))
 
 
 def test_a_study_outlives_a_death_while_an_instance_is_drawn(study):

@@ -30,10 +30,10 @@ class Batch:
     def __init__(self, wanted: Wanted) -> None:
         self.wanted = wanted
         self._earlier: set[Path] = set()
+        self._done: dict[Path, Path] = {}  # by place, what was up to date at the start
 
     def still_to_solve(self) -> Wanted:
         """One of each identity that has no result from the present files. What holds no result is set aside first."""
-        done = set()
         for place, folders in self._stored().items():
             for folder in folders:
                 try:
@@ -46,9 +46,9 @@ class Batch:
                 if record.worth_retrying:
                     set_aside(folder, f"{folder} ended in {record.content['result']['message']}")
                 else:
-                    done.add(place)
+                    self._done[place] = folder
         self._earlier = set(self._all_folders())
-        missing = {place: spec for place, spec in self.wanted.items() if place not in done}
+        missing = {place: spec for place, spec in self.wanted.items() if place not in self._done}
         solved = {identity for identity, twin in self._twins(missing).items() if not twin.worth_retrying}
         pending = {}
         for place, spec in missing.items():
@@ -71,7 +71,8 @@ class Batch:
 
         Where a file was edited meanwhile, that is the run which has just been solved, although it is out of date.
         """
-        found = {folder.with_name(key_of(folder)): folder for folder in self.new_folders()} | self.up_to_date()
+        new = {folder.with_name(key_of(folder)): folder for folder in self.new_folders()}
+        found = self._done | new | self.up_to_date()
         missing = {place: spec for place, spec in self.wanted.items() if place not in found}
         twins = self._twins(missing)
         found |= {place: _copy(twins[s.identity], s, place) for place, s in missing.items() if s.identity in twins}

@@ -117,10 +117,8 @@ def _prepare_instance(order: _Order, journal: Journal) -> Refusal | None:
             optimum = spec.family().optimum(data) if path else None
     except (Exception, SystemExit) as error:
         return Refusal(str(error)) if isinstance(error, InputError) else None
-    finally:
-        user_code.after_run(read := journal.account().files)
     if path:
-        store_instance(Instance(data, optimum, own_files(spec, read)["problem"]), path)
+        store_instance(Instance(data, optimum, own_files(spec, journal.account().files)["problem"]), path)
     return None
 
 
@@ -142,7 +140,9 @@ def _run(order: _Order, journal: Journal) -> Path | Refusal:
                     raise KeyboardInterrupt
                 content = {"result": figures_of(result), "checks": checks}
                 content |= write_answer(spec, instance, result, outputs)
-        except (Exception, SystemExit) as error:
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:
             if task.strict and instance is None and isinstance(error, InputError):
                 return Refusal(str(error))
             message = f"{type(error).__name__}: {error}".removesuffix(": ")
@@ -150,8 +150,7 @@ def _run(order: _Order, journal: Journal) -> Path | Refusal:
             result, history = None, pd.DataFrame()
         finally:
             journal.stage("storing", None)
-            user_code.after_run(read := journal.account().files)
-        return _store(task, started, read, content, history, result, outputs if result else None)
+        return _store(task, started, journal.account().files, content, history, result, outputs if result else None)
 
 
 def _stored_instance(task: Task, journal: Journal) -> Instance | None:

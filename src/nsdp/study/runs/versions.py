@@ -6,6 +6,7 @@ them read. The runs that agree with the present files are one version, and the r
 
 import collections
 import json
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -55,7 +56,7 @@ def one_version(records: Sequence[Record]) -> list[Record]:
 def _subject(record: Record, part: str) -> tuple[Any, ...]:
     """What has versions: a family, a function of the user's, or an algorithm."""
     settings = record.content["spec"][part]
-    return settings["name"], str(settings.get("source"))
+    return settings["name"], os.path.normpath(str(settings.get("source")))
 
 
 def _scope(record: Record, part: str) -> tuple[Any, ...]:

@@ -7,10 +7,15 @@ import os
 import sys
 import sysconfig
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
+
+import pandas as pd
+import scipy.io
 
 import nsdp
 from nsdp.study.config.digests import LISTING, digests_of, plain_name
@@ -19,13 +24,16 @@ from nsdp.study.workers.journal import Journal
 _LIBRARIES = (sysconfig.get_path("stdlib"), os.path.dirname(os.__file__), os.path.dirname(nsdp.__file__))
 _SYSTEM = ("/proc", "/sys", "/dev", "/etc", "/usr/lib", "/usr/share")
 _INSTALLED = tuple(f"{os.path.abspath(folder)}{os.sep}" for folder in (*_LIBRARIES, *_SYSTEM))
-_OPENING = ("open", "ctypes.dlopen", "sqlite3.connect")
+_OPENING = ("open", "ctypes.dlopen", "sqlite3.connect", "nsdp.read")
 _LISTING = ("os.listdir", "os.scandir")
 _EVENTS = frozenset((*_OPENING, *_LISTING, "import", "os.rename"))
+# These open their files in compiled code, where Python does not see it.
+_COMPILED_READERS = [(scipy.io, "mmread"), *((pd, f"read_{kind}") for kind in ("parquet", "feather", "orc", "hdf"))]
 _BYSTANDERS = {"linecache", "importlib.metadata", "importlib_metadata"}  # they read for tracebacks and versions
 _SEARCHES = {"_plugin_files", "_fill_cache"}  # ours and Python's own, for the modules in a folder
 
 _listeners: list[tuple[Journal, str]] = []
+_sought: dict[str, list[str]] = {}  # by name, the folders in which a module was looked for
 _inside = threading.local()
 
 
@@ -38,6 +46,7 @@ def recording(journal: Journal, part: str) -> Iterator[None]:
         yield
     finally:
         _listeners.pop()
+        _enter_failed_imports(journal, part)
         os.chdir(journal.folder)  # the user's code may have left it
 
 
@@ -49,6 +58,26 @@ def is_installed(path: str) -> bool:
 @functools.cache
 def _install() -> None:
     sys.addaudithook(_hear)  # a hook cannot be removed
+    for library, name in _COMPILED_READERS:
+        setattr(library, name, _announcing(getattr(library, name)))
+
+
+def _announcing(reader: Callable[..., Any]) -> Callable[..., Any]:
+    @functools.wraps(reader)
+    def read(*arguments: Any, **keywords: Any) -> Any:
+        sys.audit("nsdp.read", next(iter([*arguments, *keywords.values()]), None))
+        return reader(*arguments, **keywords)
+
+    return read
+
+
+def _enter_failed_imports(journal: Journal, part: str) -> None:
+    """A module that was not found, such as optional local settings, would change the run by appearing."""
+    while _sought:
+        name, folders = _sought.popitem()
+        places = (os.path.abspath(folder) for folder in folders if name not in sys.modules)
+        files = [plain_name(Path(place, f"{name}.py"), journal.folder) for place in places if not is_installed(place)]
+        journal.read(part, digests_of(files, Path(journal.folder)))
 
 
 def _hear(event: str, arguments: tuple[Any, ...]) -> None:
@@ -62,11 +91,15 @@ def _hear(event: str, arguments: tuple[Any, ...]) -> None:
 
 
 def _enter(event: str, arguments: tuple[Any, ...], journal: Journal, part: str) -> None:
+    if event == "import" and "." not in arguments[0] and not _is_incidental():
+        _sought[arguments[0]] = list(sys.path)
     target = arguments[1 if event in ("import", "os.rename") else 0]
     if target is None and event in _LISTING:
         target = os.curdir
     if not isinstance(target, str | bytes | os.PathLike):
         return
+    if event == "sqlite3.connect" and str(target).startswith("file:"):
+        target = url2pathname(urlsplit(str(target)).path)
     path = os.path.abspath(os.fsdecode(target))
     if is_installed(path):
         return
@@ -74,13 +107,13 @@ def _enter(event: str, arguments: tuple[Any, ...], journal: Journal, part: str) 
         _refuse_bytecode(path)
     elif event == "os.rename" or (event == "open" and _only_writes(arguments[2])):
         journal.wrote(plain_name(path, journal.folder))
-    elif not _is_incidental() and (event in _LISTING or not os.path.isdir(path)):
+    elif not _is_incidental() and (event != "open" or not os.path.isdir(path)):
         name = plain_name(path, journal.folder) + (LISTING if event in _LISTING else "")
         journal.read(part, digests_of([name], Path(journal.folder)))
 
 
 def _only_writes(flags: int) -> bool:
-    return bool(flags & (os.O_WRONLY | os.O_TRUNC | os.O_EXCL))
+    return bool(flags & (os.O_WRONLY | os.O_APPEND | os.O_TRUNC | os.O_EXCL))
 
 
 def _refuse_bytecode(path: str) -> None:

@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import loky
+import psutil
 from loky.process_executor import TerminatedWorkerError
 
 from nsdp.study.workers import process
@@ -27,6 +28,7 @@ from nsdp.study.workers.journal import Account, Journal
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 _OWN_FAULTS = ("SIGSEGV", "SIGABRT", "SIGBUS", "SIGFPE", "SIGILL")  # any other signal is sent from outside
+_WATCH_INTERVAL = 0.5  # seconds
 _idle: list[Any] = []
 
 
@@ -43,6 +45,7 @@ class _Assignment(NamedTuple):
     worker: Any
     task: Any
     journal: Journal
+    children: set[psutil.Process]  # that the task has been seen to start
 
 
 def supervised(
@@ -63,14 +66,16 @@ def supervised(
                     number, task = waiting.popleft()
                     journal = Journal(Path(scratch, f"{number}.jsonl"))
                     worker, future = _submit(process.perform, setting, work, task, journal)
-                    busy[future] = _Assignment(worker, task, journal)
+                    busy[future] = _Assignment(worker, task, journal, set())
                 try:
-                    ended = futures.wait(busy, return_when=futures.FIRST_COMPLETED).done
+                    ended = futures.wait(busy, _WATCH_INTERVAL, futures.FIRST_COMPLETED).done
                 except KeyboardInterrupt:
                     if not (patient and all(_interrupt(each.journal) for each in busy.values())):
                         raise
                     patient = False
                     continue
+                for assignment in () if ended else busy.values():
+                    _watch(assignment)
                 for future in ended:
                     assignment = busy.pop(future)
                     yield assignment.task, _answer(future, assignment)
@@ -102,15 +107,26 @@ def start_early() -> None:
         worker.submit(os.getpid)
 
 
+def dismiss() -> None:
+    """End the idle workers, with whatever threads and processes their tasks have left running."""
+    while _idle:
+        _idle.pop().shutdown(kill_workers=True)
+
+
 @functools.cache
 def _dismiss_at_exit() -> None:
     """A launcher's own worker waits for its children when it ends, and before that runs only these finalisers."""
-
-    def dismiss() -> None:
-        while _idle:
-            _idle.pop().shutdown(kill_workers=True)
-
     multiprocessing.util.Finalize(None, dismiss, exitpriority=100)  # before those that close loky's queues
+
+
+def _watch(assignment: _Assignment) -> None:
+    """Kill what a dead worker has started. A forked child keeps its pipes open, and so hides the death from loky."""
+    if number := assignment.journal.account().process:
+        assignment.children.update(process.descendants(number))
+        with suppress(psutil.NoSuchProcess):
+            if process.is_alive(psutil.Process(number)):
+                return
+        process.kill(assignment.children)
 
 
 def _interrupt(journal: Journal) -> bool:
@@ -122,6 +138,7 @@ def _interrupt(journal: Journal) -> bool:
 
 def _answer(future: Any, assignment: _Assignment) -> Any:
     if isinstance(error := future.exception(), TerminatedWorkerError):
+        process.kill(assignment.children)
         assignment.worker.shutdown()
         return _death(str(error), assignment.journal.account())
     _idle.append(assignment.worker)

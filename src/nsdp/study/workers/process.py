@@ -7,10 +7,11 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
 from typing import Any, NamedTuple
 
+import numpy as np
 import psutil
 from threadpoolctl import threadpool_limits
 
@@ -42,9 +43,12 @@ class Setting(NamedTuple):
 
 def prepare(supervisor: int) -> None:
     signal.signal(signal.SIGINT, _interrupt)
-    for name in ("SIGTERM", "SIGUSR1", "SIGUSR2"):  # a scheduler sends them to a whole job; the supervisor answers
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), lambda *_: None)
+    # A scheduler sends these to a whole job, and the supervisor answers them.
+    muted = [getattr(signal, name) for name in ("SIGTERM", "SIGUSR1", "SIGUSR2") if hasattr(signal, name)]
+    for number in muted:
+        signal.signal(number, lambda *_: None)
+    if sys.platform != "win32":
+        os.register_at_fork(after_in_child=lambda: [signal.signal(number, signal.SIG_DFL) for number in muted])
     threading.Thread(target=_end_with, args=(supervisor,), daemon=True).start()
     code_digest("solver")  # of the code that has just been loaded, whatever is edited later
     nsdp.solve(nsdp.problems.make("curved_disk"), starts=1)  # so that no run's time includes the first solve's imports
@@ -54,9 +58,28 @@ def prepare(supervisor: int) -> None:
 def _end_with(supervisor: int) -> None:
     with suppress(psutil.NoSuchProcess):
         parent = psutil.Process(supervisor)
-        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+        while is_alive(parent):
             threading.Event().wait(0.5)
+    kill(descendants(os.getpid()))
     os._exit(1)
+
+
+def descendants(number: int) -> list[psutil.Process]:
+    with suppress(psutil.NoSuchProcess):
+        return psutil.Process(number).children(recursive=True)
+    return []
+
+
+def kill(processes: Iterable[psutil.Process]) -> None:
+    for each in processes:
+        with suppress(psutil.NoSuchProcess):
+            each.kill()
+
+
+def is_alive(process: psutil.Process) -> bool:
+    with suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
 
 
 def _interrupt(*_: object) -> None:
@@ -72,13 +95,14 @@ def perform(
     """What `work` returns, and the texts of its warnings."""
     _interruptible.set()
     try:
-        with warnings.catch_warnings(record=True) as caught:
+        with warnings.catch_warnings(record=True) as caught, np.errstate():
             _enter(setting)
             with journal.opened():
                 answer = work(task, journal)
     finally:
         _interruptible.clear()
-        sys.stdout.flush()
+        with suppress(ValueError, OSError):  # the task has closed it
+            sys.stdout.flush()
     return answer, list(dict.fromkeys(str(warning.message) for warning in caught))
 
 

@@ -1,8 +1,7 @@
 """Loading a run's model and plugins in a worker, so that the run really opens every file that it depends on.
 
 Python imports a module once, and a function may cache what it reads. A second run in the same worker would then use
-files without opening them. So the user's modules are forgotten between runs, unless the last run read nothing beyond
-their import and none of those files has changed.
+files without opening them, and see whatever the first had left behind. So the user's modules are dropped between runs.
 """
 
 import importlib
@@ -16,7 +15,7 @@ from typing import Any
 from nsdp.problems.family import FAMILIES
 from nsdp.solving.algorithm import ALGORITHMS
 from nsdp.study.config import plugins
-from nsdp.study.config.digests import Files, digests_of, unchanged
+from nsdp.study.config.digests import digests_of
 from nsdp.study.config.spec import Spec
 from nsdp.study.workers.audit import is_installed, recording
 from nsdp.study.workers.journal import Journal
@@ -28,8 +27,6 @@ _REGISTRIES: tuple[dict[str, Any], ...] = (FAMILIES, ALGORITHMS)
 class _State:
     module_path: list[str] = field(default_factory=list)
     kept: set[str] = field(default_factory=set)  # the names of the modules that are not the user's
-    owners: tuple[Any, ...] | None = None  # the model and the plugins that are loaded
-    files: dict[str, Files] = field(default_factory=dict)  # that they read, by part
 
 
 _state = _State()
@@ -63,32 +60,24 @@ def begin_afresh(module_path: list[str]) -> None:
 
 def load(spec: Spec, journal: Journal) -> None:
     """Load the code that the run's settings name, and enter its files in the journal."""
-    methods = [method["name"] for method in (spec.algorithm, spec.start) if method]
-    plugged_in = [name for name in methods if not plugins.is_built_in(ALGORITHMS.get(name))]
-    owners = (spec.problem["name"], spec.problem.get("source"), plugged_in)
-    if owners != _state.owners or not all(map(unchanged, _state.files.values())):
-        _forget()
-        with recording(journal, "problem"):
-            spec.family()
-        with recording(journal, "algorithm"):
-            spec.method(), spec.start_method()
-        _state.owners, _state.files = owners, journal.account().files
+    _forget()
+    with recording(journal, "problem"):
+        spec.family()
+    with recording(journal, "algorithm"):
+        spec.method(), spec.start_method()
+    read = journal.account().files
     for part, names in spec.named_files().items():
-        journal.read(part, digests_of(set(names) - _state.files[part].keys()) | _state.files[part])
-
-
-def after_run(files: dict[str, Files]) -> None:
-    """Note what the run has read in all. Anything beyond the imports may now be in a cache of the user's."""
-    if files != _state.files:
-        _state.owners = None
+        journal.read(part, digests_of(set(names) - read[part].keys()))
 
 
 def _forget() -> None:
-    for name in [name for name in sys.modules if name not in _state.kept]:
-        if _is_the_users(sys.modules[name]):
-            del sys.modules[name]
-        else:
-            _state.kept.add(name)
+    new = {name: module for name, module in sys.modules.copy().items() if name not in _state.kept}
+    users = {
+        name for name, module in new.items() if _is_the_users(module)
+    }  # first, as a package's path needs its parent
+    _state.kept |= new.keys() - users
+    for name in users:
+        del sys.modules[name]
     for registry in _REGISTRIES:
         for name, kind in list(registry.items()):
             if isinstance(kind, type) and kind.__module__ not in sys.modules:
@@ -96,7 +85,6 @@ def _forget() -> None:
     plugins.unload()
     sys.path[:] = _state.module_path
     importlib.invalidate_caches()
-    _state.owners = None
 
 
 def _is_the_users(module: Any) -> bool:

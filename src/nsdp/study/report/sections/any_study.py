@@ -19,6 +19,7 @@ _MOST_PANELS = 16  # more would be too small to read
 _PROFILES_PER_FIGURE = 5  # more hide each other
 _LEAST_COSTS = {"iterations": 1, "seconds": 1e-3}  # so that no ratio is to zero
 _WIDE_RANGE = 50  # of a parameter's values, from which its axis is logarithmic
+_WIDEST_LABELS = 30  # characters that fit side by side under a panel
 _FIGURES = {
     "objective": "objective",
     "iterations": "iterations",
@@ -38,6 +39,9 @@ def write(page: Page, name: str, runs: Runs) -> None:
     caption = "Means over the seeds, with CPU seconds, and the median residual and order"
     page.table(f"{stem}_summary", caption, summary(runs.table, shown), {"objective": ".7g"})
     keys = [key for key in keys if key != PRESENT]
+    for key in (key for key in keys if key.startswith("version.")):
+        present = runs[key][runs[PRESENT]]
+        runs.table[key] = runs[key].where(~runs[key].isin(present), "present")
     of_method = [key for key in keys if key.startswith(("algorithm", "start", "time_limit", "version.algorithm"))]
     of_problem = [key for key in keys if key not in of_method]
     by_colour = of_method or [key for key in of_problem if key != "problem"]
@@ -107,6 +111,10 @@ def _draw_against(page: Page, stem: str, runs: Runs, key: str, others: list[str]
     figure = finished(grid, _name(key), "")
     for text, axes in grid.axes_dict.items():
         axes.set(title="", ylabel=text)
+        if not numeric and sum(map(len, places.unique())) > _WIDEST_LABELS:
+            axes.tick_params(axis="x", rotation=30)
+            for label in axes.get_xticklabels():
+                label.set_horizontalalignment("right")
         if text == _FIGURES["residual"] and (figures[text] > 0).any():
             axes.set_yscale("log")
             axes.autoscale(axis="y")

@@ -55,7 +55,8 @@ class Race:
             for iterate in entrant.rest:
                 yield iterate
                 self._iterations += 1
-                if _is_outlined(search) or self._is_beaten(search) or (self._has_feasible and self._is_over()):
+                is_late = self._has_feasible and self._is_over()
+                if is_late or _is_outlined(search) or self._is_beaten(search, iterate):
                     break
             if self._is_over() or (self._open_ended and self._has_seen_enough()):
                 break
@@ -86,10 +87,10 @@ class Race:
         margin = tolerance * search.incumbent.test.objective_scale(search.feasible.point) if search.feasible else 0.0
         return [entrant for entrant in self._entrants if abs(entrant.value - value) <= margin]
 
-    def _is_beaten(self, search: Search) -> bool:
-        """Whether it is far above the best start, or has been slow to become feasible although another start has."""
-        if not search.feasible and self._has_feasible and search.iterations > _OUTLINE_ITERATIONS / 3:
-            return True
+    def _is_beaten(self, search: Search, latest: Iterate) -> bool:
+        """Whether it is far above the best start, or is above it and slow to become feasible."""
+        if not search.feasible and search.iterations > _OUTLINE_ITERATIONS / 3:
+            return latest.point.f > self._leader.value
         centre = search.centre
         return bool(centre and centre.iterate.point.f - _BEATEN * centre.gap > self._leader.value)
 

@@ -11,6 +11,7 @@ from nsdp.cones import Cone
 from nsdp.cones.scaling import NesterovTodd
 from nsdp.core.arrays import Sparse, identity
 from nsdp.linalg.condensed import Condensed
+from nsdp.linalg.factor import factor
 from nsdp.linalg.line_search import backtrack
 from nsdp.linalg.lyapunov_block import LyapunovBlock
 from nsdp.linalg.lyapunov_system import LyapunovSystem
@@ -103,3 +104,13 @@ def test_a_sparse_pattern_is_analysed_once(monkeypatch):
 def test_the_line_search_takes_the_first_length_that_descends_enough():
     assert backtrack(lambda a: (a, (4 * a - 1) ** 2 if a < 1 else np.nan), 1.0, -0.8, 0.5) == (0.25, 0.25)
     assert backtrack(lambda a: (a, 1 + a), 1.0, -0.1) is None
+
+
+def test_a_sparse_step_meets_rows_that_share_a_variable_without_curvature():
+    """As in a power flow: u = T x defines the flows u, and further rows fix them."""
+    random, n = np.random.default_rng(0), 60
+    unit, T = sp.eye(n), sp.diags([random.uniform(1, 2, n), random.uniform(0, 0.5, n - 1)], [0, 1])
+    M, G = Sparse(sp.block_diag([unit, 1e-13 * unit])), Sparse(sp.bmat([[T, -unit], [None, unit]]))
+    step = random.normal(size=2 * n)
+    found = factor(M, G, np.zeros(2 * n))(np.concatenate([np.zeros(2 * n), G @ step]))
+    assert found[: 2 * n] == pytest.approx(step, abs=1e-8)

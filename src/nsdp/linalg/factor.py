@@ -16,6 +16,7 @@ from nsdp.linalg.cost import LARGEST_DECOMPOSED
 
 Solve = Callable[[Array], Array]
 _FULL = 0.1  # of the entries; the factor of such a matrix is dense, and the BLAS make that thirty times as fast
+_MOST_RAISED = 1e8  # a variable's size, so that refinement can still remove what is added to its diagonal entry
 _MANY_ROWS, _FEW_ROWS = 4, 1000  # of G, per variable and in all; with more, the matrix is mostly its empty corner
 
 
@@ -57,7 +58,8 @@ def factor(
     if G.shape[0] and not corner.all():
         # A variable without curvature of its own takes its scale from the rows that hold it.
         corner = np.where(corner > 0, corner, largest_by(G.indices, G.data, G.shape[1]) ** 2)
-    columns = 1 / np.sqrt(np.where(corner > 0, corner, 1))
+    corner = np.where(corner > 0, corner, 1)
+    columns = 1 / np.sqrt(corner if isinstance(M, np.ndarray) or not G.nnz else _balanced(corner, G))
     scale, added = columns, shift * columns**2
     if G.shape[0]:
         rows = np.maximum(largest_by(entry_rows(G), G.data * columns[G.indices], G.shape[0]), np.sqrt(d))
@@ -67,6 +69,19 @@ def factor(
         _dense(M, G, scale, added) if isinstance(M, np.ndarray) else _sparse(M, G, scale, added, ordering or Ordering())
     )
     return None if solve is None else lambda right: scale * solve(scale * right)
+
+
+def _balanced(corner: Array, G: Sparse) -> Array:
+    """Raise the sizes of the variables until none outweighs the geometric mean of a row of G that holds it.
+
+    A variable with little curvature would dominate its scaled rows. Rows that share it would then look dependent, and
+    the regularisation of a sparse factorisation would keep the step from meeting them.
+    """
+    rows, count, weights = entry_rows(G), G.shape[0], G.data**2 / corner[G.indices]
+    present = weights > 0
+    logarithms = np.bincount(rows[present], np.log(weights[present]), count)
+    means = np.exp(logarithms / np.maximum(np.bincount(rows[present], minlength=count), 1))
+    return corner * np.clip(largest_by(G.indices, weights / means[rows], len(corner)), 1, _MOST_RAISED)
 
 
 def _cholesky(M: Array, shift: Array | float) -> Solve | None:

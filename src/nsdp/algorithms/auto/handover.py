@@ -21,10 +21,8 @@ from nsdp.subproblems.outside.adapter import Kind, OutsideSolver
 from nsdp.subproblems.qsdp import Step
 
 _TIGHTENINGS = 3  # of SCS's tolerance; its measure and ours differ by a factor that one solve reveals
-_AIM = {
-    "scs": 0.6,
-    "clarabel": 1e-2,
-}  # times ε: that factor drifts, and Clarabel's last step gives two digits for nothing
+# Times ε. The last digit costs either solver little, and an answer that just fails our test costs another solve.
+_AIM = {"scs": 0.2, "clarabel": 1e-3}
 _TIGHTENING = (1e-3, 0.3)  # at most and at least: SCS overshoots its tolerance, and would ignore a smaller change
 
 
@@ -41,7 +39,8 @@ def outside_iterates(search: Search) -> Iterator[Iterate]:
 
 def _answers(search: Search, name: str, conic: Conic, budget: int | None) -> Iterator[Iterate]:
     """SCS goes on at a tighter tolerance for as long as its answer fails our test."""
-    start, incumbent, tolerance = search.start, search.incumbent, _AIM[name] * search.eps
+    start, incumbent = search.start, search.incumbent
+    tolerance = aim = _AIM[name] * search.eps
     solver = OutsideSolver(name, conic, Step(start.point.x, start.y, start.z) if search.warm else None)
     for _ in range(1 + _TIGHTENINGS):
         kind, step = solver.solve(tolerance, budget)
@@ -56,7 +55,7 @@ def _answers(search: Search, name: str, conic: Conic, budget: int | None) -> Ite
             yield iterate.noting(phase=name, inner_iterations=step.iterations)
         if incumbent.accepted or budget is None or (budget := budget - step.iterations) <= 0:
             return
-        tolerance *= np.clip(_AIM[name] * search.eps / incumbent.error, *_TIGHTENING)
+        tolerance *= np.clip(aim / incumbent.error, *_TIGHTENING)
 
 
 def _check_certificate(search: Search, step: Step) -> None:

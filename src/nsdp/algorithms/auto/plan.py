@@ -2,7 +2,7 @@
 
 import contextlib
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -20,18 +20,16 @@ from nsdp.model.point import Iterate, Point
 from nsdp.model.quadratic import QuadraticModel
 from nsdp.solving.algorithm import Algorithm, Ending
 from nsdp.solving.incumbent import POLISH, Finding
-from nsdp.solving.proofs import UNBOUNDED, prove_infeasible, prove_unbounded, prove_weakly_infeasible
+from nsdp.solving.proofs import UNBOUNDED, prove_infeasible, prove_unbounded
 from nsdp.solving.result import Status
 from nsdp.subproblems.convex import ROUGHLY_SOLVED
 
 _LOCAL_UNKNOWNS = 750  # a local step factors a dense matrix of this order; a third of it for an accepted answer
 
-WARM = InteriorPoint(mu0=1e-3, rho0=3e3, margin=1e-6)  # stays near a former solution, or that of a similar problem
-FIRM = InteriorPoint(mu0=1e-3, rho0=1e6, margin=1e-6, relative=False)  # keeps a feasible start feasible
+WARM = InteriorPoint(mu0=1e-3, rho0=3e3, margin=1e-6)  # stays near its start: a former solution, or a feasible point
 ALL_SHIFTED = InteriorPoint(margin=np.inf)  # lets the equalities pull the iterate through the cone's boundary
 BLIND = InteriorPoint(mu0=1.0, rho0=1.0, feasibility_first=True)  # where the objective leads away from feasibility
 FREE = InteriorPoint(tight=False)  # where the feasible points all lie far out
-GENTLE = FREE.replace(mu0=1.0, rho0=1.0, rho_growth=2.5)  # follows the path in smaller steps
 DEEP = FREE.replace(mu0=1.0, rho0=3.0, rho_growth=10.0, relative=False, keep=0.9)  # where no relative shift fits
 # In turn, for the further starts. Without a tilt towards a random face, a large μ would draw them all to one centre.
 VARIETY = tuple(
@@ -43,33 +41,41 @@ VARIETY = tuple(
 
 
 def follow_plan(search: Search) -> Iterator[Iterate]:
+    for strategy in _strategies(search):
+        yield from strategy(search)
+        if search.settled:
+            return
+
+
+def _strategies(search: Search) -> Iterator[Callable[[Search], Iterable[Iterate]]]:
+    """Each is chosen only once those before it have failed."""
     model = search.model
+    if model.convex and search.subproblem != "native":
+        yield outside_solvers
+    if search.warm:
+        yield local_steps
     quadratic = isinstance(model, QuadraticModel) and model.convex
+    if quadratic and search.subproblem != "clarabel":
+        yield quadratic_methods
+    if search.huge:
+        yield multiplier_method
+        return
+    if quadratic:
+        yield certificate
     restate_first = model.start_is_ours and search.number % 2 == 0
-    plan = [
-        (forced_zeros, lambda: model.affine),
-        (outside_solvers, lambda: model.convex and search.subproblem != "native"),
-        (local_steps, lambda: search.warm),
-        (quadratic_methods, lambda: quadratic and search.subproblem != "clarabel"),
-        (certificate, lambda: quadratic and not search.huge),
-        (multiplier_method, lambda: search.huge),
-        (restated_model, lambda: not search.huge and restate_first),
-        (barrier_method, lambda: not search.huge and not search.barrier_runs),
-        (restated_model, lambda: not search.huge and not restate_first),
-        (certificate, lambda: not search.huge and model.convex and bool(search.feasible)),
-        (restart_ladder, lambda: not search.huge),
-        (restoration, lambda: not search.huge and not search.feasible),
-        (certificate, lambda: not search.huge and model.convex),
-    ]
-    for strategy, applies in plan:
-        if not search.settled and applies():
-            yield from strategy(search)
-
-
-def forced_zeros(search: Search) -> Iterable[Iterate]:
-    if ending := prove_weakly_infeasible(search.model, search.eps):
-        search.incumbent.proof = Finding(search.start, ending)
-    return ()
+    if restate_first:
+        yield restated_model
+    if not search.barrier_runs:
+        yield barrier_method
+    if not restate_first:
+        yield restated_model
+    if model.convex and search.feasible:
+        yield certificate
+    yield restart_ladder
+    if not search.feasible:
+        yield restoration
+    if model.convex:
+        yield certificate
 
 
 def local_steps(search: Search) -> Iterable[Iterate]:
@@ -144,12 +150,13 @@ def restart_ladder(search: Search) -> Iterable[Iterate]:
     """
     first, spare = _starts(search)
     origin, feasible_runs = first if search.feasible else spare, 0
-    ladder = itertools.cycle((ALL_SHIFTED if search.model.equalities else FREE, BLIND, DEEP, GENTLE))
-    for number, rung in zip(range(min(search.restarts, 1) if search.model.convex else search.restarts), ladder):
+    ladder = (ALL_SHIFTED if search.model.equalities else FREE, BLIND, DEEP, FREE)
+    for number in range(min(search.restarts, 1) if search.model.convex else search.restarts):
+        lap, rung = number // len(ladder), ladder[number % len(ladder)]
         feasible_runs += search.feasible is not None
         if search.settled or feasible_runs > (search.incumbent.error > POLISH * search.eps):
             return
-        if search.restated and not search.feasible and number // 4 % 2 == 0:  # every other round of the ladder
+        if search.restated and not search.feasible and lap % 2 == 0:
             yield from _restated(search, rung, restart(Point(search.restated, origin.x), number, search.random))
         else:
             yield from _barrier(search, rung, restart(origin, number, search.random))
@@ -163,7 +170,7 @@ def restoration(search: Search) -> Iterable[Iterate]:
     for origin in (_starts(search)[0], search.incumbent.least_violated.point):
         with contextlib.suppress(*BREAKDOWNS):
             if feasible := (yield from restore(origin, search.incumbent, search.run_max_iter)):
-                yield from _barrier(search, FIRM, feasible)
+                yield from _barrier(search, WARM, feasible)
                 return
 
 

@@ -16,7 +16,7 @@ from nsdp.solving.result import Starts
 
 # Work is counted in iterations on a tiny problem, which take a few milliseconds each.
 _FLOPS_PER_WORK = 2e6  # of an iteration's dense algebra take as long as its overhead
-_MODEST_WORK = 280  # about a second: worth spending even though most starts agree
+_MODEST_WORK = 200  # under a second: worth spending even though most starts agree
 _MOST_WORK = 1600  # a few seconds: spent only while they do not
 _AGREEING_STARTS = 3  # at the best value, when others ended elsewhere
 _RACING_SHARE = 0.5  # of max_iter and of the time limit; the rest is kept for finishing the best start

@@ -5,6 +5,7 @@ them read. The runs that agree with the present files are one version, and the r
 """
 
 import collections
+import functools
 import json
 import os
 from collections.abc import Sequence
@@ -26,6 +27,11 @@ class _Version:
     files: Files
     present: bool
 
+    @functools.cached_property
+    def label(self) -> str:
+        """Ask for it only once the version has all its runs."""
+        return digest(self.files, self.present)[:6]
+
     def admits(self, files: Files, present: bool) -> bool:
         return present == self.present and all(self.files.get(name, own) == own for name, own in files.items())
 
@@ -33,10 +39,7 @@ class _Version:
 def versions(records: Sequence[Record]) -> pd.DataFrame:
     """A row for each record, with a label for the version of its problem and of its algorithm, and `PRESENT`."""
     found = {part: _group(records, part) for part in PARTS}
-    labels = {
-        id(own): digest(own.files, own.present)[:6] for own in {id(v): v for p in PARTS for v in found[p]}.values()
-    }
-    table = pd.DataFrame({f"version.{part}": [labels[id(own)] for own in found[part]] for part in PARTS})
+    table = pd.DataFrame({f"version.{part}": [own.label for own in found[part]] for part in PARTS})
     return table.assign(**{PRESENT: [all(own.present for own in pair) for pair in zip(*found.values())]})
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from nsdp.core.arrays import Sparse, is_diagonal, largest
 from nsdp.core.clock import check_time
+from nsdp.core.counting import count_factorisation
 from nsdp.linalg.factor import factor
 
 _DENSE = 400
@@ -44,6 +45,7 @@ def deficiency(H: Sparse, G: Sparse | None = None, sigma: float = 1.0) -> float 
     if _definite(H, G, sigma, noise):
         return 0.0
     if not G.shape[0] and H.shape[0] <= _DENSE:
+        count_factorisation()
         return abs(float(np.linalg.eigvalsh(H.toarray())[0]))
     low, high = 0.0, float(abs(H).sum(axis=1).max()) + noise
     while high - low > 1e-7 + noise:

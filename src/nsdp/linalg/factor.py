@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from scipy.linalg import lapack
 
 from nsdp.core.arrays import Array, Sparse, diagonal, entry_rows, largest_by, norm
+from nsdp.core.counting import count_factorisation
 from nsdp.core.memory import require_memory
 from nsdp.core.patterns import canonical, same_pattern
 from nsdp.linalg.cost import LARGEST_DECOMPOSED
@@ -45,6 +46,7 @@ def factor(
     None unless that corner plus G' diag(d)⁻¹ G is positive definite (where d = 0: on the null space of G).
     The matrix is equilibrated, and the lower corner regularised, so that dependent rows of G do no harm.
     """
+    count_factorisation()
     if isinstance(M, np.ndarray) and G.shape[0] > _MANY_ROWS * len(M) + _FEW_ROWS:
         M = Sparse(M)
     elif not isinstance(M, np.ndarray) and M.nnz + 2 * G.nnz > _FULL * sum(G.shape) ** 2:

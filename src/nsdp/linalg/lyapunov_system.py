@@ -9,6 +9,7 @@ import numpy as np
 
 from nsdp.cones import smat, svec
 from nsdp.core.arrays import Array, Sparse, identity
+from nsdp.core.counting import count_factorisation
 from nsdp.linalg.conjugate_gradients import conjugate_gradients
 from nsdp.linalg.lyapunov_block import LyapunovBlock, LyapunovInverse
 from nsdp.linalg.newton_system import Direction, Matrices, NewtonSystem
@@ -41,6 +42,7 @@ class LyapunovSystem(NewtonSystem):
         self._level[:, block.variables] = -svec(self._inverse(smat((A @ self._level.T)[block.rows].T)))
 
     def factor(self, shift: Array | float = 0.0) -> bool:
+        count_factorisation()
         self._shift = shift
         forces = self._remainder(self._level)
         coupling = self._pulled_back(forces)

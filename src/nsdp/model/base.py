@@ -5,14 +5,16 @@
 with the Lagrangian L = f − y'g − z'c. Here c holds the scalar inequalities and svec of each matrix block.
 """
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from nsdp.cones import Cone
 from nsdp.core.arrays import Array, Sparse
+from nsdp.core.counting import count
 
 
 class Model(ABC):
@@ -57,6 +59,21 @@ class Model(ABC):
     @abstractmethod
     def hessian(self, x: Array, y: Array, z: Array, weight: float = 1.0) -> Sparse:
         """The Hessian of weight · f − y'g − z'c, (n, n)."""
+
+    def counting(self) -> Self:
+        """Return a copy whose evaluations count as the running solve's work, unlike those of its subproblems."""
+
+        def counted(kind: str, function: Callable[..., Any]) -> Callable[..., Any]:
+            def call(*arguments: Any, **keywords: Any) -> Any:
+                count(kind)
+                return function(*arguments, **keywords)
+
+            return call
+
+        other = copy.copy(self)
+        for name, kind in (("values", "functions"), ("derivatives", "gradients"), ("hessian", "hessians")):
+            setattr(other, name, counted(kind, getattr(self, name)))
+        return other
 
     def gradient_uncertainty(self, x: Array, y: Array, z: Array) -> dict[str, float]:
         """By function, what its finite differences may have put into ∇L, per relative change of a variable."""

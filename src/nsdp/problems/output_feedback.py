@@ -91,6 +91,17 @@ class OutputFeedback(Family):
         problem.model.start_is_ours = bool(self.order) and self.start != "plain"
         return problem
 
+    def optimum(self, data: Data) -> float | None:
+        """Riccati's equation gives that of a static LQ design in which every state is measured."""
+        plant = Plant(**data)
+        if self.cost != "lq" or self.order or self.pattern is not None or np.linalg.matrix_rank(plant.C) < len(plant.A):
+            return None
+        riccati = scipy.linalg.solve_discrete_are if plant.dt else scipy.linalg.solve_continuous_are
+        try:
+            return float(np.trace(riccati(plant.A, plant.B, np.eye(len(plant.A)), np.eye(plant.B.shape[1]))))
+        except (np.linalg.LinAlgError, ValueError):  # no gain stabilises it
+            return None
+
     def assess(self, data: Data, result: Result) -> dict[str, Any]:
         plant, cost = self._design(data)
         loop = ClosedLoop(plant, result.variables["F"])

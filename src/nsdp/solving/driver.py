@@ -3,6 +3,7 @@
 import numbers
 import time
 import warnings
+from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from typing import Any
@@ -14,6 +15,7 @@ from nsdp.cones import Spectrum
 from nsdp.cones.effort import require_room_for
 from nsdp.core.arrays import finite_array, require_symmetric
 from nsdp.core.clock import TimeUp, check_time, time_limited
+from nsdp.core.counting import counted_in
 from nsdp.core.errors import EvaluationError, InputError, SubproblemError, unknown
 from nsdp.core.memory import refusing_overflow
 from nsdp.core.threads import blas_threads_for
@@ -25,7 +27,7 @@ from nsdp.solving.algorithm import ALGORITHMS, Algorithm, Ending
 from nsdp.solving.incumbent import Incumbent
 from nsdp.solving.log import IterationLog
 from nsdp.solving.observers import announce
-from nsdp.solving.result import Progress, Result, Shift, Status
+from nsdp.solving.result import Evaluations, Progress, Result, Shift, Status
 from nsdp.solving.verdict import Verdict, describe, is_unbounded, judge, violated_constraints
 
 Callback = Callable[[Progress], Any]
@@ -61,13 +63,14 @@ def solve(
     limits = {name: value for name, value in (("eps", eps), ("max_iter", max_iter)) if value is not None}
     method = configure(algorithm, **parameters, **limits)
     _warn_of_unused(method)
-    model = problem.model
+    model = problem.model.counting()
     require_room_for(model.cone.orders)
     with blas_threads_for(model.size, model.cone.orders), np.errstate(all="ignore"), refusing_overflow("the solve"):
         run = _Run(method, _start(model, x0, y0, z0, Z0), IterationLog() if verbose else None, callback)
-        with time_limited(time_limit):
+        with time_limited(time_limit), counted_in(run.work):
             ending = run.iterate()
-        result = run.result(ending)
+        with counted_in(None):
+            result = run.result(ending)
     if verbose:
         print(f"{result.status}: {result.message}")
     announce(problem, method, time_limit, result)
@@ -115,11 +118,14 @@ class _Run:
         self.rows: list[dict[str, Any]] = []
         self.last, self.chosen = start, False  # by the callback
         self.incumbent: Incumbent | None = None
+        self.work = Counter(functions=1)  # at the start
 
     def iterate(self) -> Ending:
         try:
             self.start.point.require_finite()
-            self.incumbent = Incumbent(self.start, OptimalityTest(self.start.point), self.method.eps)
+            self.start.lagrangian_gradient  # noqa: B018  (counted, unlike the Hessian that only our test needs)
+            with counted_in(None):
+                self.incumbent = Incumbent(self.start, OptimalityTest(self.start.point), self.method.eps)
             with closing(self.method.iterates(self.start)) as iterates:
                 while not (ending := self._advance(next(iterates), self.incumbent)):
                     check_time()
@@ -141,6 +147,10 @@ class _Run:
     def _advance(self, iterate: Iterate, incumbent: Incumbent) -> Ending | None:
         iterate.point.require_finite()
         row = self._record(iterate)
+        with counted_in(None):
+            return self._ending(iterate, row, incumbent)
+
+    def _ending(self, iterate: Iterate, row: dict[str, Any], incumbent: Incumbent) -> Ending | None:
         incumbent.note(iterate)
         iteration = len(self.rows) - 1
         if self.log:
@@ -212,4 +222,5 @@ class _Run:
             starts=starts,
             multipliers_hold=verdict.multipliers_hold,
             cpu_seconds=time.process_time() - self.cpu_began,
+            evaluations=Evaluations(**self.work),
         )

@@ -39,6 +39,15 @@ class Starts(NamedTuple):
     agreed: int = 1
 
 
+class Evaluations(NamedTuple):
+    """The algorithm's work. Each of the first three covers the objective and all constraints at one point."""
+
+    functions: int = 0
+    gradients: int = 0
+    hessians: int = 0
+    factorisations: int = 0
+
+
 @dataclass(frozen=True)
 class Result:
     """The returned point, its verdict and the way there. Multipliers belong to L = f − y'g − z'h − Σ⟨Z, X⟩."""
@@ -64,6 +73,7 @@ class Result:
     starts: Starts = field(default=Starts(), repr=False)
     cpu_seconds: float = field(default=math.nan, repr=False)
     multipliers_hold: bool = field(default=False, repr=False)
+    evaluations: Evaluations = field(default=Evaluations(), repr=False)
 
 
 class Progress(NamedTuple):

@@ -15,6 +15,7 @@ from nsdp.cones import Spectrum
 from nsdp.cones.gram import Gram
 from nsdp.core.arrays import Array, identity, norm
 from nsdp.core.clock import check_time
+from nsdp.core.counting import count_factorisation
 from nsdp.core.errors import SubproblemError
 from nsdp.linalg.definiteness import deficiency, is_semidefinite
 from nsdp.linalg.line_search import ARMIJO, backtrack
@@ -95,6 +96,7 @@ def semismooth_newton(qsdp: Qsdp, start: Step, max_steps: int = 25) -> Step:
                 [P @ A, np.zeros((size, m)), np.eye(size) - (1 - qsdp.sigma) * P],
             ]
         )
+        count_factorisation()
         direction = scipy.linalg.lstsq(jacobian, -values, cond=1e-13, lapack_driver="gelsy")[0]
 
         # A nonmonotone search lets a full step cross a kink of the projection.

@@ -15,6 +15,7 @@ import scs
 
 from nsdp.core.arrays import Array
 from nsdp.core.clock import check_time, seconds_left
+from nsdp.core.counting import count_factorisation
 from nsdp.core.errors import SubproblemError
 from nsdp.model.conic import Conic
 from nsdp.subproblems.outside.form import ConicForm
@@ -54,6 +55,7 @@ class OutsideSolver:
         check_time()
         with self._failures():
             kind, v, duals, iterations = (self._scs if self._name == "scs" else self._clarabel)(tolerance, max_iter)
+        count_factorisation(1 if self._name == "scs" else iterations)
         check_time()
         v, duals = (
             (0 * self._form.q if kind == Kind.certificate else v),

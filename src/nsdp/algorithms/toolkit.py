@@ -1,0 +1,51 @@
+"""The parts from which a user writes an algorithm. docs/algorithms/your_own.md describes them."""
+
+from collections.abc import Callable, Sequence
+
+from nsdp.algorithms.steps.hessians import repaired
+from nsdp.algorithms.steps.line_search import backtrack
+from nsdp.cones import Spectrum
+from nsdp.core.arrays import Array, Sparse
+from nsdp.core.counting import count_factorisation
+from nsdp.linalg.line_search import ARMIJO
+from nsdp.model.point import Iterate, Point
+from nsdp.subproblems.nearest import solve_any
+from nsdp.subproblems.qsdp import Qsdp, Step
+
+__all__ = ["convexified", "count_factorisation", "join", "line_search", "project", "solve_subproblem", "split"]
+
+
+def split(point: Point, vector: Array) -> tuple[Array, list[Array]]:
+    """Return the scalars and the symmetric matrices in a vector such as `point.c` or z."""
+    return point.cone.split(vector)
+
+
+def join(point: Point, scalars: Array, matrices: Sequence[Array]) -> Array:
+    """Undo `split`."""
+    return point.cone.join(scalars, matrices)
+
+
+def project(point: Point, vector: Array) -> Array:
+    """Project onto the cone: set the negative scalars and eigenvalues to zero."""
+    return Spectrum(point.cone, vector).projection
+
+
+def convexified(hessian: Sparse) -> Sparse:
+    """Add (|λ_min| + 1e-5) I to a matrix that is not positive definite."""
+    return repaired(Sparse(hessian))
+
+
+def solve_subproblem(iterate: Iterate, hessian: Sparse | Array, sigma: float = 0.0, solver: str = "auto") -> Step:
+    """Solve the quadratic SDP at the iterate, stabilised by σ. The result has the step `x` and the new `y` and `z`.
+
+    For an indefinite Hessian it is the stationary point nearest to zero. Its `error` is large where there is none.
+    """
+    return solve_any(Qsdp.at(iterate, Sparse(hessian), sigma), solver)
+
+
+def line_search(point: Point, direction: Array, merit: Callable[[Point], float], slope: float) -> tuple[Point, float]:
+    """Halve the step until it passes Armijo's test. `slope` is the merit function's derivative along the direction.
+
+    Return the new point and the step length, which is 0 if none passes.
+    """
+    return backtrack(point, direction, merit, merit(point), ARMIJO * min(slope, 0), 0.5)

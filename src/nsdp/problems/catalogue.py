@@ -1,0 +1,105 @@
+"""The collection of test problems: which instances it has, in which sets, and what is known about each.
+
+`catalogue.csv` holds the sizes and the references, since working them out takes minutes. `scripts/references` writes it.
+"""
+
+import functools
+import itertools
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from nsdp.core.errors import unknown
+
+SETS = ("tiny", "small", "large")
+FACTS = Path(__file__).with_suffix(".csv")
+
+
+class Member(NamedTuple):
+    name: str
+    family: str
+    parameters: dict[str, Any]
+    set: str  # the least that holds it: `small` includes `tiny`
+
+
+def _sized(family: str, sizes: Iterable[int], label: str = "", seeds: int = 2, **parameters: Any) -> Iterator[Member]:
+    """Members of `small`, of which the first is also in `tiny`."""
+    for number, (size, seed) in enumerate(itertools.product(sizes, range(seeds))):
+        name = "-".join(filter(None, [family, label, str(size), f"seed{seed}"]))
+        yield Member(name, family, {"size": size, **parameters, "seed": seed}, "small" if number or label else "tiny")
+
+
+def _large(family: str, sizes: Iterable[int], label: str = "", **parameters: Any) -> Iterator[Member]:
+    return (member._replace(set="large") for member in _sized(family, sizes, label, 1, **parameters))
+
+
+def _fixed(family: str, key: str, values: Iterable[int]) -> Iterator[Member]:
+    return (Member(f"{family}-{value}", family, {key: value}, "small") for value in values)
+
+
+def members() -> Iterator[Member]:
+    yield from _sized("least_eigenvalues", (4, 10))
+    yield from _sized("diagonal_preconditioner", (4, 8))
+    yield from _sized("scaled_norm", (3, 6))
+    yield from _sized("low_rank_correlation", (5, 10))
+    yield from _sized("factor_correlation", (5, 10))
+    yield from _sized("bounded_condition", (4, 7))
+    yield from _sized("circulant_likelihood", (4, 8))
+    yield from _sized("principal_likelihood", (4, 6))
+    yield from _sized("sensor_network", (10,))
+    yield from _sized("output_feedback", (3, 5), start="plain")
+    yield from _sized("output_feedback", (3,), "sampled", start="plain", outputs=3, dt=0.2)
+    yield from _sized("output_feedback", (3,), "h2", start="plain", cost="h2")
+    yield from _sized("output_feedback", (3,), "hinf", start="plain", cost="hinf")
+    yield from _sized("gramian_feedback", (2, 4))
+    yield from _sized("simultaneous_feedback", (3,))
+    yield from _sized("passivity", (3, 4))
+    yield from _sized("covariance_steering", (4, 8))
+    yield from _sized("truss_vibration", (2, 4))
+    yield from _sized("truss_buckling", (2, 3))
+    yield from _sized("free_material", (2, 3))
+    yield from _sized("chained_bell", (2, 3))
+    yield from _sized("product_state", (2, 4))
+    yield from _sized("wiretap", (3, 5))
+    yield from _sized("quadratic_inequality", (3, 6))
+    yield from _fixed("hock_schittkowski", "number", (6, 7, 26, 27, 28, 40, 42, 78, 79))
+    yield from _sized("planted", (5,))
+    yield from _sized("planted", (5,), "degenerate", nondegeneracy=False)
+    yield from _sized("planted", (5,), "not_strict", strict_complementarity=False)
+    yield from _sized("planted", (5,), "weak", strict_complementarity=False, strong_sosc=False)
+    yield from _sized("planted", (5,), "flat", sosc=False, strong_sosc=False)
+    yield from _sized("planted_infeasible", (3,))
+    for family in ("isolated", "nactive", "counterexample", "cusp", "rosen_suzuki", "hock_schittkowski_71"):
+        yield Member(family, family, {}, "small")
+    yield from _sized("nearest_correlation", (5, 10), seeds=1)
+    yield from _sized("channel_capacity", (5, 10), seeds=1)
+    yield from _sized("degenerate_basis", (5,), seeds=1)
+    yield from _sized("max_cut", (5, 10), seeds=1)
+    yield from _fixed("lovasz_cycle", "size", (2, 4))
+    yield from _sized("degenerate_partition", (4,), "no_multiplier", seeds=1)
+
+    yield from _large("truss_vibration", (10, 40), height=3)
+    yield from _large("free_material", (8, 32), height=6)
+    yield from _large("covariance_steering", (100, 1000))
+    yield from _large("output_feedback", (20, 40), "sampled", start="plain", outputs=40, inputs=8, dt=0.2)
+    yield from _large("bounded_condition", (30, 100))
+    yield from _large("sensor_network", (500, 5000))
+    yield from _large("wiretap", (20, 60))
+    yield from _large("nearest_correlation", (200,))
+    yield from _large("max_cut", (100,))
+
+
+def collection(set: str | None = None) -> pd.DataFrame:
+    """A row for each instance of the set, or of all three. `make(row.family, **row.parameters)` builds it."""
+    if set is not None and set not in SETS:
+        raise unknown("set", set, SETS)
+    table = pd.DataFrame(members()).join(_facts(), on="name")
+    chosen = table["set"].isin({None: SETS, "small": SETS[:2]}.get(set, [set]))
+    return table[chosen].reset_index(drop=True)
+
+
+@functools.cache
+def _facts() -> pd.DataFrame:
+    return pd.read_csv(FACTS, index_col="name")

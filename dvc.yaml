@@ -49,6 +49,8 @@ stages:
     cmd: nsdp stage report
     deps:
       - data/tables
+      - data/other_seeds.csv
+      - src/nsdp/problems/catalogue.csv
       - src/nsdp/analysis
       - src/nsdp/study/pipeline/metrics.py
       - src/nsdp/study/runs/tables.py

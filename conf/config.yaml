@@ -18,6 +18,7 @@ start_perturbed: false # let the start algorithm finish, and move off its soluti
 analyse: false # also record the distance to the solution and the regularity conditions
 local_order: false # also measure the algorithm's order by single steps near the solution
 neighbourhood: false # also probe the error bound, the growth and the exact penalty there, on a small problem
+set: null # in a sweep, in place of problem: tiny, small, large, or a folder of plants or SDPA files
 experiment: nsdp # in MLflow
 output: null # a usable repaired matrix or gain is copied to this file; in a sweep, such as out${seed}.csv
 verbose: true # the iteration log of a single run

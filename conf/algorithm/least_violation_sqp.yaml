@@ -14,3 +14,4 @@ epsilon: 1.0e-4 # the ε of the updates (11) and (12)
 delta: 0.9 # δ: the least reduction of ρ
 gamma: 0.6 # γ: the factor by which a step is shortened
 correction: true # our second-order correction; false is the paper's method
+weighted_hessian: false # take BFGS to approximate ρ ∇²L, which is the other reading of the paper

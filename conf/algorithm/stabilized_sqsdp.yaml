@@ -22,3 +22,4 @@ resolution: 1.0e-12 # our guard on test (8); 0 is the paper's method
 truncate: false # stop each subproblem at the tests (35) and (36)
 c1: 0.9 # c₁ of test (35)
 c2: 0.1 # c₂ of test (36)
+remedy: false # our changes for nonconvex problems; false is the paper's method

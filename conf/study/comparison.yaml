@@ -1,5 +1,3 @@
-# Every algorithm in conf/algorithm on every family in conf/problem, with one tolerance and one budget.
-# A family without a seed runs once.
-common: algorithm=glob(*) eps=1e-6
+# Every algorithm on the collection's set `small`, with one tolerance and one time limit.
 sweeps:
-  - problem=glob(*,exclude=[sdpa,model]) seed=range(2)
+  - set=small algorithm=glob(*) eps=1e-6 time_limit=2

@@ -4,4 +4,5 @@ common: >-
   analyse=true
 sweeps:
   - problem=channel_capacity,nearest_correlation problem.size=10
+  - problem=channel_capacity problem.size=10 problem.minimise=true
   - problem=degenerate_basis problem.size=15 problem.constraints=10

@@ -4,6 +4,15 @@ sweeps:
   - algorithm=local_sqp,local_stabilized_sqsdp local_order=true problem=rosen_suzuki,weak_curvature,repeated_bound,boundary_multiplier,flat_quartic,wang_ding_1
   - algorithm=local_sqp,local_stabilized_sqsdp local_order=true problem=curved_disk problem.quartic=0.1
   - algorithm=local_sqp,local_stabilized_sqsdp local_order=true problem=channel_capacity,nearest_correlation problem.size=5
+  # Random problems: with all conditions, and then without strict complementarity, the strong SOSC, nondegeneracy and SRCQ.
+  - >-
+    algorithm=local_sqp,local_stabilized_sqsdp local_order=true problem=planted seed=range(3)
+    problem.size=4 problem.rank=1 problem.equalities=1 problem.free=2 problem.strict_complementarity=true,false
+    problem.nondegeneracy=true,false
+  - >-
+    algorithm=local_sqp,local_stabilized_sqsdp local_order=true problem=planted seed=range(3)
+    problem.size=4 problem.rank=1 problem.equalities=1 problem.free=2 problem.strict_complementarity=false
+    problem.strong_sosc=false
   # Hessians that do not converge, or converge slowly.
   - algorithm=local_sqp,local_stabilized_sqsdp algorithm.hessian=convexified local_order=true problem=weak_curvature
   - algorithm=local_sqp,local_stabilized_sqsdp algorithm.hessian=convexified local_order=true problem=curved_disk problem.quartic=0.1
@@ -13,5 +22,7 @@ sweeps:
   - algorithm=inexact_alm algorithm.penalty=fixed local_order=true problem=curved_disk problem.quartic=0.1
   - algorithm=inexact_alm algorithm.penalty=fixed local_order=true problem=channel_capacity,nearest_correlation problem.size=5
   # Methods with no theorem on their rate. Their parameters change as they go, so the whole run is fitted.
-  - eps=1e-8 max_iter=100 algorithm=safeguarded_alm,stabilized_sqsdp,line_search_sqp,least_violation_sqp,interior_point,auto problem=rosen_suzuki,weak_curvature
-  - eps=1e-8 max_iter=100 algorithm=safeguarded_alm,stabilized_sqsdp,line_search_sqp,least_violation_sqp,interior_point,auto problem=channel_capacity problem.size=5
+  - eps=1e-8 max_iter=100 algorithm=safeguarded_alm,stabilized_sqsdp,line_search_sqp,least_violation_sqp,interior_point problem=rosen_suzuki,weak_curvature
+  - eps=1e-8 max_iter=100 algorithm=safeguarded_alm,stabilized_sqsdp,line_search_sqp,least_violation_sqp problem=channel_capacity problem.size=5
+  # A barrier method forgets its start, so it runs from the problem's own, where this residual stops `auto` at once.
+  - eps=1e-8 algorithm=interior_point start_residual=1e9 start_perturbed=false problem=channel_capacity,nearest_correlation,planted problem.size=6

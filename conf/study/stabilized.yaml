@@ -12,4 +12,4 @@ sweeps:
   - algorithm=safeguarded_alm problem=channel_capacity problem.minimise=true problem.size=5,10,15,20
   - algorithm=safeguarded_alm problem=degenerate_basis problem.size=15 problem.constraints=5,10,15
   - algorithm=safeguarded_alm problem=degenerate_basis problem.size=20 problem.constraints=7,14,20
-  - algorithm=stabilized_sqsdp problem=degenerate_partition problem.size=5,10,15,20
+  - algorithm=stabilized_sqsdp problem=degenerate_partition problem.size=5,10,15,20 seed=range(2)

@@ -13,10 +13,12 @@ nsdp: nonlinear semidefinite programming
   nsdp KEY=VALUE ...        one solve, such as: nsdp problem=nearest_correlation problem.file=mine.csv
   nsdp -m KEY=A,B ...       a sweep, such as: nsdp -m problem=model problem.source=mine.py:build seed=0,1,2
   nsdp ... --cfg job        every key of that run, with its value
+  nsdp compare A B ...      methods on a set of problems, with a paper's tables: --set tiny, small, large or FOLDER
   nsdp report [FOLDER]      tables and figures of the runs in a folder; --all-versions adds those from before an edit
   nsdp ui                   the MLflow UI
   nsdp sync                 bring MLflow up to date with the run folders
   nsdp new FOLDER           a study folder of your own
+  nsdp new --algorithm NAME an algorithm of your own, in plugins/
   nsdp prune                delete a study's runs that are no longer planned
   nsdp benchmark ...        run and check a folder of problems
 """

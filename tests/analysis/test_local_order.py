@@ -37,7 +37,7 @@ def test_newtons_method_has_its_textbook_constant(exponential):
 def test_a_users_own_linear_method(exponential):
     rate = local_order(exponential, Gradient(), seed=3)
     assert rate.kind == "linear" and (rate.order, rate.q_linear) == pytest.approx((1, 0.7), abs=1e-3)
-    assert local_order(exponential, Gradient(), length=2.5).reason == "one step does not lower the error"
+    assert local_order(exponential, Gradient(), length=2.5).reason == "the error hardly falls, or rises"
 
 
 @pytest.mark.parametrize("algorithm", ["local_sqp", "local_stabilized_sqsdp"])

@@ -99,3 +99,25 @@ def test_erratic_sequences_get_a_rate_or_a_reason(seed):
         errors = np.exp(-np.cumsum(random.lognormal(-0.5, 1.5, length) * random.choice([1, 1, 1, -0.3], length)))
         rate = nsdp.analysis.fit_rate(np.where(random.uniform(size=length) < 0.1, np.nan, errors))
         assert rate.reason if rate.kind == "undetermined" else rate.order_interval[0] <= rate.order
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_two_linear_modes_above_a_long_floor_are_linear(seed):
+    k, noise = np.arange(1200), np.random.default_rng(seed).lognormal(0, 0.4, 1200)
+    assert nsdp.fit_rate(0.84**k + 1e-4 * 0.9**k + 1e-14 * noise).kind == "linear"
+
+
+@pytest.mark.parametrize("length", [0.001, 0.04, 0.3, 1.0])
+@pytest.mark.parametrize("count", [30, 100, 2000])
+def test_gradient_descent_on_a_quartic_is_never_linear(length, count):
+    errors = [0.3]
+    for _ in range(count):
+        errors.append(errors[-1] - length * errors[-1] ** 3)
+    assert nsdp.fit_rate(errors).kind in ("sublinear", "undetermined")
+
+
+@pytest.mark.parametrize("order", [1.618, 2, 3])
+@pytest.mark.parametrize("floor", [0, 1e-200])
+def test_errors_in_high_precision_are_fitted_down_to_their_own_floor(order, floor):
+    errors = np.maximum(10.0 ** -(3 * order ** np.arange(14.0)), floor)
+    assert nsdp.fit_rate(errors).order == pytest.approx(order, rel=0.01)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import nsdp
+from nsdp.analysis import regularity
 
 # Strict complementarity, Robinson, SRCQ, nondegeneracy, SOSC, strong SOSC: h holds, f fails.
 CASES = {
@@ -66,3 +67,18 @@ def test_units_change_no_verdict(name, units):
 def test_undecided_where_there_is_no_multiplier():
     problem = nsdp.problems.make("cusp")
     assert nsdp.analysis.regularity(problem, nsdp.solve(problem)).sosc.verdict == "undecided"
+
+
+@pytest.mark.parametrize(("slope", "power"), [(1, 4), (3, 4), (1, 6)])
+def test_a_solution_that_rounding_stops_short_of_is_not_strictly_complementary(slope, power):
+    x = cp.Variable(2, value=[1, 0.5])
+    problem = nsdp.Problem.from_cvxpy(cp.Problem(cp.Minimize((x[0] - slope * x[1]) ** 2 + x[0] ** power), [x >= 0]))
+    condition = regularity(problem, nsdp.solve(problem)).strict_complementarity
+    assert condition.verdict == "fails" or (power > 4 and condition.verdict == "undecided" and condition.reason)
+
+
+def test_an_undecided_condition_gives_its_reason_and_still_unpacks():
+    problem = nsdp.problems.make("rosen_suzuki")
+    condition = regularity(problem, nsdp.solve(problem, max_iter=1)).sosc
+    verdict, _ = condition
+    assert verdict == "undecided" and "not near a KKT point" in condition.reason

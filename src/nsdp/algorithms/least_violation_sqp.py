@@ -43,6 +43,7 @@ class LeastViolationSqp(Algorithm):
     delta: float = between(0, 1, 0.9)
     gamma: float = between(0, 1, 0.6)
     correction: bool = True
+    weighted_hessian: bool = False
 
     def measure(self, iterate: Iterate, test: OptimalityTest) -> float:
         if multipliers_diverge(iterate):
@@ -54,7 +55,8 @@ class LeastViolationSqp(Algorithm):
         rho, length, crawls = self.rho0, 0.0, 0
 
         while True:
-            point, B = current.point, max(1e-5, rho) * hessians(current)
+            # The paper does not say whether BFGS follows the Hessian of our Lagrangian, or of its own, ρ times that.
+            point, B = current.point, max(1e-5, rho) * (rho if self.weighted_hessian else 1) * hessians(current)
             least = feasibility_step(point, self.feasibility_damping, self.subproblem)
             step = self._optimality_step(current, least, B, rho)
             d = step.x

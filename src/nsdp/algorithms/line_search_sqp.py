@@ -7,6 +7,8 @@ multipliers by σ̄. The paper's λ and μ are −y and −Z.
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from nsdp.algorithms.steps.hessians import Hessians, hessian_choice
 from nsdp.algorithms.steps.line_search import backtrack
 from nsdp.algorithms.steps.sqp_failure import USABLE, failure
@@ -18,6 +20,8 @@ from nsdp.solving.algorithm import Algorithm, Ending, Iterates
 from nsdp.solving.result import Status
 from nsdp.subproblems.nearest import solve_any
 from nsdp.subproblems.qsdp import Qsdp
+
+_BOUNDED_SIZE = 100  # variables, up to which M's eigenvalues cost little beside the subproblem
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,16 +35,23 @@ class LineSearchSqp(Algorithm):
 
     def iterates(self, start: Iterate) -> Iterates:
         current, hessians = start, Hessians(self.hessian, len(start.point.x))
-        sigma, length, inner = self.sigma_bar, 0.0, 0
+        sigma, length, inner, bound = self.sigma_bar, 0.0, 0, np.nan
 
         def han(point: Point) -> float:  # (3.14)
             return point.f + sigma * (norm(point.g) + point.cone_violation)
 
         while True:
             yield current.noting(
-                sigma=sigma, step_length=length, inner_iterations=inner, multiplier_norm=current.multiplier_norm
+                sigma=sigma,
+                step_length=length,
+                inner_iterations=inner,
+                multiplier_norm=current.multiplier_norm,
+                matrix_bound=bound,
             )
             point, M = current.point, hessians(current)
+            if len(point.x) <= _BOUNDED_SIZE:  # max(‖M‖, ‖M⁻¹‖), which Theorem 3.8 assumes to be bounded
+                values = np.linalg.eigvalsh(M.toarray())
+                bound = max(values[-1], 1 / values[0]) if values[0] > 0 else np.inf
             try:
                 step = solve_any(Qsdp.at(current, M), self.subproblem, polish=True)
             except SubproblemError as error:

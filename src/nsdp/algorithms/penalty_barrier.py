@@ -83,7 +83,7 @@ class PenaltyBarrier(Algorithm):
         return {"subproblem": NO_SUBPROBLEM}
 
     def measure(self, iterate: Iterate, test: OptimalityTest) -> float:
-        return test.error(iterate)
+        return test.error_up_to(iterate, self.eps)
 
     def iterates(self, start: Iterate) -> Iterates:
         current, system = start, Condensed()

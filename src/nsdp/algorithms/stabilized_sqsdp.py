@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nsdp.algorithms.steps import remedy
 from nsdp.algorithms.steps.hessians import Hessians, hessian_choice, repaired
 from nsdp.algorithms.steps.line_search import backtrack
 from nsdp.core.arrays import Sparse, norm
@@ -48,6 +49,7 @@ class StabilizedSqsdp(Algorithm):
     truncate: bool = False
     c1: float = between(0, 1, 0.9)
     c2: float = positive(0.1)
+    remedy: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -80,9 +82,13 @@ class StabilizedSqsdp(Algorithm):
                 return Ending(Status.stalled, "γ fell to ε before the residual did.")
 
             # Step 1: decrease F.
-            merit = Augmented(current.point, sigma, current.y, current.z)
+            before, merit = current, Augmented(current.point, sigma, current.y, current.z)
             if norm(merit.gradient) <= self.eps:
                 candidate, length, inner, descent = merit.estimate, 0.0, 0, np.nan
+            elif self.remedy:
+                # After an F-iterate the multipliers are stale, and F's own curvature comes from its estimates.
+                hessian = hessians(merit.estimate if kind == "F" else current)
+                merit, candidate, length, inner = self._remedied_step(merit, hessian)
             else:
                 hessian = repaired(hessians(current), current.point.G, sigma)
                 step = self._direction(current, merit, hessian)
@@ -113,6 +119,19 @@ class StabilizedSqsdp(Algorithm):
             # Step 3: equation (10).
             if near_minimum:
                 sigma = max(min(sigma / 2, current.trace_residual**1.5), 1e-100)
+            elif self.remedy:
+                sigma = remedy.steered(sigma, self.sigma0, before, current, length, self.eps)
+
+    def _remedied_step(self, merit: Augmented, H: Sparse) -> tuple[Augmented, Iterate, float, int]:
+        """Step 1 with our remedy. The multipliers go only as far towards the subproblem's as x does."""
+        current, hessian = Iterate(merit.point, merit.y, merit.z), remedy.reflected(H, merit.point.G, merit.sigma)
+        step = self._direction(current, merit, hessian)
+        end, length = self._line_search(merit, step)
+        if length < 1:
+            qsdp = Qsdp.at(current, hessian, merit.sigma)
+            end, length = remedy.corrected(merit, qsdp, step, length, self.subproblem) or (end, length)
+        y, z = merit.y + length * (step.y - merit.y), merit.z + length * (step.z - merit.z)
+        return end, Iterate(end.point, y, z), length, step.iterations
 
     def _direction(self, current: Iterate, merit: Augmented, hessian: Sparse) -> Step:
         """Algorithm 3."""

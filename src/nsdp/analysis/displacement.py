@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.optimize
 
-from nsdp.analysis.limit import as_iterate, find_limit
+from nsdp.analysis.limit import NoLimit, as_iterate, find_limit
 from nsdp.cones import Spectrum
 from nsdp.core.arrays import Array, largest, norm
 from nsdp.core.errors import InputError
@@ -21,7 +21,10 @@ def solution_near(problem: Problem, result: Result) -> Iterate | None:
     """As accurate as Newton's method can make it. A problem too large for that keeps its result, if solved."""
     if problem.model.unknowns > MAX_UNKNOWNS:
         return as_iterate(problem, result) if result.status == Status.solved else None
-    return limit.iterate if (limit := find_limit(problem, result)) else None
+    try:
+        return find_limit(problem, result).iterate
+    except NoLimit:
+        return None
 
 
 def random_direction(solution: Iterate, random: np.random.Generator) -> Array:

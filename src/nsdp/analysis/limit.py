@@ -4,14 +4,13 @@ Size alone cannot tell them apart, as it depends on the units. Newton's method c
 changing by a large share of itself, and one that does not soon stands still.
 """
 
-import contextlib
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from nsdp.analysis.units import Entries, Units
-from nsdp.core.arrays import Array, largest
+from nsdp.core.arrays import Array, largest, norm
 from nsdp.core.errors import EvaluationError, SubproblemError
 from nsdp.model.point import Iterate, Point
 from nsdp.model.problem import Problem
@@ -29,6 +28,13 @@ _ROUNDING = 1e-12  # the share of x, and of the multipliers, that is put down to
 _ABOVE_NOISE = 10 / VANISHED  # makes an entry that is only noise count as vanished
 _DIVERGED = 1e5  # times the objective's terms in ∇L
 _MOVING_WEIGHT = 1e-3  # entries that still move may be vanishing, so they decide only what the others leave open
+_SLOW_STEPS = 6  # Newton's method needs more only at a singular root
+_SHRUNK = 1e-3  # there, an entry that has fallen to this share and then stands still may only have met rounding
+_STEADY = 1e-2  # the share by which a step may differ from a multiple of the last, in a geometric series
+
+
+class NoLimit(Exception):
+    """Its message says why no solution was found."""
 
 
 class Limit(NamedTuple):
@@ -40,34 +46,53 @@ def as_iterate(problem: Problem, result: Result) -> Iterate:
     return Iterate(Point(problem.model, result.x), result.y, problem.model.cone.join(result.z, result.Z))
 
 
-def find_limit(problem: Problem, result: Result) -> Limit | None:
-    """None if the result is not near a KKT point, or Newton's method does not settle from it."""
+def find_limit(problem: Problem, result: Result) -> Limit:
+    """Raise NoLimit if the result is not near a KKT point, or Newton's method does not settle from it."""
     if not result.scaled_error <= _NEAR:
+        raise NoLimit(f"the result is not near a KKT point: its scaled error is {result.scaled_error:.1e}")
+    try:
+        with np.errstate(all="ignore"):
+            return _settle(as_iterate(problem, result))
+    except (EvaluationError, SubproblemError, np.linalg.LinAlgError, ValueError) as error:
+        raise NoLimit(f"a step of Newton's method towards the solution failed ({error})") from None
+
+
+def _settle(first: Iterate) -> Limit:
+    current, stepping_units, history, path = first, _first_units(first), [], [first.point.x]
+    for count in range(_MOST_STEPS):
+        previous, current = current, _step(current, stepping_units)
+        path.append(current.point.x)
+        if count >= _SLOW_STEPS and (end := _end_of_series(path)) is not None:
+            current, path = Iterate(Point(current.point.model, end), current.y, current.z), [end]
+        entries = Entries([first, current])
+        sizes, noise = entries.at(current), _noise(entries, current)
+        moving = _moves(entries.at(previous), sizes) | (sizes <= noise)
+        moving |= (count >= _SLOW_STEPS) & (sizes < _SHRUNK * entries.at(first))
+        weights = np.where(moving, _MOVING_WEIGHT, 1.0)
+        # Measured against where they began, or against their noise, vanishing entries become small.
+        origins = np.max([entries.at(first), sizes, _ABOVE_NOISE * noise], axis=0)
+        units = entries.units(np.where(moving, origins, sizes), weights)
+        stepping_units = entries.units(np.where(sizes <= noise, origins, sizes), weights)
+        before, after = _eigenvalues(previous, units), _eigenvalues(current, units)
+        unsettled = entries.scaled(sizes, units)[moving & entries.are_data]
+        history.append(max(largest(unsettled), largest(after[_moves(before, after)])))
+        if count and history[-1] <= VANISHED:
+            if _multipliers_diverge(previous, current, units):
+                raise NoLimit("the multipliers diverge, so the solution seems to have none")
+            return Limit(current, units)
+        if count >= _HOPELESS_STEPS and history[-1] > history[-1 - _HOPELESS_STEPS] / 2:
+            break
+    raise NoLimit("Newton's method leaves a derivative or an eigenvalue that neither settles nor vanishes")
+
+
+def _end_of_series(path: list[Array]) -> Array | None:
+    """Sum the steps, if they form a geometric series. They do at a singular root, where rounding would stop them."""
+    if len(path) < 4:
         return None
-    with (
-        np.errstate(all="ignore"),
-        contextlib.suppress(EvaluationError, SubproblemError, np.linalg.LinAlgError, ValueError),
-    ):
-        first = current = as_iterate(problem, result)
-        stepping_units, history = _first_units(first), []
-        for count in range(_MOST_STEPS):
-            previous, current = current, _step(current, stepping_units)
-            entries = Entries([first, current])
-            sizes, noise = entries.at(current), _noise(entries, current)
-            moving = _moves(entries.at(previous), sizes) | (sizes <= noise)
-            weights = np.where(moving, _MOVING_WEIGHT, 1.0)
-            # Measured against where they began, or against their noise, vanishing entries become small.
-            origins = np.max([entries.at(first), sizes, _ABOVE_NOISE * noise], axis=0)
-            units = entries.units(np.where(moving, origins, sizes), weights)
-            stepping_units = entries.units(np.where(sizes <= noise, origins, sizes), weights)
-            before, after = _eigenvalues(previous, units), _eigenvalues(current, units)
-            unsettled = entries.scaled(sizes, units)[moving & entries.are_data]
-            history.append(max(largest(unsettled), largest(after[_moves(before, after)])))
-            if count and history[-1] <= VANISHED:
-                return None if _multipliers_diverge(previous, current, units) else Limit(current, units)
-            if count >= _HOPELESS_STEPS and history[-1] > history[-1 - _HOPELESS_STEPS] / 2:
-                break
-    return None
+    earliest, earlier, latest = np.diff(path[-4:], axis=0)
+    ratio = float(latest @ earlier / (earlier @ earlier))
+    is_steady = max(norm(latest - ratio * earlier), norm(earlier - ratio * earliest)) <= _STEADY * norm(latest)
+    return path[-1] + latest * ratio / (1 - ratio) if is_steady and 0 < ratio < 1 - _STEADY else None
 
 
 def _first_units(first: Iterate) -> Units:

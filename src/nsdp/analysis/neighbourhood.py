@@ -25,8 +25,9 @@ _EVALUATIONS = 60  # for each dimension, in the search from the best direction
 _BESIDE = 1e-7  # the move of X − Z that picks one side of the projection's kink
 
 
-def probe(solution: Iterate) -> dict[str, float]:
+def probe(solution: Iterate, seed: int = 0) -> dict[str, float]:
     point, y, z = solution.point, solution.y, solution.z
+    random = np.random.default_rng(seed)
     n, threshold = len(point.x), max(norm(y), float(point.cone.identity @ z))
 
     def residual(step: Array) -> float:
@@ -44,38 +45,38 @@ def probe(solution: Iterate) -> dict[str, float]:
         return rise
 
     return {
-        "residual_power": _power(residual, point.model.unknowns),
-        "augmented_power": _power(augmented, n),
+        "residual_power": _power(residual, point.model.unknowns, random),
+        "augmented_power": _power(augmented, n, random),
         "penalty_threshold": threshold,
-        "rise_above_threshold": _least(han(ABOVE), n, _RADII[-1]) / _RADII[-1] ** 2,
-        "rise_below_threshold": _least(han(BELOW), n, _RADII[-1]) / _RADII[-1] ** 2,
-        "least_singular_value": _least_singular_value(solution),
+        "rise_above_threshold": _least(han(ABOVE), n, _RADII[-1], random) / _RADII[-1] ** 2,
+        "rise_below_threshold": _least(han(BELOW), n, _RADII[-1], random) / _RADII[-1] ** 2,
+        "least_singular_value": _least_singular_value(solution, random),
     }
 
 
-def _power(function: Callable[[Array], float], size: int) -> float:
+def _power(function: Callable[[Array], float], size: int, random: np.random.Generator) -> float:
     """Infinite if the function does not grow in every direction."""
-    far, near = (_least(function, size, radius) for radius in _RADII)
+    far, near = (_least(function, size, radius, random) for radius in _RADII)
     return float(np.log(far / near) / np.log(_RADII[0] / _RADII[1])) if min(far, near) > 0 else np.inf
 
 
-def _least(function: Callable[[Array], float], size: int, radius: float) -> float:
+def _least(function: Callable[[Array], float], size: int, radius: float, random: np.random.Generator) -> float:
     def on_sphere(direction: Array) -> float:
         return float(np.nan_to_num(function(radius * direction / norm(direction)), nan=np.inf))
 
-    directions = np.vstack([np.eye(size), -np.eye(size), np.random.default_rng(0).standard_normal((_SAMPLES, size))])
+    directions = np.vstack([np.eye(size), -np.eye(size), random.standard_normal((_SAMPLES, size))])
     best = min(directions, key=on_sphere)
     simplex = np.vstack([best, best + norm(best) / 4 * np.eye(size)])
     options = {"maxfev": _EVALUATIONS * size, "initial_simplex": simplex, "fatol": 0}
     return float(scipy.optimize.minimize(on_sphere, best, method="Nelder-Mead", options=options).fun)
 
 
-def _least_singular_value(solution: Iterate) -> float:
+def _least_singular_value(solution: Iterate, random: np.random.Generator) -> float:
     """Over sampled elements of Clarke's Jacobian of the KKT conditions.
 
     That set is convex, so determinants of both signs show that it has a singular element.
     """
-    point, random = solution.point, np.random.default_rng(0)
+    point = solution.point
     H, G, A = solution.hessian.toarray(), point.G.toarray(), point.A.toarray()
     m, size, as_matrix = len(G), len(A), Gram(point.cone, identity(len(A)))
     values, signs = [], set()

@@ -11,10 +11,19 @@ def performance_profile(costs: pd.DataFrame) -> pd.DataFrame:
 
     `costs` has a row per problem and a column per solver, with infinity for a failure.
     """
-    ratios = costs.div(costs.min(axis=1), axis=0).fillna(np.inf).to_numpy()
-    levels = np.unique(np.append(ratios[np.isfinite(ratios)], 1.0))
-    shares = (ratios[None] <= levels[:, None, None]).mean(axis=1)
-    return pd.DataFrame(shares, index=pd.Index(levels, name="ratio"), columns=costs.columns)
+    ratios = costs.div(costs.min(axis=1), axis=0).fillna(np.inf)
+    return _shares_within(ratios, 1.0).rename_axis("ratio")
+
+
+def data_profile(costs: pd.DataFrame) -> pd.DataFrame:
+    """For each budget, the share of problems solved within it. The budget does not depend on the size."""
+    return _shares_within(costs).rename_axis("budget")
+
+
+def _shares_within(costs: pd.DataFrame, *further_levels: float) -> pd.DataFrame:
+    values = costs.to_numpy()
+    levels = np.unique(np.append(values[np.isfinite(values)], further_levels))
+    return pd.DataFrame((values[None] <= levels[:, None, None]).mean(axis=1), levels, costs.columns)
 
 
 def shifted_geometric_mean(values: Array, shift: float = 1.0) -> float:

@@ -21,6 +21,8 @@ _SURE = 0.5  # the whole interval must show this share of either drift, or noise
 _CLEAR_FACTOR = 0.5  # a sublinear sequence is slower than this and a superlinear one faster, or it is only settling
 _FAST_FACTOR = 0.1  # a sequence that gains a digit a step may be superlinear,
 _FAST_ORDER = 1.5  # and is not called linear while its interval reaches this order
+_STEEPEST_POWER = 10  # a in 1/k^a; a sequence that fits a larger one is linear, and passing to a slower ratio
+_LEAST_FALL = np.log(100)  # that the model must still predict; a power 1/k^a predicts only a
 _TOO_FEW = "the steps are too few to tell a linear rate from a faster one; local_order can"
 _PAUSE = 1e-9  # a step that gains less than this share of the mean step has a ratio of 1, but for rounding
 _LONGEST_CYCLE = 12  # iterations
@@ -65,6 +67,12 @@ def _steady_rate(logs: Array) -> Rate:
     kind = _kind(rate, first + len(points) / 2, pauses)
     if kind == "linear" and rate.r_linear < _FAST_FACTOR and rate.order_interval[1] > _FAST_ORDER:
         return _vague(rate, _TOO_FEW)
+    if (
+        kind == "linear"
+        and rate.r_linear > _CLEAR_FACTOR
+        and -np.log(rate.r_linear) < _LEAST_FALL * (1 - rate.order_interval[1])
+    ):
+        return _vague(rate, "the ratios still rise towards 1, so a longer run may be linear or sublinear")
     return replace(rate, kind=kind, q_linear=rate.q_linear * worst, q_linear_interval=interval)
 
 
@@ -74,7 +82,8 @@ def _vague(rate: Rate, reason: str) -> Rate:
 
 def _kind(rate: Rate, middle: float, pauses: int) -> str:
     drift, least, most = ((order - 1) * middle for order in (rate.order, *rate.order_interval))
-    if drift < _SUBLINEAR_DRIFT and most < _SURE * _SUBLINEAR_DRIFT and rate.r_linear > _CLEAR_FACTOR:
+    is_slow = rate.r_linear > _CLEAR_FACTOR and -np.log(rate.r_linear) < _STEEPEST_POWER * (1 - rate.order)
+    if drift < _SUBLINEAR_DRIFT and most < _SURE * _SUBLINEAR_DRIFT and is_slow:
         return "sublinear"
     if (
         drift > _SUPERLINEAR_DRIFT

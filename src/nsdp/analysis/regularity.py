@@ -17,7 +17,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.linalg
 
-from nsdp.analysis.limit import VANISHED, Limit, find_limit
+from nsdp.analysis.limit import VANISHED, Limit, NoLimit, find_limit
 from nsdp.cones import Cone, smat, triangle
 from nsdp.core.arrays import Array
 from nsdp.core.errors import InputError
@@ -36,9 +36,24 @@ _SAMPLED = 8  # flat eigenvectors, and axes, that are projected onto the cone
 _LEAST_PROJECTION = 0.05  # a shorter one is mostly the solver's error
 
 
-class Condition(NamedTuple):
+class _Judgement(NamedTuple):
     verdict: str  # holds, fails or undecided
     margin: float
+
+
+class Condition(_Judgement):
+    """It unpacks as (verdict, margin)."""
+
+    reason = ""  # why it is undecided
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()[:-1]}, reason={self.reason!r})" if self.reason else super().__repr__()
+
+
+def _undecided(margin: float, reason: str) -> Condition:
+    condition = Condition("undecided", margin)
+    condition.reason = reason
+    return condition
 
 
 @dataclass(frozen=True)
@@ -56,15 +71,17 @@ def regularity(problem: Problem, result: Result) -> Regularity:
     require_problem(problem)
     if problem.model.unknowns > MAX_UNKNOWNS:
         raise InputError(f"regularity takes at most {MAX_UNKNOWNS} variables and multiplier entries together")
-    return conditions_at(find_limit(problem, result))
+    try:
+        return conditions_at(find_limit(problem, result))
+    except NoLimit as error:
+        return Regularity(*[_undecided(np.nan, str(error))] * 6)
 
 
-def conditions_at(limit: Limit | None) -> Regularity:
-    if limit is None:
-        return Regularity(*[Condition("undecided", np.nan)] * 6)
+def conditions_at(limit: Limit) -> Regularity:
     frame = _Frame(limit.units.subproblem(limit.iterate))
-    if frame.doubtful <= _CLEAR:  # the index sets themselves are in doubt
-        return Regularity(*[Condition("undecided", frame.doubtful)] * 6)
+    if frame.doubtful <= _CLEAR:
+        reason = "an eigenvalue of X − Z is too small to be told from zero, and too large to count as zero"
+        return Regularity(*[_undecided(frame.doubtful, reason)] * 6)
     fixed = np.vstack([frame.G, frame.rows("gamma", "gamma"), frame.rows("gamma", "beta")])
     on_beta, beta_cone = frame.block("beta")
     strong = _least_curvature(frame.curvature, _null_space(fixed))
@@ -79,7 +96,10 @@ def conditions_at(limit: Limit | None) -> Regularity:
 
 
 def _judge(margin: float) -> Condition:
-    return Condition("holds" if margin > _CLEAR else "fails" if margin <= _ZERO else "undecided", margin)
+    if margin > _CLEAR or margin <= _ZERO:
+        return Condition("holds" if margin > _CLEAR else "fails", margin)
+    unclear = f"the margin lies between {_ZERO:g} and {_CLEAR:g}"
+    return _undecided(margin, "the convex problem for its margin was not solved" if np.isnan(margin) else unclear)
 
 
 class _Frame:
@@ -177,7 +197,8 @@ def _sosc(frame: _Frame, fixed: Array) -> Condition:
     if upper <= _ZERO:
         return _judge(upper)
     lower = _relaxed_curvature(Q, B, cone) if len(Q) <= _RELAXED_DIMENSION else np.nan
-    return _judge(lower) if lower > _ZERO else Condition("undecided", upper)
+    reason = "no sampled direction of the critical cone lacks curvature, but a relaxation does not rule one out"
+    return _judge(lower) if lower > _ZERO else _undecided(upper, reason)
 
 
 def _sampled_curvature(Q: Array, B: Array, cone: Cone) -> float:

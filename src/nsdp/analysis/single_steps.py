@@ -2,6 +2,7 @@
 
 A quadratic run has too few iterates to fit. So one step is taken from each of several distances along a fixed
 direction, and log e₁ is regressed on log e₀. Each direction has its own constant, and all share the order.
+That holds only for a method without a memory, and does not give a linear method's ratio; `several_steps` sees to both.
 """
 
 from collections.abc import Callable
@@ -11,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from nsdp.analysis import several_steps
 from nsdp.analysis.displacement import displaced, random_direction, solution_near, start_at
 from nsdp.analysis.measured_rate import Rate, kind_above_linear, undetermined
 from nsdp.analysis.recurrence import student
@@ -28,6 +30,7 @@ _DISTANCES = 10.0 ** np.linspace(-7, -1.4, 9)  # relative; any nearer, and subpr
 _AT_THE_SOLUTION = 1e-10  # what a step leaves from this distance is the method's floor
 _CLEARANCE = 300  # times the floor: a smaller error would be off by more than a third of a per cent
 _ROUNDING = 1e-15  # of the solution's size; the least that a floor can be
+_HIGHEST_FLOOR = 1e-2  # of that size; above it, no distance leaves room for a step
 _POINTS = 4  # in each direction, the nearest that are clear of the floor; farther ones feel the terms of higher order
 _FEWEST = 3
 _SLOWER = 0.5  # a smaller difference in order is scatter; a larger one is another kind of convergence
@@ -59,13 +62,20 @@ def local_order(
     sample = partial(_sample, problem, method, solution)
     probes = [probe for direction in directions if (probe := sample(direction, _AT_THE_SOLUTION))]
     floor = _CLEARANCE * max([least, solution.residual, *(probe.residuals[1] for probe in probes)])
+    if floor > _HIGHEST_FLOOR * least / _ROUNDING:
+        return undetermined(_why_not(probes, floor / _CLEARANCE, least))
+    if several_steps.has_memory(problem, method, solution, directions[0], floor):
+        return several_steps.rate_of_whole_runs(problem, method, solution, directions)
     lines = [_nearest_clear(partial(sample, direction), floor) for direction in directions]
     by_residual = _fit([[each.residuals for each in line] for line in lines])
     if by_residual is None:
         return undetermined(_why_not(probes, floor / _CLEARANCE, least))
     # Where the objective is flat the residual falls fast while x creeps, and x is what counts.
     by_move = _fit([[each.moves for each in line if min(each.moves) > _CLEARANCE * least] for line in lines])
-    return by_move if by_move and by_move.order < by_residual.order - _SLOWER else by_residual
+    rate = by_move if by_move and by_move.order < by_residual.order - _SLOWER else by_residual
+    if rate.kind != "linear":
+        return rate
+    return several_steps.with_asymptotic_ratio(rate, problem, method, solution, directions, floor, rate is by_move)
 
 
 def _sample(
@@ -86,8 +96,9 @@ def _nearest_clear(sample: Callable[[float], _Sample | None], floor: float) -> l
     if (farthest := sample(_DISTANCES[-1])) and farthest.residuals[1] <= floor:
         return line
     for distance in _DISTANCES:
-        if len(line) < _POINTS and (own := sample(distance)) and own.residuals[1] > floor:
-            line.append(own)
+        if len(line) < _POINTS and (own := sample(distance)):
+            # What stands clear nearer than a distance that does not is an accident of rounding.
+            line = [*line, own] if own.residuals[1] > floor else []
     return line
 
 
@@ -117,7 +128,7 @@ def _fit(lines: list[list[tuple[float, float]]]) -> Rate | None:
         return replace(rate, kind=kind_above_linear(order, interval))
     if abs(order - 1) > _LINEAR:
         return replace(rate, kind="undetermined", reason="the steps follow no order of 1 or more")
-    return rate if q_linear < 1 else replace(rate, kind="undetermined", reason="one step does not lower the error")
+    return rate
 
 
 def _ratio(logs: list[Array], power: int) -> tuple[float, tuple[float, float]]:

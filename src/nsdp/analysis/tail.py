@@ -7,8 +7,9 @@ from nsdp.core.arrays import Array
 FEWEST = 4  # points: three steps fix the order and the constant, and leave one to tell how well they fit
 
 # The floor
-_ROUNDING = 1e-14  # errors below it are rounding,
-_SMALL_UNITS = 1e-3  # unless the largest error is below this: the level then shrinks with it
+_ROUNDING = 1e-14  # errors below it are the rounding of double precision,
+_SMALL_UNITS = 1e-3  # unless the largest error is below this: the level then shrinks with it;
+_PAST_ROUNDING = 1e-5  # or unless they go on to this share of it, which rounding does not
 _LEVEL = 0.1  # a final stretch that falls at less than this share of the earlier pace is a floor
 _SLOWED = 0.5  # a noisy one must at least be sure to fall at less than this share
 _STANDARD_ERRORS = 2  # make a slope sure
@@ -28,9 +29,12 @@ def above_floor(errors: Array) -> Array:
     """The logarithms, with NaN for gaps, up to where rounding or a plateau takes over. They end with a number."""
     measured = np.where(np.isfinite(errors), errors, np.nan)
     rounding = _ROUNDING * min(1.0, np.nanmax(measured, initial=0) / _SMALL_UNITS)
+    below = measured[_first(measured <= rounding) :]
+    if (below > 0).any() and np.median(np.log(below[below > 0])) < np.log(_PAST_ROUNDING * rounding):
+        rounding = below[below > 0].min() / 2
     logs = _trimmed(np.log(measured[: _first(measured <= rounding)]))
-    for whole in (np.log(np.maximum(measured, rounding)), logs):
-        if (floor := _plateau(whole)) is None or floor <= np.log(rounding):
+    for whole in (np.log(np.where(measured == 0, rounding, measured)), np.log(np.maximum(measured, rounding)), logs):
+        if (floor := _plateau(whole)) is None or floor <= np.log(rounding / _CLEARANCES[1]):
             continue
         parts = [_trimmed(logs[: _first(logs <= floor + np.log(clearance))]) for clearance in _CLEARANCES]
         return next((part for part in parts if np.isfinite(part).sum() > FEWEST), parts[-1])

@@ -92,6 +92,11 @@ class OptimalityTest:
             self._latest = iterate, float(np.max(self.parts(iterate)))
         return self._latest[1]
 
+    def error_up_to(self, iterate: Iterate, eps: float) -> float:
+        """The scaled error, or a lower bound on it that is above ε and needs no Hessian."""
+        bound = max(self.parts(iterate, np.maximum(np.abs(iterate.point.x), 1)))
+        return bound if bound > eps else self.error(iterate)
+
     def checked_error(self, iterate: Iterate, eps: float) -> float:
         """The scaled error, raised by what the verdict's two further checks would find, where they can matter."""
         point, error = iterate.point, self.error(iterate)
@@ -127,15 +132,16 @@ class OptimalityTest:
         rounding = ROUNDING * (abs(point.f) + np.abs(point.gradient) @ x + x @ (curvature @ x))
         return infeasibility(written), max(abs(written.f - point.f) - rounding, 0.0) / self.objective_scale(point)
 
-    def parts(self, iterate: Iterate) -> tuple[float, float, float]:
-        """Infeasibility, stationarity and gap."""
+    def parts(self, iterate: Iterate, reach: Array | None = None) -> tuple[float, float, float]:
+        """Infeasibility, stationarity and gap. `reach` replaces the distance that each variable may move."""
         point, y, z = iterate.point, iterate.y, iterate.z
         scale = self.objective_scale(point)
         terms = np.abs(point.gradient) + iterate.constraint_terms
         noise = np.minimum(ROUNDING * terms, _MOST_EXCUSED_SLOPE * max(largest(point.gradient), scale))
         slope = np.maximum(np.abs(iterate.lagrangian_gradient) - noise, 0)
         gap = np.abs(y * point.g).sum() + np.abs(point.cone.block_sums(z * point.c)).sum()
-        return infeasibility(point), norm(slope * _reach(iterate, scale)) / scale, float(gap) / scale
+        reach = _reach(iterate, scale) if reach is None else reach
+        return infeasibility(point), norm(slope * reach) / scale, float(gap) / scale
 
 
 def _reach(iterate: Iterate, scale: float) -> Array:

@@ -1,6 +1,6 @@
 """The collection of test problems: which instances it has, in which sets, and what is known about each.
 
-`catalogue.csv` holds the sizes and the references, since working them out takes minutes. `scripts/references` writes it.
+`catalogue.csv` holds the sizes and the references, which take minutes to work out. `scripts/references.py` writes it.
 """
 
 import functools

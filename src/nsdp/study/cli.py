@@ -39,13 +39,13 @@ def main(own_process: bool = False) -> None:
     """`own_process` says that nothing else has run in this one."""
     arguments = sys.argv[1:]
     is_named = bool(arguments and re.fullmatch(r"[a-z]+", arguments[0]))
-    if own_process and (not is_named or {"generate", "solve", "runs", "benchmark"} & set(arguments[:2])):
+    if own_process and (not is_named or {"generate", "solve", "runs", "benchmark", "compare"} & set(arguments[:2])):
         start_early()
     try:
         load_plugins()
         schema.register()
         if is_named:
-            options = _parser().parse_args(arguments)
+            options = _parser().parse_args(_overrides_first(arguments))
             options.command(options)
         else:
             _run_hydra(arguments)
@@ -57,6 +57,14 @@ def main(own_process: bool = False) -> None:
     finally:
         if own_process:
             dismiss()
+
+
+def _overrides_first(arguments: list[str]) -> list[str]:
+    """Let `nsdp compare` take its overrides after the options too, which argparse does not."""
+    overrides = [word for word in arguments if arguments[0] == "compare" and re.match(r"[\w+.@]+=", word)]
+    rest = [word for word in arguments if word not in overrides]
+    first_option = next((place for place, word in enumerate(rest) if word.startswith("-")), len(rest))
+    return [*rest[:first_option], *overrides, *rest[first_option:]]
 
 
 def _refuse(error: Exception) -> NoReturn:
@@ -91,6 +99,8 @@ def task(config: DictConfig) -> float | None:
     runtime = HydraConfig.get()
     label = " ".join(text for text in runtime.overrides.task if not text.startswith(("algorithm=", "problem=")))
     try:
+        if config.set:
+            raise InputError("a set is a sweep: use `nsdp -m` with its own sweeper, or `nsdp compare`")
         record = run_single(to_spec(config, runtime.runtime.choices, label), config.output, config.verbose)
         figure = returned(record, config.returns, "max" in str(runtime.sweeper.get("direction")).lower())
     except (InputError, OmegaConfBaseException, OSError, MemoryError) as error:
@@ -106,9 +116,17 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="nsdp", epilog="For a solve or a sweep, see nsdp --help.")
     commands = parser.add_subparsers(required=True)
 
-    new = commands.add_parser("new", help="make a study folder")
-    new.add_argument("folder", type=Path)
-    new.set_defaults(command=lambda options: scaffold.create_study(options.folder))
+    new = commands.add_parser("new", help="make a study folder, or an algorithm")
+    new.add_argument("folder", type=Path, nargs="?")
+    new.add_argument("--algorithm", metavar="NAME", help="write plugins/NAME.py, a short working method")
+    new.set_defaults(command=lambda options: _new(options.folder, options.algorithm))
+
+    compare = commands.add_parser("compare", help="run methods on a set of problems, and write tables and figures")
+    compare.add_argument("words", nargs="+", metavar="METHOD", help="and overrides such as seed=0,1 or time_limit=30")
+    compare.add_argument("--set", default="small", help="tiny, small (default), large, or a folder of problem files")
+    compare.add_argument("--output", type=Path, help="the report's folder (default: comparisons/SET)")
+    compare.add_argument("--workers", type=int, default=-1, help="processes that solve (default: one for each core)")
+    compare.set_defaults(command=_compare)
 
     report = commands.add_parser("report", help="write FOLDER/report/ from the runs in a folder")
     report.add_argument("folder", type=Path, nargs="?", default=folders.COMMAND_RUNS)
@@ -141,6 +159,24 @@ def _parser() -> argparse.ArgumentParser:
     stage.add_argument("algorithm", nargs="?", default=stages.OTHERS)
     stage.set_defaults(command=lambda options: _stage(options.name, options.algorithm))
     return parser
+
+
+def _new(folder: Path | None, algorithm: str | None) -> None:
+    if folder is None and algorithm is None:
+        raise InputError("give a folder for a study, or --algorithm NAME")
+    if folder and not (algorithm and folders.is_study(folder)):
+        scaffold.create_study(folder)
+    if algorithm is not None:
+        scaffold.create_algorithm(algorithm, folder or Path())
+
+
+def _compare(options: argparse.Namespace) -> None:
+    from nsdp.study.report.compare import compare  # loads the plotting libraries
+
+    methods, overrides = ([word for word in options.words if ("=" in word) == wanted] for wanted in (False, True))
+    if not methods:
+        raise InputError("name at least one method to compare")
+    compare(methods, overrides, options.set, options.output, options.workers)
 
 
 def _sync(roots: list[Path]) -> None:

@@ -11,15 +11,18 @@ INSTANCES = Path("data/instances")
 STUDY_RUNS = Path("data/runs")
 TABLES = Path("data/tables")
 LEFT_OUT = TABLES / "left_out.txt"
+OTHER_SEEDS = Path("data/other_seeds.csv")
 REPORTS = Path("reports")
 COMMAND_RUNS = Path("runs")
 SWEEP_RUNS = COMMAND_RUNS / "sweeps"
 BENCHMARKS = Path("benchmarks")
+COMPARISONS = Path("comparisons")
 ARTIFACTS = Path("mlartifacts")
 DATABASE = Path("mlflow.db")
 # What a study makes beside the user's files, and which is therefore no change to a folder that a model lists.
 OUR_NAMES = {
-    *(path.name for path in (PLANS, INSTANCES, STUDY_RUNS, TABLES, REPORTS, BENCHMARKS, ARTIFACTS, DATABASE)),
+    *(path.name for path in (PLANS, INSTANCES, STUDY_RUNS, TABLES, REPORTS, BENCHMARKS, COMPARISONS)),
+    *(ARTIFACTS.name, DATABASE.name),
     *("mlflow.db-journal", "mlflow.db.remote", "dvc.lock", "dvc_plots"),
 }
 

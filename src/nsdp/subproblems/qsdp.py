@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nsdp.cones import Cone, Spectrum
-from nsdp.core.arrays import Array, Sparse, norm
+from nsdp.core.arrays import Array, Sparse, left_times, norm
 from nsdp.model.point import Iterate
 from nsdp.model.quadratic import QuadraticModel
 
@@ -63,7 +63,7 @@ class Qsdp:
     def conditions(self, step: Step) -> tuple[Array, Array, Array]:
         """The Lagrangian's gradient and the two constraints' values: (21)–(23) of the same paper."""
         return (
-            self.q + self.H @ step.x - self.G.T @ step.y - self.A.T @ step.z,
+            self.q + self.H @ step.x - left_times(step.y, self.G) - left_times(step.z, self.A),
             self.g + self.G @ step.x + self.sigma * (step.y - self.y),
             self.c + self.A @ step.x + self.sigma * (step.z - self.z),
         )

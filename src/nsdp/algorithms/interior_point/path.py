@@ -25,7 +25,7 @@ from nsdp.algorithms.interior_point.sizes import block_sizes, objective_variatio
 from nsdp.algorithms.interior_point.standstill import STUCK, WINDOW, Standstill
 from nsdp.core.arrays import Array, Sparse, diagonal
 from nsdp.model.elastic import Elastic
-from nsdp.model.optimality import infeasibility
+from nsdp.model.optimality import ROUNDING, infeasibility
 from nsdp.model.point import Iterate, Point
 from nsdp.model.probe import probe
 from nsdp.model.restated import Restated
@@ -179,7 +179,8 @@ class Path:
         self._centre, gap = self._as_centre(), self._gap
         self._is_spent = gap < LEAST_GAP * self._settings.eps * self.size
         faster = self._factor**2 if self._steps <= 1 else 1.0
-        self._factor = min(self._settings.mu_reduction, max(faster, gap / self.size, self._last_gap / POLISH / gap))
+        least = max(self._last_gap / POLISH, POLISH * ROUNDING * self.size)  # that one fall may reach
+        self._factor = min(self._settings.mu_reduction, max(faster, gap / self.size, least / gap))
         self._steps = 0
         return self._factor
 

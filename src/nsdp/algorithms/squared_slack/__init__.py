@@ -31,7 +31,7 @@ class SquaredSlack(Algorithm):
         return {"subproblem": NO_SUBPROBLEM}
 
     def measure(self, iterate: Iterate, test: OptimalityTest) -> float:
-        return test.error(iterate)
+        return test.error_up_to(iterate, self.eps)
 
     def iterates(self, start: Iterate) -> Iterates:
         yield start

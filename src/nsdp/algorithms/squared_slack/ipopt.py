@@ -154,8 +154,9 @@ def _solve(program: SlackProgram, options: dict[str, Any], show: Callable[[Itera
     while True:
         with CASADI:
             inputs = [[n, 0]] * 3 + [[n, 0, 1, m], [n, 1, m, n, m, 0]]
-            outputs = [[1, m], [1, n], [m, jacobian.sparsity()], [hessian.sparsity()], [1]]
-            functions = {name: _Function(bodies[name], *own, failures) for name, *own in zip(bodies, inputs, outputs)}
+            outputs: list[list[Any]] = [[1, m], [1, n], [m, jacobian.sparsity()], [hessian.sparsity()], [1]]
+            parts = zip(bodies.values(), inputs, outputs)
+            functions = dict(zip(bodies, (_Function(body, given, made, failures) for body, given, made in parts)))
             settings = {"print_time": False, "no_nlp_grad": True, "calc_lam_p": False, "show_eval_warnings": False}
             settings |= {name: own for name, own in functions.items() if name != "nlp"}
             solver = casadi.nlpsol("ipopt", "ipopt", functions["nlp"], settings | {"ipopt": _QUIET | _STRICT | options})

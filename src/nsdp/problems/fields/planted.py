@@ -35,7 +35,7 @@ def _coordinates(data: Data) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Planted(RandomFamily):
-    """A problem whose only global minimiser x* is known, with f(x*) = 0, one block of order `size`, and X(x*) of `rank`.
+    """Its only global minimiser x* is known, with f(x*) = 0. The block has order `size`, and X(x*) has `rank`.
 
     Z has `dual_rank`: by default the rest of the order, or two less without strict complementarity. In u, the
     equalities and the block's entries on X's null space are coordinates of their own, and `free` more follow.

@@ -1,9 +1,13 @@
 """Problems (29)–(34) of the paper on the least constraint violation, written with X ⪰ 0."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
 
+from nsdp.core.parameters import at_least
+from nsdp.problems.family import Data
 from nsdp.problems.papers.small import SmallExample
 
 
@@ -69,11 +73,22 @@ class RosenSuzuki(SmallExample):
         ]
 
 
+@dataclass(frozen=True, kw_only=True)
 class HockSchittkowski71(SmallExample):
-    """Has local minima with f = 89.2383, the paper's, and f = 87.7105."""
+    """Has local minima with f = 89.2383, the paper's, and f = 87.7105. `jitter` moves the start by that share."""
 
     name = "hock_schittkowski_71"
     paper_start = (1, 1, 1, 1, 1, 1)
+
+    jitter: float = at_least(0, 0.0)
+    seed: int = at_least(0, 0)
+
+    def uses_seed(self) -> bool:
+        return self.jitter > 0
+
+    def generate(self) -> Data:
+        factors = 1 + self.jitter * np.random.default_rng(self.seed).uniform(-1, 1, len(self.paper_start))
+        return {"start": factors * super().generate()["start"]}
 
     def statement(self, x: Any) -> tuple[Any, list[Any]]:
         a, b, c, d = x[0], x[1], x[2], x[3]

@@ -103,7 +103,7 @@ class RedundantCorrelation(Family):
             variables=lambda x: {"X": smat(x)},
         )
         if self.start:
-            random = np.random.default_rng(self.start)
+            random = np.random.default_rng([self.start, self.seed])
             y, z = random.standard_normal(model.equalities), random.standard_normal(cone.size)
             model.start_multipliers = (y, Spectrum(cone, z).projection)
         return Problem.from_model(model)

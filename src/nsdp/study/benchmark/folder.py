@@ -5,100 +5,44 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from tqdm import tqdm
 
 from nsdp.analysis.profiles import shifted_geometric_mean
-from nsdp.core.errors import InputError
-from nsdp.core.files import remove_abandoned_drafts
-from nsdp.study.config.compose import config_loader, expand, quote_free_text
-from nsdp.study.messages import warn
+from nsdp.study.commands.local import solve_set
+from nsdp.study.config.sets import members
 from nsdp.study.report.page import Page
 from nsdp.study.report.plots import curve_panels
 from nsdp.study.report.runs import Runs, share
-from nsdp.study.runs.batch import Batch
-from nsdp.study.runs.damage import whole_runs
-from nsdp.study.runs.execution import Refusal, Task, execute
 from nsdp.study.runs.tables import histories_table, runs_table, tally
-from nsdp.study.tracking.mirror import try_to_mirror
 
-_FAMILIES = {
-    ".mat": "output_feedback",
-    ".npz": "output_feedback",
-    ".dat-s": "sdpa",
-    ".sdpa": "sdpa",
-    ".dat": "sdpa",
-}
-_VERDICTS = {"primal infeasible": "infeasible_stationary", "dual infeasible": "unbounded"}
+_VERDICTS = {math.inf: "infeasible_stationary", -math.inf: "unbounded"}
 
 
-def problem_files(folder: Path) -> dict[Path, str]:
-    """The family of each file."""
-    if not folder.is_dir():
-        raise InputError(f"{folder}: folder not found")
-    suffixes = {path: Path(path.name.lower().removesuffix(".gz")).suffix for path in sorted(folder.iterdir())}
-    files = {path: _FAMILIES[suffix] for path, suffix in suffixes.items() if suffix in _FAMILIES}
-    if not files:
-        raise InputError(f"{folder} holds no plant or SDPA file ({', '.join(_FAMILIES)})")
-    return files
+def as_set(folder: Path) -> str:
+    """A name that no set of the collection has."""
+    return f"./{folder}" if len(folder.parts) == 1 else str(folder)
 
 
-def problem_name(path: Path | str) -> str:
-    return Path(Path(path).name.removesuffix(".gz")).stem
-
-
-def references(folder: Path) -> dict[str, str]:
-    """By name, the optimum or best known LQ cost in the folder's reference.csv."""
-    if not (folder / "reference.csv").is_file():
-        return {}
-    try:
-        table = pd.read_csv(folder / "reference.csv", dtype=str, index_col="name")
-        return table.filter(["optimum", "best_known_lq_cost"]).iloc[:, 0].dropna().to_dict()
-    except (ValueError, IndexError):
-        raise InputError(f"{folder}/reference.csv needs the columns name and optimum or best_known_lq_cost") from None
-
-
-def matches_optimum(name: str, cost: float, reference: str) -> bool:
+def matches_optimum(name: str, cost: float, reference: float) -> bool:
     """SDPLIB prints its hinf optima to about four digits, and the others to seven."""
-    return math.isclose(cost, float(reference), rel_tol=1e-3 if name.startswith("hinf") else 1e-5, abs_tol=1e-7)
+    return math.isclose(cost, reference, rel_tol=1e-3 if name.startswith("hinf") else 1e-5, abs_tol=1e-7)
 
 
 def run_folder(folder: Path, overrides: list[str], target: Path, page: Page) -> bool:
     """Whether every `solved` was confirmed."""
-    files, known, refused = problem_files(folder), references(folder), []
-    with config_loader() as loader:
-        specs = []
-        for family in sorted(set(files.values())):
-            names = (quote_free_text(f"problem.file={path}", False) for path in files if files[path] == family)
-            listed = ",".join(name.partition("=")[2] for name in names)
-            own = [f"problem={family}", f"problem.file={listed}", "experiment=benchmark", "time_limit=120"]
-            specs += expand([*own, *overrides], loader)
-    remove_abandoned_drafts(target)
-    batch, reasons = Batch({target / "runs" / spec.key: spec for spec in specs}), {}
-    tasks = [Task(spec, place, strict=True) for place, spec in batch.still_to_solve().items()]
-    try:
-        for task, answer in tqdm(execute(tasks), total=len(tasks), unit="run", mininterval=1):
-            if isinstance(answer, Refusal):
-                reasons[task.spec.identity] = answer.reason
-    finally:
-        runs = batch.gather()
-        try_to_mirror(runs)
-    for spec in (spec for spec in specs if spec.identity in reasons):
-        refused.append((problem_name(spec.problem["file"]), reasons[spec.identity]))
-        warn(f"{refused[-1][0]} is left out: {refused[-1][1]}")
-    if not runs:
-        raise InputError(f"no file in {folder} could be run")
-    if not (records := list(whole_runs(runs))):
-        raise InputError("no run can be read")
+    known = {member.name: member.reference for member in members(as_set(folder))}
+    records, refused = solve_set(
+        as_set(folder), ["experiment=benchmark", "time_limit=120", *overrides], target / "runs"
+    )
     everything, honest = Runs.from_tables(runs_table(records), histories_table(records)), True
-    for number, (_, group) in enumerate(everything.by("problem", "algorithm", "problem.cost", "problem.start")):
+    for number, (_, group) in enumerate(everything.by("problem.name", "algorithm", "problem.cost", "problem.start")):
         honest &= _section(page, f"results_{number + 1}", group, known)
     if refused:
-        page.table("refused", "Files that were left out", pd.DataFrame(refused, columns=["name", "reason"]))
+        page.table("refused", "Files that were left out", pd.DataFrame(refused.items(), columns=["name", "reason"]))
     return honest
 
 
-def _section(page: Page, name: str, runs: Runs, known: dict[str, str]) -> bool:
-    settings = runs.table.iloc[0].filter(["algorithm", "problem", "problem.cost", "problem.start"]).dropna()
+def _section(page: Page, name: str, runs: Runs, known: dict[str, float]) -> bool:
+    settings = runs.table.iloc[0].filter(["algorithm", "problem.name", "problem.cost", "problem.start"]).dropna()
     title = ", ".join(settings)
     table = pd.DataFrame([_row(run, known) for _, run in runs.table.iterrows()])
     false = (table["status"] == "solved") & ~table["confirmed"]
@@ -111,7 +55,7 @@ def _section(page: Page, name: str, runs: Runs, known: dict[str, str]) -> bool:
     )
     page.heading(title)
     page.text(summary)
-    digits = dict.fromkeys(["objective", "true cost"], ".8g") | {"seconds": ".2f"}
+    digits = dict.fromkeys(["objective", "true cost", "reference"], ".8g") | {"seconds": ".2f"}
     page.table(
         name, "“Confirmed” and “reached” are computed without the solver", table.dropna(axis=1, how="all"), digits
     )
@@ -121,21 +65,21 @@ def _section(page: Page, name: str, runs: Runs, known: dict[str, str]) -> bool:
     return not false.any()
 
 
-def _row(run: pd.Series, known: dict[str, str]) -> dict[str, Any]:
-    name, objective = problem_name(run["problem.file"]), run.get("objective", math.nan)
-    reference, reached = known.get(name), None
-    if run["problem"] == "sdpa":
+def _row(run: pd.Series, known: dict[str, float]) -> dict[str, Any]:
+    name, objective = run["problem"], run.get("objective", math.nan)
+    reference, reached = known[name], None
+    if run["problem.name"] == "sdpa":
         cost = run.get("cost", math.nan)
         confirmed = run.get("smallest_eigenvalue", math.nan) >= -2e-6 and run.get("dual_error", math.nan) <= 1e-4
         if reference in _VERDICTS:
             reached = run["status"] == _VERDICTS[reference]
-        elif reference:
+        elif not math.isnan(reference):
             reached = matches_optimum(name, cost, reference) and run["smallest_eigenvalue"] >= -2e-6
     else:
         cost = run.get("true_cost", math.nan)  # missing unless the loop is stable
         confirmed = cost <= objective * (1 + 1e-5) + 1e-9
-        reference = reference if run["problem.cost"] == "lq" else None
-        reached = None if reference is None else bool(cost <= 1.001 * float(reference))
+        reference = reference if run["problem.cost"] == "lq" else math.nan
+        reached = None if math.isnan(reference) else bool(cost <= 1.001 * reference)
     return {
         "name": name,
         "status": run["status"],

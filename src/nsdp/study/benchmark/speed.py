@@ -19,7 +19,8 @@ import seaborn as sns
 
 from nsdp.analysis.profiles import shifted_geometric_mean
 from nsdp.study.benchmark.convex_models import MODELS
-from nsdp.study.benchmark.folder import matches_optimum, problem_files, problem_name, references
+from nsdp.study.benchmark.folder import as_set, matches_optimum
+from nsdp.study.config.sets import members
 from nsdp.study.report.page import Page
 from nsdp.study.report.plots import colours, facets, finished
 
@@ -60,12 +61,11 @@ def _in_a_process(task: dict[str, Any], limit: float) -> Measured:
 
 
 def time_folder(folder: Path, peers: list[str], limit: float, page: Page) -> None:
-    known, rows = references(folder), []
+    rows = []
     solvers = ["nsdp", *(peer for peer in peers if peer != "CSDP" or shutil.which("csdp"))]
-    for path in (path for path, family in problem_files(folder).items() if family == "sdpa"):
-        name = problem_name(path)
-        passes = partial(_solves_sdpa, name, known.get(name))
-        rows += [{"name": name} | measure(solver, passes, limit, case="sdpa", file=str(path)) for solver in solvers]
+    for name, _, parameters, reference in (own for own in members(as_set(folder)) if own.family == "sdpa"):
+        passes = partial(_solves_sdpa, name, reference)
+        rows += [{"name": name} | measure(solver, passes, limit, case="sdpa", **parameters) for solver in solvers]
     if not rows:
         return
     table = pd.DataFrame(rows)
@@ -115,11 +115,11 @@ def _ratios(title: str, table: pd.DataFrame, limit: float, page: Page) -> None:
     print(shown.to_string(), caption, sep="\n")
 
 
-def _solves_sdpa(name: str, reference: str | None, measured: Measured) -> bool:
-    if reference and "infeasible" in reference:
-        return measured["verdict"] == ("infeasible" if "primal" in reference else "unbounded")
+def _solves_sdpa(name: str, reference: float, measured: Measured) -> bool:
+    if math.isinf(reference):
+        return measured["verdict"] == ("infeasible" if reference > 0 else "unbounded")
     feasible = measured.get("smallest_eigenvalue", -math.inf) >= -1e-6
-    if reference is None:
+    if math.isnan(reference):
         return feasible and measured["verdict"] in ("solved", "optimal")
     return feasible and matches_optimum(name, measured["cost"], reference)
 

@@ -8,6 +8,8 @@ from nsdp.study.runs.output import checked_targets, deliver, objection
 from nsdp.study.runs.record import Record
 from nsdp.study.tracking.mirror import mirroring, try_to_mirror
 
+_UNSHOWN = ("build_seconds", "sense", "infeasibility")  # checks that only a comparison needs
+
 
 def run_single(spec: Spec, output: str | None, verbose: bool) -> Record:
     targets = checked_targets([(spec, output)])
@@ -33,7 +35,7 @@ def _print_verdict(record: Record, message_shown: bool) -> None:
     if not message_shown or record.crashed:
         print(f"{result['status']}: {result['message']}")
     shown = {name: result.get(name) for name in ("objective", "violation", "residual", "iterations", "seconds")}
-    shown |= {name: value for name, value in record.content["checks"].items() if name != "build_seconds"}
+    shown |= {name: value for name, value in record.content["checks"].items() if name not in _UNSHOWN}
     shown |= {"rate": record.outcome().get("rate.residual.kind"), "run folder": record.folder}
     for name, value in shown.items():
         if value is not None:

@@ -2,6 +2,7 @@
 
 import collections
 import copy
+import dataclasses
 import itertools
 import os
 import re
@@ -21,12 +22,15 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import ConfigAttributeError, ConfigKeyError, OmegaConfBaseException
 
 from nsdp.core.errors import InputError, unknown
+from nsdp.problems import family as families
+from nsdp.solving.algorithm import ALGORITHMS
 from nsdp.study import folders
 from nsdp.study.config.mistakes import refuse_mistyped
-from nsdp.study.config.spec import OPTIONS, Spec
+from nsdp.study.config.sets import members
+from nsdp.study.config.spec import OPTIONS, SEED_STRIDE, Spec
 
 _GROUPS = ("algorithm", "problem")
-_FREE_TEXT = ("problem.file", "problem.sheet", "problem.source", "output", "experiment", "batch")
+_FREE_TEXT = ("problem.file", "problem.sheet", "problem.source", "set", "output", "experiment", "batch")
 _COMMA_BETWEEN_VALUES = re.compile(r"(?:\$\{(?:[^{}]|\{[^{}]*\})*\})|(,)")  # not one inside ${...}
 
 
@@ -49,14 +53,36 @@ def to_spec(config: DictConfig, choices: Any, overrides: str = "", sweep: str = 
     limits = {name: values[name] for name in ("eps", "max_iter") if values[name] is not None}
     spec = Spec(
         algorithm_label=choices["algorithm"],
-        algorithm=values["algorithm"] | limits,
+        algorithm=_named(values["algorithm"], choices["algorithm"], "algorithm") | limits,
+        problem=_named(values["problem"], choices["problem"], "problem"),
+        start=values["start"] and _named(values["start"], choices.get("algorithm@start"), "algorithm"),
         problem_label=choices["problem"],
         overrides=overrides,
         sweep=sweep,
-        **{name: values[name] for name in ("experiment", "problem", "seed", "time_limit", "start", *OPTIONS)},
+        **{name: values[name] for name in ("experiment", "seed", "time_limit", *OPTIONS)},
     )
     spec.validate()
     return spec
+
+
+def _named(settings: dict[str, Any], label: str, group: str) -> dict[str, Any]:
+    """A YAML file that does not extend a schema sets parameters of the class that has the file's name."""
+    if "name" not in settings and label not in (ALGORITHMS if group == "algorithm" else families.FAMILIES):
+        raise InputError(f"conf/{group}/{label}.yaml needs the line `name: NAME`, as no {group} is called {label}")
+    return {"name": label} | settings
+
+
+def _on_each_member(spec: Spec, name: str, changes: dict[str, Any]) -> Iterator[Spec]:
+    """The run on each problem of a set, under that problem's name. `changes` replace the problems' own parameters."""
+    labels = {"set": name} | ({"altered": True} if changes.keys() - {"start"} else {})
+    for member in members(name):
+        try:
+            parameters = dataclasses.asdict(families.configure(member.family, **member.parameters | changes))
+        except InputError as error:
+            raise InputError(f"problem: {member.name}: {error}") from None
+        seed = parameters.pop("seed", 0) + SEED_STRIDE * spec.seed * ("seed" in member.parameters)
+        problem = {"name": member.family} | parameters
+        yield dataclasses.replace(spec, problem_label=member.name, problem=problem, seed=seed, labels=labels)
 
 
 def expand(arguments: list[str], loader: ConfigLoader, config_name: str = "config") -> list[Spec]:
@@ -86,18 +112,21 @@ def cells(arguments: list[str], loader: ConfigLoader, config_name: str) -> list[
     axes = {override.get_key_element(): _values(override) for override in parser.parse_overrides(arguments)}
     parsed = {text: parser.parse_override(text) for values in axes.values() for text in values}
     plain = {text for text, override in parsed.items() if _is_plain(override)}
+    of_members = {text for text in plain if "set" in axes and text.startswith("problem.")}
+    if "set" in axes and "problem" in axes:
+        raise InputError("give either set or problem, since a set chooses the problems")
     swept = [_names_a_run(key, len(values)) for key, values in axes.items()]
     sweep = " ".join(argument for argument in arguments if not argument.startswith(("hydra", "experiment=")))
     composed: dict[tuple[str, ...], tuple[DictConfig, Any]] = {}
     resolved: dict[str, Any] = collections.defaultdict(dict)  # shared, so that ${now:...} is one moment for all
-    found = []
+    found: list[Cell] = []
     for combination in itertools.product(*axes.values()):
         structure = tuple(text for text in combination if text not in plain)
         if structure not in composed:
             composed[structure] = _compose(loader, config_name, structure)
         config, runtime = copy.deepcopy(composed[structure][0]), composed[structure][1]
         for text in combination:
-            if text in plain:
+            if text in plain - of_members:
                 _assign(config, parsed[text].key_or_group, parsed[text].value())
         label = " ".join(
             re.sub(r"^\+*\w+\.(arguments\.)?", "", text) for text in itertools.compress(combination, swept)
@@ -105,7 +134,12 @@ def cells(arguments: list[str], loader: ConfigLoader, config_name: str) -> list[
         OmegaConf.set_cache(config, resolved)
         with _as_hydras_own(runtime):
             spec = to_spec(config, runtime.hydra.runtime.choices, label, sweep)
-            found.append(Cell(spec, config.output, [text for text in combination if not text.startswith("hydra")]))
+            changes = {
+                parsed[t].key_or_group.partition(".")[2]: parsed[t].value() for t in combination if t in of_members
+            }
+            own = [text for text in combination if not text.startswith("hydra") and text not in of_members]
+            specs = _on_each_member(spec, config.set, changes) if config.set else [spec]
+            found += (Cell(each, config.output, own) for each in specs)
         resolved = OmegaConf.get_cache(config)
     return found
 

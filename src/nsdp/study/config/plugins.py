@@ -7,6 +7,7 @@ give the same module, so nothing runs or registers twice.
 import importlib
 import importlib.abc
 import importlib.util
+import re
 import sys
 from importlib.machinery import ModuleSpec
 from pathlib import Path
@@ -20,7 +21,7 @@ _PACKAGE = "plugins"
 
 
 def load_plugins(tolerant: bool = False) -> None:
-    """Import plugins/*.py of the study in the working folder, which registers their algorithms and families."""
+    """Import plugins/*.py of the working folder, which registers their algorithms and families."""
     for path in _plugin_files():
         try:
             _import(path)
@@ -47,14 +48,21 @@ def unload() -> None:
 def _plugin_files() -> list[Path]:
     """The files to import, once the package that holds them is set up."""
     folder = folders.PLUGINS.resolve()
-    if not (folder.is_dir() and folders.is_study(Path.cwd())):
+    files = sorted(path for path in folder.glob("[!.]*.py") if path.is_file())
+    if not folders.is_study(Path.cwd()):  # there the folder may belong to another program
+        files = [path for path in files if _imports_nsdp(path)]
+    if not files:
         return []
     if _loaded_folder() != folder:
         package = ModuleSpec(_PACKAGE, None, is_package=True)
         package.submodule_search_locations = [str(folder)]
         sys.modules[_PACKAGE] = importlib.util.module_from_spec(package)
         sys.meta_path.insert(0, _PlainNames(folder))
-    return sorted(folder.glob("[!.]*.py"))
+    return files
+
+
+def _imports_nsdp(path: Path) -> bool:
+    return re.search(rb"^(from|import) nsdp\b", path.read_bytes(), re.MULTILINE) is not None
 
 
 def _module_name(path: Path) -> str:

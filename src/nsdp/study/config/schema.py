@@ -28,6 +28,7 @@ class Config:
     analyse: bool = False
     local_order: bool = False
     neighbourhood: bool = False
+    set: str | None = None
     experiment: str = MISSING
     output: str | None = None
     verbose: bool = True
@@ -44,11 +45,15 @@ class Sweeper:
 
 def register() -> None:
     store = ConfigStore.instance()
+    for group in ("algorithm", "problem"):  # an earlier call may have known other plugins
+        store.repo.pop(group, None)
     store.store(name="nsdp_schema", node=Config)
     store.store(group="hydra/sweeper", name="nsdp", node=Sweeper)
     for group, classes in (("algorithm", ALGORITHMS), ("problem", FAMILIES)):
         for name, parameters in classes.items():
-            store.store(group=f"schema/{group}", name=name, node=_schema(name, parameters))
+            schema = _schema(name, parameters)
+            store.store(group=f"schema/{group}", name=name, node=schema)
+            store.store(group=group, name=name, node=schema)  # a file of that name in conf/ takes precedence
 
 
 def _schema(name: str, parameters: type[Parameters]) -> type:

@@ -24,6 +24,7 @@ from nsdp.study.config.digests import ABSENT, Files, code_digest, digest, digest
 from nsdp.study.config.plugins import is_built_in
 
 OPTIONS = ("start_residual", "start_perturbed", "analyse", "local_order", "neighbourhood")
+SEED_STRIDE = 1000  # `seed=k` on a set, and `seed_offset: k`, add k times this to seeds that are far smaller
 _GIVEN_DATA = ("file", "matrix", "plant")  # with one of these set, a built-in family draws nothing
 
 
@@ -46,7 +47,7 @@ class Spec:
     local_order: bool = False
     neighbourhood: bool = False
     sweep: str = ""  # the overrides of the sweep that first asked for it
-    labels: dict[str, Any] = dataclasses.field(default_factory=dict)  # those of `track`
+    labels: dict[str, Any] = dataclasses.field(default_factory=dict)  # those of `track`, or the set
 
     def method(self) -> Algorithm:
         return _algorithm(self.algorithm)
@@ -112,8 +113,14 @@ class Spec:
 
     @property
     def direction_seed(self) -> int:
-        """For the directions of perturbed starts. A seed that the family ignores is no part of the run's identity."""
-        return self.seed if self.is_random else 0
+        """For the directions of perturbed starts. A seed that the family ignores is no part of the run's identity,
+        but for the offset that redraws a whole study.
+        """
+        if self.is_random:
+            return self.seed
+        return (
+            self.seed - self.seed % SEED_STRIDE if self.start_perturbed or self.local_order or self.neighbourhood else 0
+        )
 
     @functools.cached_property
     def data_files(self) -> Files:
@@ -145,6 +152,7 @@ class Spec:
         """Changes with any setting, data file or code of nsdp that could change the result, and with nothing else."""
         settings = [self.algorithm, self.start, self.time_limit, *(getattr(self, name) for name in OPTIONS)]
         analysed = self.analyse or self.start_perturbed or self.local_order or self.neighbourhood
+        settings.append(self.direction_seed)
         return digest(settings, self.instance_key, code_digest("solver"), analysed and code_digest("analysis"))
 
     def require_identity(self, planned: str) -> None:

@@ -1,11 +1,14 @@
-"""`nsdp new`: a study folder of one's own."""
+"""`nsdp new`: a study folder, or an algorithm, of one's own."""
 
+import re
 import shutil
+import string
 from contextlib import suppress
 from pathlib import Path
 
 from nsdp.core.errors import InputError
 from nsdp.core.files import write_text
+from nsdp.solving.algorithm import ALGORITHMS
 from nsdp.study import folders
 from nsdp.study.tracking.mirror import create_store
 
@@ -15,8 +18,9 @@ _FILES = {
     ".dvc/.gitignore": "/config.local\n/tmp\n/cache\n",
     ".dvcignore": "__pycache__\n.draft*\n",
     ".gitignore": "__pycache__/\n/data/plans\n/data/instances\n/data/runs\n/data/tables\n/runs/\n/benchmarks/\n"
-    "/dvc_plots/\n/mlartifacts/\nmlflow.db*\n.mlflow.lock\n",
-    "conf/pipeline.yaml": "workers: -1 # processes that solve; -1 is one for each core\n",
+    "/comparisons/\n/dvc_plots/\n/mlartifacts/\nmlflow.db*\n.mlflow.lock\n",
+    "conf/pipeline.yaml": "workers: -1 # processes that solve; -1 is one for each core\n"
+    "seed_offset: 0 # another value redraws every random instance and start\n",
     "plugins/README.md": "Each Python file here is imported by `nsdp`. Define your algorithms and families in them.\n",
 }
 
@@ -33,6 +37,16 @@ def create_study(folder: Path) -> None:
     _ensure_repository(folder.resolve())
     create_store(folder)
     print(f"Created {folder}. Run `dvc repro` there, and then edit conf/study/first.yaml.")
+
+
+def create_algorithm(name: str, folder: Path) -> None:
+    if not re.fullmatch(r"[a-z][a-z0-9_]*", name):
+        raise InputError(f"an algorithm's name has lower-case letters, digits and _, as in my_method; not {name!r}")
+    if (path := folder / folders.PLUGINS / f"{name}.py").exists() or name in ALGORITHMS:
+        raise InputError(f"{path} already exists" if path.exists() else f"there is an algorithm {name} already")
+    template = string.Template((_TEMPLATE / "algorithm.py.txt").read_text(encoding="utf-8"))
+    write_text(path, template.substitute(name=name, title=f"{name.title().replace('_', '')}Algorithm"))
+    print(f"Created {path}. Edit it, and run `nsdp compare {name} auto --set tiny`.")
 
 
 def _ensure_repository(folder: Path) -> None:

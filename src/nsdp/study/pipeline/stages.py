@@ -1,5 +1,6 @@
 """The stages of dvc.yaml. Each skips the work that it finds done, so a killed study resumes."""
 
+import contextlib
 import dataclasses
 import os
 import re
@@ -16,7 +17,7 @@ from nsdp.core.files import atomic, remove, remove_abandoned_drafts, write_text
 from nsdp.study import folders
 from nsdp.study.config.compose import config_loader, distinct, expand, quote_free_text
 from nsdp.study.config.digests import Files, unchanged
-from nsdp.study.config.spec import Spec, read_specs, write_specs
+from nsdp.study.config.spec import SEED_STRIDE, Spec, read_specs, write_specs
 from nsdp.study.messages import warn
 from nsdp.study.runs.batch import Batch, report_crashes, report_edits
 from nsdp.study.runs.damage import set_aside, whole_runs
@@ -25,7 +26,7 @@ from nsdp.study.runs.instances import load_instance
 from nsdp.study.runs.sources import key_of
 from nsdp.study.runs.tables import histories_table, runs_table
 from nsdp.study.tracking.attachment import try_to_attach
-from nsdp.study.tracking.mirror import try_to_mirror
+from nsdp.study.tracking.mirror import mirroring, try_to_mirror
 
 OTHERS = "others"
 _FEW_TASKS = 8  # a further worker takes seconds to start, which so few would not repay
@@ -34,12 +35,16 @@ _FEW_TASKS = 8  # a further worker takes seconds to start, which so few would no
 def plan() -> None:
     """Compose and check every run. An algorithm's plan file changes only if one of its runs does."""
     found: list[Spec] = []
+    if type(offset := _pipeline().get("seed_offset", 0)) is not int or offset < 0:
+        raise InputError(f"conf/pipeline.yaml: seed_offset must be an integer of at least 0, not {offset!r}")
     with config_loader() as loader:
         for path in sorted((folders.conf() / "study").glob("*.yaml")):
             experiment = quote_free_text(f"experiment={path.stem}", sweeping=False)
             try:
                 for sweep in _sweeps(path):
-                    found += map(_without_idle_seed, expand([experiment, *map(_quote_file, sweep)], loader))
+                    found += (
+                        _reseeded(spec, offset) for spec in expand([experiment, *map(_quote_file, sweep)], loader)
+                    )
             except InputError as error:
                 raise InputError(f"conf/study/{path.name}: {error}") from None
     specs, stages = distinct(found), _stages()
@@ -66,11 +71,13 @@ def _quote_file(override: str) -> str:
     return quote_free_text(override, sweeping=False) if names_a_file else override
 
 
-def _without_idle_seed(spec: Spec) -> Spec:
-    """A family that draws nothing would repeat one run for every seed."""
+def _reseeded(spec: Spec, offset: int) -> Spec:
+    """Add the offset. A family that draws nothing would repeat one run for every seed, and so keeps none."""
+    moved = dataclasses.replace(spec, seed=spec.seed + SEED_STRIDE * offset)
     if spec.family().uses_seed():
-        return spec
-    return dataclasses.replace(spec, seed=0, overrides=re.sub(r"\bseed=\d+ ?", "", spec.overrides).strip())
+        return moved
+    overrides = re.sub(r"\bseed=\d+ ?", "", spec.overrides).strip()
+    return dataclasses.replace(spec, seed=moved.direction_seed, overrides=overrides)
 
 
 def _sweeps(path: Path) -> list[list[str]]:
@@ -142,7 +149,9 @@ def solve(stage: str, tracked: bool = True) -> bool:
     print(f"{stage}: {len(runs)} runs, {len(pending)} still to solve", flush=True)
     _store_instances(pending.values())
     tasks = [Task(spec, place, _instance_path(spec)) for place, spec in pending.items()]
-    refusals = [end for _, end in _progress(execute(tasks, _workers(tasks)), tasks, stage) if isinstance(end, Refusal)]
+    with mirroring(batch.new_folders) if tracked and tasks else contextlib.nullcontext():
+        ended = _progress(execute(tasks, _workers(tasks)), tasks, stage)
+        refusals = [end for _, end in ended if isinstance(end, Refusal)]
     records = list(whole_runs(batch.gather()))
     if tracked:
         try_to_mirror(record.folder for record in records)

@@ -23,11 +23,7 @@ def report_on(folder: Path, all_versions: bool = False) -> None:
     chosen = everything if all_versions else one_version(everything)
     records = _without_repeats(chosen)
     target, table = folder / "report", runs_table(records)
-    if (target / "runs.csv").exists():
-        for part in ("figures", "tables"):  # those of an earlier report may have other names
-            shutil.rmtree(target / part, ignore_errors=True)
-    elif target.exists() and any(target.iterdir()):
-        raise InputError(f"{target} is in the way: it holds something other than a report")
+    clear_report(target)
     write_text(target / "runs.csv", table.to_csv(index=False))
     use_style()
     page = Page(target, f"nsdp report: {folder}")
@@ -41,6 +37,14 @@ def report_on(folder: Path, all_versions: bool = False) -> None:
     )
     try_to_attach(target, table["experiment"])
     print(*remarks, f"The report is {target / 'index.html'}", sep="\n")
+
+
+def clear_report(target: Path, check_only: bool = False) -> None:
+    """Remove an earlier report's figures and tables, which may have other names, and refuse any other folder."""
+    if not (target / "runs.csv").exists() and target.exists() and (target.is_file() or any(target.iterdir())):
+        raise InputError(f"{target} is in the way: it holds something other than a report")
+    for part in () if check_only else ("figures", "tables"):
+        shutil.rmtree(target / part, ignore_errors=True)
 
 
 def _remarks(other_versions: int, repeats: int, not_present: int) -> list[str]:

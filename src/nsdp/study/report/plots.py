@@ -21,6 +21,9 @@ _NAMES = {
     "least_violation_sqp": "least-violation SQP",
     "safeguarded_alm": "safeguarded ALM",
     "inexact_alm": "inexact ALM",
+    "penalty_barrier": "penalty-barrier",
+    "squared_slack": "squared slacks",
+    "hock_schittkowski": "Hock–Schittkowski",
     "rosen_suzuki": "Rosen–Suzuki",
     "hock_schittkowski_71": "Hock–Schittkowski 71",
     "wang_ding_1": "Wang and Ding's example 1",
@@ -100,6 +103,18 @@ def _prolonged(curves: pd.DataFrame) -> pd.DataFrame:
     """One label's curves, each as long as the longest."""
     wide = curves.pivot(index="iteration", columns="run", values="value").ffill()
     return wide.melt(ignore_index=False).dropna().reset_index().assign(**curves[["panel", "label"]].iloc[0])
+
+
+def step_panels(profiles: dict[str, pd.DataFrame], x: str) -> Figure:
+    """A panel for each profile, whose index is the level of cost and whose columns are the methods."""
+    prolonged = {title: own.reindex([*own.index, 2 * own.index[-1]]).ffill() for title, own in profiles.items()}
+    wide = pd.concat(prolonged, names=["measure", "level"])
+    table = wide.melt(var_name="method", value_name="share", ignore_index=False).reset_index()
+    look = colours(table, "method", dashed=True) | facets(table, "measure", height=3.4)
+    grid = sns.relplot(table, x="level", y="share", kind="line", drawstyle="steps-post", estimator=None, **look)
+    for axes in grid.set(ylim=(0, 1.02), xscale="log").axes.flat:
+        axes.autoscale(axis="x")
+    return finished(grid, x, "share of instances")
 
 
 def heat_map(table: pd.DataFrame, quantity: str, **options: Any) -> Figure:

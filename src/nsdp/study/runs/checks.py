@@ -2,12 +2,15 @@
 
 from typing import Any
 
+import numpy as np
+
 from nsdp.analysis import neighbourhood
 from nsdp.analysis.displacement import solution_near
 from nsdp.analysis.regularity import regularity
 from nsdp.analysis.single_steps import local_order
 from nsdp.core.arrays import norm
 from nsdp.core.errors import InputError
+from nsdp.model.optimality import infeasibility
 from nsdp.model.point import Point
 from nsdp.model.problem import Problem
 from nsdp.solving.result import Result, Status
@@ -21,6 +24,7 @@ def solution_checks(spec: Spec, problem: Problem, result: Result) -> dict[str, A
     if spec.analyse and problem.model.unknowns <= MAX_UNKNOWNS:
         for name, condition in vars(regularity(problem, result)).items():
             checks |= {f"regularity.{name}": condition.verdict, f"margin.{name}": condition.margin}
+            checks |= {f"reason.{name}": condition.reason} if condition.reason else {}
     if spec.local_order:
         near = result if result.status in (Status.solved, Status.solved_inaccurate) else None
         rate = local_order(problem, spec.method(), near, spec.direction_seed)
@@ -31,13 +35,19 @@ def solution_checks(spec: Spec, problem: Problem, result: Result) -> dict[str, A
                 f"neighbourhood takes at most {neighbourhood.MAX_UNKNOWNS} variables and multiplier entries"
             )
         if solution := solution_near(problem, result):
-            checks |= {f"neighbourhood.{name}": value for name, value in neighbourhood.probe(solution).items()}
+            checks |= {
+                f"neighbourhood.{name}": value
+                for name, value in neighbourhood.probe(solution, spec.direction_seed).items()
+            }
     return checks
 
 
 def violation_checks(problem: Problem, result: Result) -> dict[str, Any]:
-    """For a run that ends at a violated point, ‖∇h‖ of the squared violation h."""
-    if not result.violations or result.status in (Status.time_limit, Status.interrupted):
-        return {}
-    point = Point(problem.model, result.x)
-    return {"violation_slope": norm(squared_violation(point)[1])} if point.usable else {}
+    """The scaled violation of the model as written, and at a violated point ‖∇h‖ of the squared violation h."""
+    with np.errstate(all="ignore"):
+        if not (point := Point(problem.model, result.x)).usable:
+            return {}
+        checks = {"infeasibility": infeasibility(point.written) if point.written.finite else np.nan}
+    if result.violations and result.status not in (Status.time_limit, Status.interrupted):
+        checks["violation_slope"] = norm(squared_violation(point)[1])
+    return checks

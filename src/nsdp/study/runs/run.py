@@ -24,6 +24,7 @@ _PATH_VARIABLES = 6  # up to this many, the history holds x itself
 
 def figures_of(result: Result) -> dict[str, Any]:
     summary = {name: getattr(result, name) for name in ("status", "message", *_FIGURES, "cpu_seconds")}
+    summary |= {f"evaluations.{name}": count for name, count in result.evaluations._asdict().items()}
     summary["multiplier_norm"] = max(norm(result.y), norm(np.array([norm(result.z), *map(norm, result.Z)])))
     return summary
 
@@ -47,6 +48,7 @@ def solve_and_check(
     began = time.perf_counter()
     problem = family.build(instance.data)
     checks: dict[str, Any] = {"variables": problem.model.size, "build_seconds": time.perf_counter() - began}
+    checks["sense"] = problem.model.sense
     begin("solving")
     start, lead = _start(spec, problem)
     if lead:

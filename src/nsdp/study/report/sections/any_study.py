@@ -9,14 +9,14 @@ import pandas as pd
 import seaborn as sns
 
 from nsdp.analysis.profiles import performance_profile
+from nsdp.study.report import comparison
 from nsdp.study.report.page import Page, cell
-from nsdp.study.report.plots import COLOURS, colours, curve_panels, facets, finished, heat_map, words
+from nsdp.study.report.plots import COLOURS, colours, curve_panels, facets, finished, heat_map, step_panels, words
 from nsdp.study.report.runs import Runs
 from nsdp.study.runs.tables import short, summary, varied
 from nsdp.study.runs.versions import PRESENT
 
 _MOST_PANELS = 16  # more would be too small to read
-_PROFILES_PER_FIGURE = 5  # more hide each other
 _LEAST_COSTS = {"iterations": 1, "seconds": 1e-3}  # so that no ratio is to zero
 _WIDE_RANGE = 50  # of a parameter's values, from which its axis is logarithmic
 _WIDEST_LABELS = 30  # characters that fit side by side under a panel
@@ -34,6 +34,13 @@ _SYMBOLS = {"sigma0": "σ₀", "psi0": "ψ₀", "phi0": "φ₀", "gamma0": "γ�
 
 def write(page: Page, name: str, runs: Runs) -> None:
     page.heading(f"Study: {name}")
+    if len(on_sets := runs.where(runs["set"].notna() & runs["sense"].groupby(runs["set"]).transform("count").gt(0))):
+        comparison.write(page, name, on_sets)
+    if len(others := runs.where(~runs["run"].isin(on_sets["run"]))):
+        _write_sweep(page, name, others)
+
+
+def _write_sweep(page: Page, name: str, runs: Runs) -> None:
     stem, keys = re.sub(r"[^\w-]+", "_", name), varied(runs.table)
     shown = list(dict.fromkeys(["problem", "algorithm", *keys]))
     caption = "Means over the seeds, with CPU seconds, and the median residual and order"
@@ -56,7 +63,7 @@ def write(page: Page, name: str, runs: Runs) -> None:
         _draw_grid(page, stem, runs, *parameters)
     if "algorithm" in keys:
         instances = _labels(runs, of_problem, "") + runs["seed"].map(" {}".format)
-        draw_profiles(page, stem, runs, runs.solved, _labels(runs, of_method, ""), instances)
+        _draw_profiles(page, stem, runs, runs.solved, _labels(runs, of_method, ""), instances)
 
 
 def _labels(runs: Runs, keys: Sequence[str], otherwise: Any) -> pd.Series:
@@ -131,7 +138,7 @@ def _draw_grid(page: Page, stem: str, runs: Runs, rows: str, columns: str) -> No
         page.figure(f"{stem}_grid", caption, heat_map(means, "iterations"))
 
 
-def draw_profiles(
+def _draw_profiles(
     page: Page, stem: str, runs: Runs, success: pd.Series, methods: pd.Series, instances: pd.Series
 ) -> None:
     if not success.any():
@@ -140,17 +147,7 @@ def draw_profiles(
     profiles = {}
     for measure, least in _LEAST_COSTS.items():
         costs = runs[measure].astype(float).clip(lower=least).where(success, np.inf)
-        profile = performance_profile(costs.groupby([instances, methods]).max().unstack(fill_value=np.inf))
-        profile.loc[2 * profile.index[-1]] = profile.iloc[-1]
-        profiles[_FIGURES[measure]] = profile
+        by_method = costs.groupby([instances, methods]).max().unstack(fill_value=np.inf)
+        profiles[_FIGURES[measure]] = performance_profile(by_method[ranked])
     caption = "Dolan–Moré profiles show the share of instances that each algorithm solves within a factor of the best"
-    for number, first in enumerate(range(0, len(ranked), _PROFILES_PER_FIGURE)):
-        own = pd.concat(profiles, names=["measure"])[ranked[first : first + _PROFILES_PER_FIGURE]]
-        table = own.melt(var_name="method", value_name="share", ignore_index=False).reset_index()
-        layout = colours(table, "method") | facets(table, "measure", height=3.2)
-        grid = sns.relplot(table, x="ratio", y="share", kind="line", drawstyle="steps-post", errorbar=None, **layout)
-        for axes in grid.set(ylim=(0, 1.02)).axes.flat:
-            axes.set_xscale("log", base=2)
-            axes.autoscale(axis="x")
-        figure = finished(grid, "cost, over that of the best algorithm", "share of instances")
-        page.figure(f"{stem}_profiles" + (f"_{number + 1}" if number else ""), caption, figure)
+    page.figure(f"{stem}_profiles", caption, step_panels(profiles, "cost, over that of the best algorithm"))

@@ -10,13 +10,15 @@ from matplotlib.figure import Figure
 from nsdp.model.point import Point
 from nsdp.problems import make
 from nsdp.study.report import claims
-from nsdp.study.report.claims import Claim, Section, at_least, at_most
+from nsdp.study.report.claims import PARTLY, STARTS, Claim, Section, at_least, at_most
 from nsdp.study.report.page import Page
 from nsdp.study.report.plots import COLOURS, words
 from nsdp.study.report.runs import Run, Runs
 from nsdp.study.report.sections import least_violation_theory as theory
 from nsdp.study.report.sections import published
 
+_METHOD = {"algorithm": "least_violation_sqp"}
+_SAME_END = 1e-3  # of f; the two minima of (34) differ by 2%
 _PRINTED = 0.51  # units of the last printed digit: rounding, and a little for the subproblem's accuracy
 
 
@@ -110,17 +112,60 @@ def _draw_path(axes: Axes, problem: str, ours: np.ndarray, paper: np.ndarray) ->
     axes.legend()
 
 
-_CLAIMS = [
-    *(
-        Claim(
-            claims.LEAST_VIOLATION,
-            f"The x, v and f of Table {published.ITERATES[problem][0]}",
-            "The share of rows that agree to the printed digits is 1",
-            _share_of_rows_matched,
-            at_least(1),
-            theory.PAPERS_METHOD | {"problem": problem},
+def write_table_7(page: Page, runs: Runs) -> None:
+    def end(run: Run) -> str:
+        return f"{run['objective']:.2f} in {run['iterations']:g}" if run["status"] == "solved" else "crawls"
+
+    weighted, rows = runs["algorithm.weighted_hessian"].eq(True), []
+    plain = runs.whole.matching(theory.PAPERS_METHOD | {"experiment": "least_violation"})
+    for start, (iterations, _, f) in published.ENDINGS["hock_schittkowski_71"][1].items():
+        ours, moved, other = (
+            [run for run in own.having("problem", "hock_schittkowski_71") if _start(run) == start]
+            for own in (plain, runs.where(~weighted), runs.where(weighted))
         )
-        for problem in ("isolated", "nactive", "counterexample")
+        row = {
+            "c": start,
+            "last ρ, paper": published.LAST_RHO[start],
+            "last ρ": ours[0].last("rho") if ours else np.nan,
+        }
+        ends = {"ours": ours, "ours, from starts moved by 1%": moved, "BFGS with the factor ρ": other}
+        rows.append(row | {"paper": f"{f:.2f} in {iterations}"} | {k: "; ".join(map(end, v)) for k, v in ends.items()})
+    caption = "The last f and the iterations on (34), from c · e. A run that is not solved at its limit “crawls”"
+    page.table("least_violation_table_7_ends", caption, pd.DataFrame(rows), {"last ρ, paper": ".4f", "last ρ": ".4f"})
+    if len(other_reading := runs.where(weighted).having("problem", "rosen_suzuki")):
+        theirs = published.ENDINGS["rosen_suzuki"][1]
+        alike = plain.having("problem", "rosen_suzuki").having("problem.start", *other_reading["problem.start"])
+        misses = [
+            np.mean([abs(run["iterations"] - theirs[_start(run)][0]) for run in own]) for own in (alike, other_reading)
+        ]
+        page.text(
+            f"On {len(other_reading)} starts of Table 6, our iterations differ from the paper's by {misses[0]:.1f} on "
+            f"average, and with the factor ρ by {misses[1]:.1f}."
+        )
+
+
+def _table_of_ends(problem: str, **texts: Any) -> Claim:
+    return Claim(
+        claims.LEAST_VIOLATION,
+        f"The ends of Table {published.ENDINGS[problem][0]}",
+        "The last f is within 1e-3 of the paper's, relatively",
+        _error_in_last_objective,
+        at_most(_SAME_END),
+        theory.PAPERS_METHOD | {"problem": problem},
+        unit=STARTS,
+        **texts,
+    )
+
+
+_CLAIMS = [
+    Claim(
+        claims.LEAST_VIOLATION,
+        "The x, v and f of Tables 2, 3 and 4",
+        "The share of rows that agree to the printed digits is 1",
+        _share_of_rows_matched,
+        at_least(1),
+        theory.PAPERS_METHOD | {"problem": ("isolated", "nactive", "counterexample")},
+        lesson="We reproduce Tables 2 to 4 to every printed digit of x, v and f.",
     ),
     Claim(
         claims.LEAST_VIOLATION,
@@ -130,23 +175,20 @@ _CLAIMS = [
         at_most(1e-3),
         theory.PAPERS_METHOD | {"problem": "cusp"},
     ),
-    *(
-        Claim(
-            claims.LEAST_VIOLATION,
-            f"The ends of Table {number}",
-            "The last f is within 1e-3 of the paper's, relatively",
-            _error_in_last_objective,
-            at_most(1e-3),
-            theory.PAPERS_METHOD | {"problem": problem},
-        )
-        for problem, (number, _) in published.ENDINGS.items()
+    _table_of_ends("rosen_suzuki", lesson="Table 6 holds from {count}, once a misprint in its problem is corrected."),
+    _table_of_ends(
+        "hock_schittkowski_71",
+        expected=PARTLY,
+        lesson="Table 7 holds from only {count}: from the others a run finds a better minimum, or crawls.",
+        cause="The cause is not our reading of (34): the paper's point solves our problem, and the last ρ, which the "
+        "first steps set, is near the paper's from four of the five starts. These runs are unstable, and a start that "
+        "is moved by 1% can lead to another end. A run crawls where ρ is small and the BFGS matrix gives long steps "
+        "along the curved constraints. The paper does not give its BFGS update. If the matrix is read as the Hessian "
+        "of the paper's Lagrangian, which has the factor ρ, none of the five runs crawls, but Table 6 is matched less "
+        "well. So the likely cause is a detail of our code's update, and neither reading gives Table 7. "
+        "[The runs](#why-table-7-is-missed) are below.",
     ),
     *theory.CLAIMS,
 ]
-SECTION = Section(
-    "least_violation",
-    "The SQP method with the least constraint violation",
-    write,
-    _CLAIMS,
-    {"algorithm": "least_violation_sqp"},
-)
+SECTION = Section("least_violation", claims.LEAST_VIOLATION, "Tables 1 to 7", write, _CLAIMS, _METHOD)
+TABLE_7 = Section("table_7", claims.LEAST_VIOLATION, "Why Table 7 is missed", write_table_7, (), _METHOD)

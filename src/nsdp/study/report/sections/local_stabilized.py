@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from nsdp.study.report import claims
-from nsdp.study.report.claims import Claim, Section, among, at_most
+from nsdp.study.report.claims import NOT_CONFIRMED, Claim, Section, among, at_most
 from nsdp.study.report.page import Page
 from nsdp.study.report.plots import curve_panels, words
 from nsdp.study.report.runs import Run, Runs
@@ -16,13 +16,14 @@ _FAR_ENOUGH = 5e-3  # a run that starts nearer does not show the way from 1e-2
 
 def write(page: Page, runs: Runs) -> None:
     page.text("Each run starts from a solution that was moved in a random direction until its residual was 1e-2.")
-    curves = runs.tidy_curves("residual", runs["problem"].map(words), runs["seed"].map("seed {}".format))
+    stated = runs.where(runs["problem.minimise"].ne(True))
+    curves = stated.tidy_curves("residual", stated["problem"].map(words), stated["seed"].map("seed {}".format))
     caption = "The residuals of the local method on five instances each, as in Figures 1–3"
     page.figure("local_figures", caption, curve_panels(curves, "natural residual $R_k$"))
     rows = [
-        {"problem": problem, "iterations": group["iterations"].mean()}
+        {"problem": problem + ", minimised" * (minimised == 1), "iterations": group["iterations"].mean()}
         | {heading: tally(group[f"regularity.{name}"]) for heading, name in CONDITIONS.items()}
-        for problem, group in runs.by("problem")
+        for (problem, minimised), group in runs.by("problem", "problem.minimise")
     ]
     page.table("local_regularity", "Mean iterations, and the conditions at the solutions", pd.DataFrame(rows))
 
@@ -43,6 +44,7 @@ _CLAIMS = [
         "The run starts at 5e-3 or more, and ends at 1e-8 or less",
         _last_from_far_enough,
         at_most(1e-8),
+        covers=lambda run: run["problem.minimise"] is not True,
     ),
     Claim(
         claims.YAMAKAWA,
@@ -54,17 +56,35 @@ _CLAIMS = [
     ),
     Claim(
         claims.YAMAKAWA,
-        "They do not both hold for the other two families",
+        "One of them fails for the degenerate problem",
         "One of them fails",
         _assumptions,
         among("one fails"),
-        {"problem": ("channel_capacity", "degenerate_basis")},
+        {"problem": "degenerate_basis"},
+    ),
+    Claim(
+        claims.YAMAKAWA,
+        "One of them fails for channel capacity",
+        "One of them fails",
+        _assumptions,
+        among("one fails"),
+        {"problem": "channel_capacity", "problem.minimise": False},
+        expected=NOT_CONFIRMED,
+        lesson="The paper offers channel capacity as an example without these assumptions, but as stated it has both.",
+        cause="The paper seems to be the cause. Both hold for the maximisation that it states. Yamakawa and Okuno's "
+        "tables show the same problem minimised, for which see the next claim.",
+    ),
+    Claim(
+        claims.YAMAKAWA,
+        "One of them fails if channel capacity is minimised",
+        "One of them fails",
+        _assumptions,
+        among("one fails"),
+        {"problem": "channel_capacity", "problem.minimise": True},
+        ours=True,
+        lesson="It lacks one if it is minimised by mistake.",
     ),
 ]
 SECTION = Section(
-    "local_stabilized",
-    "Yamakawa: local convergence of stabilized SQSDP",
-    write,
-    _CLAIMS,
-    {"algorithm": "local_stabilized_sqsdp"},
+    "local_stabilized", claims.YAMAKAWA, "Figures 1 to 3", write, _CLAIMS, {"algorithm": "local_stabilized_sqsdp"}
 )

@@ -2,14 +2,13 @@
 
 from nsdp.analysis.neighbourhood import ABOVE, BELOW, PENALTY
 from nsdp.study.report import claims
-from nsdp.study.report.claims import Claim, Section, at_least, at_most, column, given, near
+from nsdp.study.report.claims import LOST, Claim, Section, at_least, column, near, where_solution
 from nsdp.study.report.page import Page
+from nsdp.study.report.papers import RATES
 from nsdp.study.report.runs import Runs
 from nsdp.study.report.sections.orders import WANG_ZHANG_ASSUME, YAMAKAWA_ASSUMES
 
 _SINGULAR = 1e-6  # the level below which `regularity` too counts a margin as zero
-_REGULAR = {"problem": ("rosen_suzuki", "curved_disk")}
-_FLAT = {"problem": "flat_quartic"}
 
 
 def write(page: Page, runs: Runs) -> None:
@@ -31,74 +30,51 @@ def write(page: Page, runs: Runs) -> None:
     page.table("neighbourhoods", "Growth around each solution", table, dict.fromkeys(probes, "z.2f"))
 
 
+_ERROR_BOUND = Claim(
+    claims.YAMAKAWA,
+    "Theorem 1: under SRCQ and SOSC the residual bounds the distance",
+    "The least residual on a sphere grows with a power of 1 ± 0.25",
+    column("neighbourhood.residual_power"),
+    near(1, 0.25),
+    covers=where_solution(**YAMAKAWA_ASSUMES),
+)
+_GROWTH = Claim(
+    claims.WANG_DING,
+    "Theorem 1: under SOSC the augmented Lagrangian grows quadratically",
+    "Its least rise on a sphere grows with a power of 2 ± 0.25",
+    column("neighbourhood.augmented_power"),
+    near(2, 0.25),
+    covers=where_solution(sosc=True),
+)
+_NONSINGULAR = Claim(
+    claims.WANG_ZHANG,
+    "Proposition 2.4: under nondegeneracy and the strong SOSC every element of ∂F is nonsingular",
+    "No sampled element has a singular value below 1e-6, and their determinants have one sign",
+    column("neighbourhood.least_singular_value"),
+    at_least(_SINGULAR),
+    covers=where_solution(**WANG_ZHANG_ASSUME),
+)
+_EXACT_PENALTY = Claim(
+    claims.WANG_ZHANG,
+    "Theorem 3.6: with σ above the multipliers, the solution is a strict local minimum of Θ",
+    "The least rise of Θ on a sphere is positive",
+    column("neighbourhood.rise_above_threshold"),
+    lambda rise: rise > 0,
+    covers=lambda run: where_solution(**WANG_ZHANG_ASSUME)(run) and run["neighbourhood.penalty_threshold"] > _SINGULAR,
+)
 _CLAIMS = [
-    Claim(
-        claims.YAMAKAWA,
-        "Theorem 1: under SRCQ and SOSC the residual bounds the distance",
-        "Both hold, and the least residual grows with a power of 1 ± 0.25",
-        given(YAMAKAWA_ASSUMES, column("neighbourhood.residual_power")),
-        near(1, 0.25),
-        {"problem": (*_REGULAR["problem"], "weak_curvature", "repeated_bound")},
+    _ERROR_BOUND,
+    _ERROR_BOUND.without("without SOSC", LOST, covers=where_solution(srcq=True, sosc=False)),
+    _GROWTH,
+    _GROWTH.without("without SOSC", LOST, covers=where_solution(sosc=False)),
+    _NONSINGULAR,
+    _NONSINGULAR.without(
+        "without the strong SOSC", LOST, covers=where_solution(nondegeneracy=True, sosc=True, strong_sosc=False)
     ),
-    Claim(
-        claims.YAMAKAWA,
-        "without SOSC it does not",
-        "SOSC fails, and the power is at least 1.5",
-        given({"sosc": "fails"}, column("neighbourhood.residual_power")),
-        at_least(1.5),
-        _FLAT,
-        control=True,
+    _NONSINGULAR.without(
+        "without nondegeneracy", LOST, covers=where_solution(nondegeneracy=False, srcq=True, strong_sosc=True)
     ),
-    Claim(
-        claims.WANG_DING,
-        "Theorem 1: under SOSC the augmented Lagrangian grows quadratically",
-        "SOSC holds, and the least rise grows with a power of 2 ± 0.25",
-        given({"sosc": "holds"}, column("neighbourhood.augmented_power")),
-        near(2, 0.25),
-        {"problem": (*_REGULAR["problem"], "weak_curvature", "repeated_bound", "boundary_multiplier", "wang_ding_2")},
-    ),
-    Claim(
-        claims.WANG_DING,
-        "without SOSC it does not",
-        "SOSC fails, and the power is at least 2.5",
-        given({"sosc": "fails"}, column("neighbourhood.augmented_power")),
-        at_least(2.5),
-        _FLAT,
-        control=True,
-    ),
-    Claim(
-        claims.WANG_ZHANG,
-        "Proposition 2.4: under nondegeneracy and the strong SOSC every element of ∂F is nonsingular",
-        "Both hold, and no sampled element has a singular value below 1e-6",
-        given(WANG_ZHANG_ASSUME, column("neighbourhood.least_singular_value")),
-        at_least(_SINGULAR),
-        _REGULAR,
-    ),
-    Claim(
-        claims.WANG_ZHANG,
-        "without either one, some element is singular",
-        "A singular value is below 1e-6, or the determinants differ in sign",
-        column("neighbourhood.least_singular_value"),
-        at_most(_SINGULAR),
-        {"problem": ("weak_curvature", "repeated_bound", "boundary_multiplier", "flat_quartic")},
-        control=True,
-    ),
-    Claim(
-        claims.WANG_ZHANG,
-        "Theorem 3.6: with σ above the multipliers, the solution is a strict local minimum of Θ",
-        f"The assumptions hold, and at {ABOVE:g} times the threshold the least rise is positive",
-        given(WANG_ZHANG_ASSUME, column("neighbourhood.rise_above_threshold")),
-        lambda rise: rise > 0,
-        _REGULAR,
-    ),
-    Claim(
-        claims.WANG_ZHANG,
-        "with σ below them it is not",
-        f"At {BELOW:g} times the threshold Θ falls in some direction",
-        column("neighbourhood.rise_below_threshold"),
-        lambda rise: rise < 0,
-        _REGULAR,
-        control=True,
-    ),
+    _EXACT_PENALTY,
+    _EXACT_PENALTY.without("with σ below the multipliers", LOST, figure=column("neighbourhood.rise_below_threshold")),
 ]
-SECTION = Section("neighbourhoods", "Error bounds, growth and exact penalties", write, _CLAIMS)
+SECTION = Section("neighbourhoods", RATES, "Error bounds, growth and exact penalties", write, _CLAIMS)

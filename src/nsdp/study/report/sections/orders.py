@@ -6,8 +6,9 @@ import pandas as pd
 import seaborn as sns
 
 from nsdp.study.report import claims
-from nsdp.study.report.claims import Claim, Section, among, column, fitted, given, near
+from nsdp.study.report.claims import LOST, SURVIVES, Claim, Section, among, fitted, local, near, where_solution
 from nsdp.study.report.page import Page
+from nsdp.study.report.papers import RATES
 from nsdp.study.report.plots import colours, curve_panels, finished, words
 from nsdp.study.report.runs import Run, Runs
 
@@ -19,33 +20,62 @@ CONDITIONS = {
     "SOSC": "sosc",
     "strong SOSC": "strong_sosc",
 }
-YAMAKAWA_ASSUMES = {"srcq": "holds", "sosc": "holds"}
-WANG_ZHANG_ASSUME = {"nondegeneracy": "holds", "strong_sosc": "holds"}
-_ALLOWANCE = 0.15  # in the order
+YAMAKAWA_ASSUMES = {"srcq": True, "sosc": True}
+WANG_ZHANG_ASSUME = {"nondegeneracy": True, "strong_sosc": True}
 _EXACT = {"algorithm.hessian": "exact", "algorithm.perturbation": 0}
 _PLAIN, _STABILIZED = _EXACT | {"algorithm": "local_sqp"}, _EXACT | {"algorithm": "local_stabilized_sqsdp"}
-_REGULAR = ("rosen_suzuki", "curved_disk", "channel_capacity")
-_ORDER = column("local_order.order")
 _POWERS = {0: "a constant", 0.5: "√R"}
-_SLOW = among("linear", "r_linear", "sublinear")
+_PROBLEMS = """
+| Problem | Statement |
+| --- | --- |
+| `weak_curvature` | minimise x₁² + x₃² + x₁x₃ − x₂² + x₁²x₃ subject to [[x₁, x₂], [x₂, x₃]] ⪰ 0 |
+| `repeated_bound` | minimise x² + x³/3 subject to diag(x, x + x²) ⪰ 0 |
+| `flat_quartic` | minimise x₁ + x₁² + x₂⁴ subject to diag(x₁, 1 + x₂) ⪰ 0 |
+| `planted` | Random and nonconvex, with a block of order 4, built backwards from a KKT point with the conditions shown |
+"""  # noqa: E501
+_HEADLINE_PROBLEMS = ("curved_disk", "rosen_suzuki", "weak_curvature", "repeated_bound", "flat_quartic")
+_LOCAL = ("local_sqp", "local_stabilized_sqsdp", "inexact_alm")
 
 
 def write(page: Page, runs: Runs) -> None:
     page.text(
-        "Each run starts at a residual of 0.1 from a solution. “Single steps” is `local_order`: one step from each of "
-        "several distances. “The run” is a fit to the residuals of the whole run. Brackets hold 95% intervals. A "
-        "Q-quadratic ratio is shown only for a quadratic rate, as it is unbounded otherwise, and the Q-linear ratio "
-        "of a superlinear rate is that at the distances used."
+        "“Near the solution” is `local_order`: single steps from graded distances for the order, and the power method "
+        "for a linear ratio. “The run” is a fit to the residuals of a whole run, from near the solution. "
+        "The interior-point method starts cold on the problems that have all six conditions. "
+        "Brackets hold 95% intervals; for the power method, they reach from the fastest ratio that a long run settled "
+        "to up to the slowest. The papers' pages state the other problems."
     )
+    page.text(_PROBLEMS)
+    _draw_orders(page, runs.having("algorithm", *_LOCAL))
     table = pd.DataFrame(_row(run) for _, own in runs.by("problem") for run in own)
     page.table("orders", "Conditions, predicted rates and measured rates", table)
-    local = runs.having("algorithm", "local_sqp", "local_stabilized_sqsdp", "inexact_alm")
-    _draw_orders(page, local)
-    shown = local.having("problem", "rosen_suzuki", "curved_disk", "weak_curvature", "flat_quartic")
-    shown = shown.where(shown["algorithm.perturbation"].fillna(0) == 0)
+
+
+def write_first_page(page: Page, runs: Runs) -> None:
+    chosen = runs.having("algorithm", *_LOCAL).having("problem", *_HEADLINE_PROBLEMS)
+    chosen = chosen.where(chosen["algorithm.perturbation"].fillna(0) == 0)
+    exact = chosen.where(chosen["algorithm.hessian"] != "convexified")
+    rows = [_headline(run) for name in _HEADLINE_PROBLEMS for run in exact.having("problem", name)]
+    page.heading(RATES)
+    page.text(
+        "R is the natural residual. The theorems bound R′/R² for a quadratic method and R′/R for a linear one, but "
+        "give no constants. [The page of rates](rates.md) has the intervals, and more problems and methods."
+    )
+    if rows:
+        table = pd.DataFrame(rows).groupby(["Problem", "It lacks"], sort=False).first().reset_index()
+        page.table("ratios", "The predicted rate → the measured ratio", table)
+    shown = chosen.having("problem", "rosen_suzuki", "curved_disk", "weak_curvature", "flat_quartic")
     curves = shown.tidy_curves("residual", shown["problem"].map(words), [_method(run) for run in shown])
-    caption = "The residuals of the local methods, with the exact Hessian and without, and of the augmented Lagrangian"
+    caption = "Both SQP methods are quadratic, unless the Hessian is convexified or the objective is flat"
     page.figure("orders_convergence", caption, curve_panels(curves, "natural residual $R_k$"))
+
+
+def _headline(run: Run) -> dict[str, str]:
+    lacking = [heading for heading, name in CONDITIONS.items() if run[f"regularity.{name}"] == "fails"]
+    ratios = {"quadratic": f"R′/R² = {run['local_order.q_quadratic']:.2g}"}
+    ratios["linear"] = f"R′/R = {run['local_order.q_linear']:.2g}"
+    measured = f"{_predicted(run).partition(',')[0]} → {ratios.get(run['local_order.kind'], run['local_order.kind'])}"
+    return {"Problem": words(run["problem"]), "It lacks": ", ".join(lacking) or "nothing", _method(run): measured}
 
 
 def _row(run: Run) -> dict[str, Any]:
@@ -67,9 +97,9 @@ def _row(run: Run) -> dict[str, Any]:
         "algorithm": _method(run),
         "predicted": _predicted(run),
         "measured": kind if measured else f"undetermined: {reason.partition(';')[0]}",
-        "by": ("single steps" if by_steps else "the run") if measured else "",
+        "by": ("near the solution" if by_steps else "the run") if measured else "",
         "order": estimate("order", ".2f"),
-        "Q-linear ratio": estimate("q_linear", ".2g"),
+        "Q-linear ratio": estimate("q_linear", ".2g") if kind == "linear" else "",
         "Q-quadratic ratio": estimate("q_quadratic", ".2g") if kind == "quadratic" else "",
     }
 
@@ -95,10 +125,10 @@ def _predicted(run: Run) -> str:
     assumed = {
         "local_sqp": WANG_ZHANG_ASSUME,
         "local_stabilized_sqsdp": YAMAKAWA_ASSUMES,
-        "inexact_alm": {"sosc": "holds"},
+        "inexact_alm": {"sosc": True},
     }
     conditions = assumed.get(run["algorithm"])
-    if conditions is None or any(run[f"regularity.{name}"] != "holds" for name in conditions):
+    if conditions is None or not where_solution(**conditions)(run):
         return "no theorem"
     if run["algorithm"] == "inexact_alm":
         return "linear, given calmness"
@@ -111,6 +141,7 @@ def _predicted(run: Run) -> str:
 
 
 def _draw_orders(page: Page, runs: Runs) -> None:
+    runs = runs.where(runs["problem"] != "planted")  # its instances differ in their conditions
     measured = runs.where(runs["local_order.order"].notna() & (runs["local_order.kind"] != "undetermined"))
     if not len(measured):
         return
@@ -130,91 +161,74 @@ def _perturbed(power: float) -> dict[str, Any]:
     return {"algorithm": "local_stabilized_sqsdp", "algorithm.perturbation": 1, "algorithm.perturbation_power": power}
 
 
+def _kind_of_rate(run: Run) -> str | None:
+    """By single steps or, where a flat objective leaves those undetermined, by the run."""
+    return local("kind")(run) or fitted("residual")(run)
+
+
+_STABILIZED_RATE = Claim(
+    claims.YAMAKAWA,
+    "Theorem 2, quadratic rate: it holds under SRCQ and SOSC",
+    "The rate is quadratic",
+    _kind_of_rate,
+    among("quadratic"),
+    _STABILIZED,
+    where_solution(**YAMAKAWA_ASSUMES),
+    lesson="The quadratic rate holds wherever SRCQ and SOSC do ({count}), with or without strict complementarity and "
+    "nondegeneracy.",
+)
+_INEXACT_HESSIAN = Claim(
+    claims.YAMAKAWA,
+    "Theorem 2, superlinear rate: it holds with a Hessian that is off by √R",
+    "The order is 1.5 ± 0.15",
+    local("order"),
+    near(1.5, 0.15),
+    _perturbed(0.5),
+    where_solution(**YAMAKAWA_ASSUMES),
+    lesson="A Hessian that is off by √R gives the order 1.5.",
+)
+_PLAIN_RATE = Claim(
+    claims.WANG_ZHANG,
+    "Theorem 3.3: SQP is quadratic under nondegeneracy and the strong SOSC",
+    "The rate is quadratic",
+    _kind_of_rate,
+    among("quadratic"),
+    _PLAIN,
+    where_solution(**WANG_ZHANG_ASSUME),
+    lesson="SQP is quadratic under the theorem's assumptions ({count}), and strict complementarity is not needed.",
+)
 _CLAIMS = [
-    Claim(
-        claims.YAMAKAWA,
-        "Theorem 2: under SRCQ and SOSC the stabilized method is quadratic",
-        "Both hold, and the order is 2 ± 0.15",
-        given(YAMAKAWA_ASSUMES, _ORDER),
-        near(2, _ALLOWANCE),
-        _STABILIZED | {"problem": (*_REGULAR, "nearest_correlation", "weak_curvature", "repeated_bound")},
+    _STABILIZED_RATE,
+    _STABILIZED_RATE.without(
+        "without SOSC", LOST, covers=where_solution(srcq=True, sosc=False), lesson="Without SOSC it is lost."
     ),
-    Claim(
-        claims.YAMAKAWA,
-        "without SOSC it is not",
-        "SOSC fails, and the run's residual is linear or slower",
-        given({"sosc": "fails"}, fitted("residual")),
-        _SLOW,
-        _STABILIZED | {"problem": "flat_quartic"},
-        control=True,
+    _STABILIZED_RATE.without(
+        "without SRCQ",
+        SURVIVES,
+        covers=where_solution(srcq=False, sosc=True),
+        lesson="Without SRCQ it survives ({count}), so that assumption seems stronger than the method needs.",
     ),
-    Claim(
-        claims.YAMAKAWA,
-        "Theorem 2: with a Hessian that converges slowly it is superlinear",
-        "SRCQ and SOSC hold, and with an error of √R the order is 1.5 ± 0.15",
-        given(YAMAKAWA_ASSUMES, _ORDER),
-        near(1.5, _ALLOWANCE),
-        _perturbed(0.5),
+    _INEXACT_HESSIAN,
+    _INEXACT_HESSIAN.without("with an error that does not vanish", LOST, where=_perturbed(0)),
+    _PLAIN_RATE,
+    _PLAIN_RATE.without(
+        "without the strong SOSC",
+        SURVIVES,
+        covers=where_solution(nondegeneracy=True, sosc=True, strong_sosc=False),
+        lesson="The rate survives where only the strong SOSC fails ({count}).",
     ),
-    Claim(
-        claims.YAMAKAWA,
-        "with a Hessian that does not converge it is linear",
-        "With a constant error the order is 1 ± 0.15",
-        _ORDER,
-        near(1, _ALLOWANCE),
-        _perturbed(0),
-        control=True,
+    _PLAIN_RATE.without(
+        "without nondegeneracy",
+        SURVIVES,
+        covers=where_solution(nondegeneracy=False, srcq=True, strong_sosc=True),
+        lesson="It also survives where only nondegeneracy fails ({count}), so under SRCQ these problems give no "
+        "reason to stabilize.",
     ),
-    Claim(
-        claims.YAMAKAWA,
-        "The stabilized method does not need nondegeneracy",
-        "Nondegeneracy fails, and the order is 2 ± 0.15",
-        given({"nondegeneracy": "fails"}, _ORDER),
-        near(2, _ALLOWANCE),
-        _STABILIZED | {"problem": ("repeated_bound", "boundary_multiplier", "wang_ding_1")},
-    ),
-    Claim(
-        claims.YAMAKAWA,
-        "plain SQP loses the rate on the same problems",
-        "Nondegeneracy fails, and the order is below 1.85",
-        given({"nondegeneracy": "fails"}, _ORDER),
-        claims.at_most(2 - _ALLOWANCE),
-        _PLAIN | {"problem": ("repeated_bound", "boundary_multiplier", "wang_ding_1")},
-        control=True,
-    ),
-    Claim(
-        claims.WANG_ZHANG,
-        "Theorem 3.3: under nondegeneracy and the strong SOSC, SQP is quadratic",
-        "Both hold, and the order is 2 ± 0.15, on problems that are not their own subproblem",
-        given(WANG_ZHANG_ASSUME, _ORDER),
-        near(2, _ALLOWANCE),
-        _PLAIN | {"problem": _REGULAR},
-    ),
-    Claim(
-        "Diehl, Jarre and Vogelbusch",
-        "with a convexified Hessian the rate is only linear",
-        "The order is 1 ± 0.15",
-        _ORDER,
-        near(1, _ALLOWANCE),
-        {"algorithm": ("local_sqp", "local_stabilized_sqsdp"), "algorithm.hessian": "convexified"},
-        control=True,
-    ),
-    Claim(
-        claims.WANG_ZHANG,
-        "Theorem 3.3 holds without strict complementarity",
-        "That fails while the theorem's assumptions hold, and the order is 2 ± 0.15",
-        given(WANG_ZHANG_ASSUME | {"strict_complementarity": "fails"}, _ORDER),
-        near(2, _ALLOWANCE),
-        _PLAIN | {"problem": "rosen_suzuki"},
-    ),
-    Claim(
-        claims.WANG_ZHANG,
-        "it does not hold without the strong SOSC",
-        "That fails, and the run's residual is linear or slower",
-        given({"strong_sosc": "fails"}, fitted("residual")),
-        _SLOW,
-        _PLAIN | {"problem": "flat_quartic"},
-        control=True,
+    _PLAIN_RATE.without(
+        "with a convexified Hessian",
+        LOST,
+        where={"algorithm": "local_sqp", "algorithm.hessian": "convexified"},
+        lesson="What does lose it is convexifying the Hessian, as Diehl, Jarre and Vogelbusch warned.",
     ),
 ]
-SECTION = Section("orders", "Predicted and measured rates", write, _CLAIMS)
+SECTION = Section("orders", RATES, "Orders and ratios", write, _CLAIMS, first_page=write_first_page)

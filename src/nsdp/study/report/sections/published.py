@@ -96,3 +96,4 @@ ENDINGS: dict[str, tuple[int, dict[float, tuple[int, float, float]]]] = {
         4: (17, 2.0528e-6, 89.2384), 5: (16, 4.3712e-8, 89.2384),
     }),
 }  # fmt: skip
+LAST_RHO: dict[float, float] = {1: 1e-4, 2: 5.6e-3, 3: 1.2e-3, 4: 1e-4, 5: 1.8e-3}  # of Table 7

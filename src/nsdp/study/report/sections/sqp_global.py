@@ -3,27 +3,28 @@
 import pandas as pd
 
 from nsdp.study.report import claims
-from nsdp.study.report.claims import Claim, Section, among
+from nsdp.study.report.claims import LOST, STARTS, Claim, Section, among, column
 from nsdp.study.report.page import Page
 from nsdp.study.report.plots import curve_panels, words
 from nsdp.study.report.runs import Run, Runs
 from nsdp.study.runs.tables import tally
 
-_UNBOUNDED = 1e6  # times the first σ, which is 1
+_UNBOUNDED = 1e6  # for σ, which starts at 1, and for the norms of M and its inverse
 _INCONSISTENT = "inconsistent linearisation"
 _DIVERGING = "σ and the multipliers unbounded"
-_WITH_MULTIPLIER = ("rosen_suzuki", "curved_disk", "channel_capacity", "nearest_correlation", "counterexample")
 
 
 def write(page: Page, runs: Runs) -> None:
     page.text(
         "Theorem 3.8 assumes that every subproblem has a solution, so a run that meets an inconsistent one cannot test "
-        "it. The theorem also assumes bounded matrices with bounded inverses, which BFGS does not promise."
+        "it. The theorem also assumes bounded matrices with bounded inverses, which BFGS does not promise. Its part "
+        "(i), that the multipliers are unbounded where σ is, follows from the rule for σ; the cusp shows it."
     )
     rows = [
         {"problem": problem, "Hessian": hessian, "runs": len(own), "endings": tally(pd.Series(map(_ending, own)))}
         | {"mean iterations when solved": own.where(own.solved)["iterations"].mean()}
         | {"largest σ": pd.Series([run.last("sigma") for run in own]).max()}
+        | {"largest ‖M‖ or ‖M⁻¹‖": pd.Series([run.curve("matrix_bound").max() for run in own]).max()}
         for (problem, hessian), own in runs.by("problem", "algorithm.hessian")
     ]
     page.table("sqp_global", "Endings over the starts and seeds", pd.DataFrame(rows))
@@ -40,28 +41,34 @@ def _ending(run: Run) -> str:
     return _INCONSISTENT if "inconsistent" in str(run["message"]) else run["status"]
 
 
-def _ending_under_the_theorem(run: Run) -> str | None:
-    return None if (ending := _ending(run)) == _INCONSISTENT else ending
+def _is_solvable(run: Run) -> bool:
+    """Whether every subproblem had a solution, and σ stayed bounded."""
+    return _ending(run) not in (_INCONSISTENT, _DIVERGING)
 
 
+def _has_bounded_matrices(run: Run) -> bool:
+    return run.curve("matrix_bound").max() <= _UNBOUNDED
+
+
+_CONVERGENCE = Claim(
+    claims.WANG_ZHANG,
+    "Theorem 3.8 (ii): Algorithm 3.7 converges where σ, M and M⁻¹ stay bounded",
+    "The run is solved",
+    column("status"),
+    among("solved"),
+    covers=lambda run: _is_solvable(run) and _has_bounded_matrices(run),
+    unit=STARTS,
+    lesson="The line search converges from far away where its matrices stay bounded ({count}).",
+)
 _CLAIMS = [
-    Claim(
-        claims.WANG_ZHANG,
-        "Theorem 3.8 (ii): where σ stays bounded, Algorithm 3.7 converges",
-        "The run is solved",
-        _ending_under_the_theorem,
-        among("solved"),
-        {"problem": _WITH_MULTIPLIER},
-    ),
-    Claim(
-        claims.WANG_ZHANG,
-        "Theorem 3.8 (i): where σ is unbounded, so are the multipliers",
-        "On the cusp both pass 1e6",
-        _ending_under_the_theorem,
-        among(_DIVERGING),
-        {"problem": "cusp"},
+    _CONVERGENCE,
+    _CONVERGENCE.without(
+        "where M or M⁻¹ does not",
+        LOST,
+        covers=lambda run: _is_solvable(run) and run.curve("matrix_bound").max() > _UNBOUNDED,
+        lesson="BFGS does not always keep them so, and then the method fails.",
     ),
 ]
 SECTION = Section(
-    "sqp_global", "Wang, Zhang and Zhang: Algorithm 3.7 from far away", write, _CLAIMS, {"algorithm": "line_search_sqp"}
+    "sqp_global", claims.WANG_ZHANG, "Algorithm 3.7 from far away", write, _CLAIMS, {"algorithm": "line_search_sqp"}
 )

@@ -6,18 +6,17 @@ import numpy as np
 import pandas as pd
 
 from nsdp.study.report import claims
-from nsdp.study.report.claims import Claim, Section, at_least, at_most, column, near
+from nsdp.study.report.claims import NOT_CONFIRMED, PARTLY, SIZES, Claim, Section, at_least, at_most, column, near
 from nsdp.study.report.page import Page, cell
 from nsdp.study.report.plots import curve_panels, words
 from nsdp.study.report.runs import Run, Runs
 from nsdp.study.report.sections import published
+from nsdp.study.report.sections.sensitivity import shares_of_kinds
 
 PAPERS_METHOD = {"algorithm": "stabilized_sqsdp", "algorithm.resolution": 0}
-_GUARDED = {"algorithm": "stabilized_sqsdp", "algorithm.resolution": 1e-12}
 _BASELINE = {"algorithm": "safeguarded_alm"}
 _PARTITION = {"problem": "degenerate_partition"}
 _REGULAR = {"problem": ("degenerate_basis", "channel_capacity", "nearest_correlation")}
-_INSTANCE = ("problem", "problem.size", "problem.constraints", "seed")
 
 
 def write(page: Page, runs: Runs) -> None:
@@ -40,8 +39,9 @@ def write(page: Page, runs: Runs) -> None:
                 columns[f"{size} paper"] = theirs
         if columns:
             corner = "(N, M)" if problem == "degenerate_basis" else "N"
-            table = pd.DataFrame(columns, dtype=float).rename_axis(corner).reset_index()
-            page.table(f"stabilized_table_{number}", f"Table {number}: {algorithm} on {problem}", table)
+            table = pd.DataFrame(columns, dtype=float).T.rename_axis(corner).reset_index()
+            digits = {name: ".1e" for name in table if name.endswith((" r", "error"))} | {"mean iterations": ".1f"}
+            page.table(f"stabilized_table_{number}", f"Table {number}: {algorithm} on {problem}", table, digits)
 
     curves = []
     for problem, group in runs.where(runs["problem.minimise"] != True).by("problem"):  # noqa: E712  (it may be NaN)
@@ -82,14 +82,31 @@ def _best(run: Run) -> float:
 
 def _iterations_over_papers(run: Run) -> float:
     theirs = _published(run["problem"], run["algorithm"], _size(run["problem.size"], run["problem.constraints"]))
-    alike = run.peers(*_INSTANCE[:-1], "problem.minimise", *PAPERS_METHOD)
+    alike = run.peers("problem", "problem.size", "problem.constraints", "problem.minimise", *PAPERS_METHOD)
     return alike["iterations"].mean() / theirs.get("mean iterations", np.nan)
 
 
-def _best_over_stabilized(run: Run) -> float:
-    return next((_best(run) / _best(other) for other in run.peers(*_INSTANCE, **PAPERS_METHOD)), np.nan)
+def _seconds_over_baseline(run: Run) -> float:
+    """Of the medians over the seeds, which a hiccup of the machine does not move."""
+    ours, theirs = (
+        run.peers("problem", "problem.size", **own)["seconds"].median() for own in (PAPERS_METHOD, _BASELINE)
+    )
+    return ours / theirs
 
 
+def _distance_from_papers_shares(run: Run) -> float:
+    alike = run.peers("problem", "problem.size", **PAPERS_METHOD)
+    return (shares_of_kinds(alike.curves("kind")) - pd.Series(published.PARTITION_KINDS)).abs().max()
+
+
+def _as_the_paper_ran_it(run: Run) -> bool:
+    return run["problem"] != "channel_capacity" or run["problem.minimise"] is True
+
+
+_INNER_SOLVER = (
+    "The experiment is the cause. The paper minimised the augmented Lagrangian with MATLAB's fminunc, and we use "
+    "Newton's method with the generalised Hessian. "
+)
 _CLAIMS = [
     Claim(
         claims.YAMAKAWA_OKUNO,
@@ -98,14 +115,19 @@ _CLAIMS = [
         column("trace_residual"),
         at_most(1e-6),
         PAPERS_METHOD | _REGULAR,
+        lambda run: run["problem.minimise"] is not True,  # the same data again
+        lesson="The method solves the paper's problems (60) to (62) ({count}).",
     ),
     Claim(
         claims.YAMAKAWA_OKUNO,
         "It needs the iterations of Tables 3, 5 and 7",
-        "The mean at the run's size is at most 1.5 times the paper's",
+        "The mean over the seeds is at most 1.5 times the paper's",
         _iterations_over_papers,
         at_most(1.5),
         PAPERS_METHOD | _REGULAR,
+        _as_the_paper_ran_it,
+        SIZES,
+        lesson="Its mean iterations are {figures} times the paper's.",
     ),
     Claim(
         claims.YAMAKAWA_OKUNO,
@@ -114,43 +136,71 @@ _CLAIMS = [
         column("trace_residual"),
         at_most(1e-3),
         PAPERS_METHOD | _PARTITION,
+        expected=PARTLY,
+        lesson="On (59), which has no multiplier, only {count} end at the accuracy that the text claims; the paper's "
+        "own table does no better.",
+        cause="The paper is the cause. Its text says so of every instance, but its Table 1 has residuals up to 8.2e-2. "
+        "Ours are {figures}.",
     ),
     Claim(
-        claims.OURS,
-        "With our guard on test (8) it reaches r ≤ 1e-3 on (59)",
-        "The last r is at most 1e-3",
+        claims.YAMAKAWA_OKUNO,
+        "On (59) the shares of V, O, M and F iterates are 33, 21, 0.3 and 46 per cent",
+        "Over the seeds, no share is more than 10 points from the paper's",
+        _distance_from_papers_shares,
+        at_most(10),
+        PAPERS_METHOD | _PARTITION,
+        unit=SIZES,
+    ),
+    Claim(
+        claims.YAMAKAWA_OKUNO,
+        "The augmented Lagrangian method diverges on (59)",
+        "The last r is above 1",
         column("trace_residual"),
-        at_most(1e-3),
-        _GUARDED | _PARTITION,
-    ),
-    Claim(
-        claims.YAMAKAWA_OKUNO,
-        "The augmented Lagrangian method fails on (59)",
-        "Its best r is at least 10 times the best of stabilized SQSDP on the same instance",
-        _best_over_stabilized,
-        at_least(10),
+        at_least(1),
         _BASELINE | _PARTITION,
+        lesson="The augmented Lagrangian method diverges there, as the paper says ({count}).",
     ),
     Claim(
         claims.YAMAKAWA_OKUNO,
-        "The augmented Lagrangian method fails on (60)",
-        "Its best r stays above 1e-6",
-        _best,
-        lambda best: best > 1e-6,
+        "The augmented Lagrangian method diverges on (60)",
+        "The last r is above 1",
+        column("trace_residual"),
+        at_least(1),
         _BASELINE | {"problem": "degenerate_basis"},
+        expected=NOT_CONFIRMED,
+        lesson="But with Newton's method on its inner problems, it does not diverge on (60).",
+        cause=_INNER_SOLVER
+        + "The paper's residuals of 1e31 are those of a penalty that doubles 100 times. Ours end at "
+        "{figures}.",
     ),
     Claim(
-        claims.OURS,
+        claims.YAMAKAWA_OKUNO,
+        "On (62) stabilized SQSDP is faster than the augmented Lagrangian method",
+        "Its median CPU time over the other's is at most 1",
+        _seconds_over_baseline,
+        at_most(1),
+        PAPERS_METHOD | {"problem": "nearest_correlation"},
+        unit=SIZES,
+        expected=NOT_CONFIRMED,
+        lesson="On (62) the paper's ranking turns round: stabilized SQSDP takes {figures} times as long as the "
+        "augmented Lagrangian method.",
+        cause=_INNER_SOLVER + "Its Tables 7 and 8 have ratios from 1 down to 0.02, and ours are {figures}.",
+    ),
+    Claim(
+        claims.YAMAKAWA_OKUNO,
         "The multipliers of Tables 5 and 6 are those of minimising (61)",
         "Their norm over ½√N is 1 ± 0.05",
         lambda run: run["multiplier_norm"] / (np.sqrt(run["problem.size"]) / 2),
         near(1, 0.05),
         {"problem": "channel_capacity", "problem.minimise": True},
+        ours=True,
+        lesson="Tables 5 and 6 evidently minimise (61), which is stated as a maximisation.",
     ),
 ]
 SECTION = Section(
     "stabilized",
-    "Yamakawa and Okuno: stabilized SQSDP against the augmented Lagrangian",
+    claims.YAMAKAWA_OKUNO,
+    "Tables 1 to 8",
     write,
     _CLAIMS,
     {"algorithm": ("stabilized_sqsdp", "safeguarded_alm")},

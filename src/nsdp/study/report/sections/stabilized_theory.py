@@ -3,7 +3,7 @@
 import pandas as pd
 
 from nsdp.study.report import claims
-from nsdp.study.report.claims import Claim, Section, at_least
+from nsdp.study.report.claims import Claim, Section
 from nsdp.study.report.page import Page
 from nsdp.study.report.runs import Run, Runs
 
@@ -54,17 +54,11 @@ _CLAIMS = [
         _approached,
         lambda kind: kind != "none",
     ),
-    Claim(
-        claims.YAMAKAWA_OKUNO,
-        "Proposition 2: the subproblem's solution is a descent direction of F",
-        "The descent is at least 0.999 of the bound in every iteration that counts",
-        _least_descent,
-        at_least(0.999),
-    ),
 ]
 SECTION = Section(
     "stabilized_theory",
-    "Yamakawa and Okuno: what the iterates approach",
+    claims.YAMAKAWA_OKUNO,
+    "What the iterates approach",
     write,
     _CLAIMS,
     {"algorithm": "stabilized_sqsdp"},

@@ -1,0 +1,9 @@
+# A baseline: the matrix constraints as equations, solved by IPOPT.
+defaults:
+  - /schema/algorithm@_here_: squared_slack
+  - _self_
+
+eps: 1.0e-6 # ε: the tolerance of the stopping test
+max_iter: 3000 # the most iterations, as in IPOPT
+slack: cholesky # cholesky is L L' with a nonnegative diagonal, triangular any L L', and symmetric Y²
+mu_strategy: adaptive # IPOPT's rule for its barrier: adaptive or monotone

@@ -1,0 +1,52 @@
+"""What `set=` stands for in a sweep: a set of the collection, or a folder of plants or SDPA files."""
+
+import math
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from nsdp.core.errors import InputError
+from nsdp.problems.catalogue import SETS, collection
+
+_FAMILIES = {".mat": "output_feedback", ".npz": "output_feedback", ".dat-s": "sdpa", ".sdpa": "sdpa", ".dat": "sdpa"}
+_VERDICTS = {"primal infeasible": math.inf, "dual infeasible": -math.inf}  # SDPLIB's words
+
+
+class Member(NamedTuple):
+    """`reference` is the optimal or best known objective: +∞ if there is no feasible point, and NaN if unknown."""
+
+    name: str
+    family: str
+    parameters: dict[str, Any]
+    reference: float
+
+
+def members(name: str) -> list[Member]:
+    if name in SETS:
+        return [Member(*row) for row in collection(name)[list(Member._fields)].itertuples(index=False)]
+    if not (folder := Path(os.path.expanduser(name))).is_dir():
+        raise InputError(f"{name}: folder not found, and no set has that name ({', '.join(SETS)})")
+    suffixes = {path: Path(path.name.lower().removesuffix(".gz")).suffix for path in sorted(folder.iterdir())}
+    if not (files := {path: _FAMILIES[suffix] for path, suffix in suffixes.items() if suffix in _FAMILIES}):
+        raise InputError(f"{folder} holds no plant or SDPA file ({', '.join(_FAMILIES)})")
+    known, stems = _references(folder), [Path(path.name.removesuffix(".gz")).stem for path in files]
+    return [
+        Member(stem if stems.count(stem) == 1 else path.name, family, {"file": str(path)}, known.get(stem, math.nan))
+        for stem, (path, family) in zip(stems, files.items())
+    ]
+
+
+def _references(folder: Path) -> dict[str, float]:
+    """By name, the optimum or best known LQ cost in the folder's reference.csv."""
+    if not (folder / "reference.csv").is_file():
+        return {}
+    try:
+        table = pd.read_csv(folder / "reference.csv", dtype=str, index_col="name")
+        column = table.filter(["optimum", "best_known_lq_cost"]).iloc[:, 0].dropna()
+        return {str(name): float(_VERDICTS.get(text, text)) for name, text in column.items()}
+    except (ValueError, IndexError):
+        raise InputError(
+            f"{folder}/reference.csv needs the column name, and numbers under optimum or best_known_lq_cost"
+        ) from None

@@ -1,0 +1,125 @@
+"""`nsdp compare`, and its judgements and tables on made-up runs."""
+
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from nsdp.problems import collection
+from nsdp.study.config import sets
+from nsdp.study.report.comparison import tables
+from nsdp.study.report.comparison.outcomes import outcomes
+from nsdp.study.report.runs import Runs
+
+ROOT = Path(__file__).parents[3]
+
+
+@pytest.fixture
+def few(monkeypatch):
+    """A `tiny` of three instances, of which one is infeasible."""
+    table = collection("small").query("name in ['planted-5-seed0', 'planted-5-seed1', 'isolated']")
+    monkeypatch.setattr(sets, "collection", lambda name: table)
+
+
+def compile_tables(files, folder):
+    """Return LaTeX's complaints about tables that do not fit the page."""
+    inputs = "".join(f"\\input{{{file}}}\n\\clearpage\n" for file in files)
+    preamble = r"\documentclass{article}\usepackage{booktabs,graphicx,longtable}"
+    (folder / "paper.tex").write_text(f"{preamble}\\begin{{document}}\n{inputs}\\end{{document}}\n")
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "paper.tex"]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace", timeout=120)
+    assert done.returncode == 0, done.stdout[-2000:]
+    return [line for line in done.stdout.splitlines() if line.startswith("Overfull")]
+
+
+def test_a_new_algorithm_is_compared_in_a_folder_that_is_no_study(study, few, blank_store):
+    (plain := study.path.parent / "plain").mkdir()
+    shutil.copy(blank_store, plain)
+    study.enter(plain)
+    study.write("plugins/of_another_program.py", "raise SystemExit('not for nsdp')")
+    study.nsdp("new", "--algorithm", "my_method")
+    assert "already exists" in study.nsdp("new", "--algorithm", "my_method", code=1)
+    command = ["compare", "my_method", "squared_slack", "--set", "tiny", "--workers", "1"]
+    assert "6 still to solve" in study.nsdp(*command)
+    summary = pd.read_csv("comparisons/tiny/tables/tiny_summary.csv", index_col="Method")
+    assert summary["Is right"].to_dict() == {"squared_slack": 3, "my_method": 2}
+    assert {file.stem for file in Path("comparisons/tiny/figures").glob("*.pdf")} >= {"tiny_performance", "tiny_data"}
+    assert study.logged() == ["FINISHED"] * 6
+    assert "10 runs in runs/sweeps, 4 still to solve" in study.nsdp(*command, "seed=0,1")
+    if shutil.which("pdflatex"):
+        assert not compile_tables(sorted(plain.glob("comparisons/tiny/tables/*.tex")), plain)
+
+
+def test_a_set_is_a_sweep_of_a_study(study, few):
+    study.write("conf/algorithm/inexact_alm.yaml", "rho0: 20\n")  # the obvious YAML, with no schema
+    study.write("conf/study/mine.yaml", "sweeps:\n  - set=tiny algorithm=inexact_alm,auto\n")
+    study.stages("runs", "results")
+    assert list(pd.read_csv("reports/tables/mine_summary.csv")["Is right"]) == [3, 3]
+    assert set(pd.read_csv("data/tables/runs.csv")["algorithm.rho0"].dropna()) == {20}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "complaint"),
+    [
+        ("compare autoo --set tiny", "auto"),
+        ("compare auto --set tinny", "no set has that name"),
+        ("compare auto --set tiny problem=cusp", "either set or problem"),
+        ("compare auto --set tiny problem.sise=3", "sise"),
+        ("compare auto --set tiny --output conf", "in the way"),
+        ("set=tiny", "a set is a sweep"),
+        ("new --algorithm My-Method", "lower-case"),
+        ("new --algorithm auto", "already"),
+    ],
+)
+def test_a_mistake_is_named(study, arguments, complaint):
+    assert complaint in study.nsdp(*arguments.split(), code=1)
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
+def test_the_reports_tables_fit_a_page(tmp_path):
+    assert not compile_tables(sorted((ROOT / "reports/tables").glob("*.tex")), tmp_path)
+
+
+def judged(*rows):
+    base = {"set": "small", "problem": "rosen_suzuki", "problem.name": "own", "seed": 0, "sense": 1, "seconds": 1.0}
+    base |= {"status": "solved", "infeasibility": 0.0, "scaled_error": 0.0, "objective": -44.0}
+    return outcomes(Runs(pd.DataFrame([base | {"algorithm": str(k)} | row for k, row in enumerate(rows)]), {}))
+
+
+@pytest.mark.parametrize(
+    ("row", "said", "right", "best"),
+    [
+        ({}, True, True, True),
+        ({"objective": -40.0}, True, True, False),  # another local solution
+        ({"scaled_error": 1e-3, "objective": -43.99}, True, False, False),  # its own test was looser
+        ({"infeasibility": 1e-3}, True, False, False),
+        ({"status": "stalled", "scaled_error": 1.0}, False, True, True),  # the optimum, without multipliers
+        ({"status": "error", "infeasibility": np.nan, "objective": np.nan}, False, False, False),
+        ({"problem": "isolated", "status": "infeasible_stationary", "infeasibility": 1.0}, True, True, True),
+        ({"problem": "isolated"}, False, False, False),
+        ({"status": "infeasible_stationary", "infeasibility": 1.0}, False, False, False),
+        ({"problem": "chained_bell-2-seed0", "sense": -1, "objective": 2.0}, True, True, False),
+    ],
+)
+def test_one_test_for_all(row, said, right, best):
+    assert tuple(judged(row).iloc[0][["said", "right", "best"]]) == (said, right, best)
+
+
+def test_a_point_is_not_right_for_being_the_best_of_bad_ones():
+    assert not judged({"seed": 1000, "status": "stalled", "scaled_error": 1.0})["right"].any()
+
+
+def test_pairs_and_growth_on_known_times():
+    rows = [
+        {"method": method, "instance": f"{family} {n}", "family": family, "variables": n, "right": True}
+        | {"seconds": (family + 1) * n**power}
+        for family in range(6)
+        for n in (2, 4, 8)
+        for method, power in (("linear", 1), ("cubic", 3))
+    ]
+    pair = tables.pairs(table := pd.DataFrame(rows)).iloc[0]
+    assert list(pair) == ["linear", "cubic", 18, 0, 0, pytest.approx(2 / 2**6), pytest.approx(1 / 16)]
+    assert list(tables.growth(table)["Exponent"]) == pytest.approx([1, 3])

@@ -25,4 +25,4 @@ sweeps:
   - eps=1e-8 max_iter=100 algorithm=safeguarded_alm,stabilized_sqsdp,line_search_sqp,least_violation_sqp,interior_point problem=rosen_suzuki,weak_curvature
   - eps=1e-8 max_iter=100 algorithm=safeguarded_alm,stabilized_sqsdp,line_search_sqp,least_violation_sqp problem=channel_capacity problem.size=5
   # A barrier method forgets its start, so it runs from the problem's own, where this residual stops `auto` at once.
-  - eps=1e-8 algorithm=interior_point start_residual=1e9 start_perturbed=false problem=channel_capacity,nearest_correlation,planted problem.size=6
+  - eps=1e-8 algorithm=interior_point start_residual=1e9 start_perturbed=false problem=channel_capacity,nearest_correlation,planted problem.size=6 seed=range(3)

@@ -10,7 +10,7 @@ from nsdp.subproblems.augmented import Augmented, minimise
 class QuadraticPenalty(Algorithm):
     name = "quadratic_penalty"
 
-    growth: float = 4.0
+    growth: float = 5.0
 
     def iterates(self, start: Iterate) -> Iterates:
         current, rho = start, 1.0

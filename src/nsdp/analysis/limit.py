@@ -20,6 +20,7 @@ from nsdp.subproblems.nearest import solve_nearest
 VANISHED = 1e-7  # in the fitted units; about what Newton's method can reach at a double root
 _NEAR = 1e-3  # the largest scaled error from which Newton's method is trusted to stay with the same solution
 _STILL = 1e-3  # the relative change in a step below which a quantity is taken to have its final value
+_FEWEST_STEPS = 3  # an entry may stand still only because rounding hides it; the next step is in units that do not
 _MOST_STEPS = 80  # at the minimum of x⁶ each step removes only a fifth of x
 _HOPELESS_STEPS = 12  # if they have not halved what still moves, the rest will not make it vanish
 _LEAST_SIGMA = 1e-7  # with less stabilisation, rounding would move multipliers that are not unique
@@ -67,6 +68,8 @@ def _settle(first: Iterate) -> Limit:
         entries = Entries([first, current])
         sizes, noise = entries.at(current), _noise(entries, current)
         moving = _moves(entries.at(previous), sizes) | (sizes <= noise)
+        # No step can show that a curvature vanishes, if it does so within VANISHED of x.
+        moving |= entries.are_curvatures & (sizes <= noise * VANISHED / _ROUNDING)
         moving |= (count >= _SLOW_STEPS) & (sizes < _SHRUNK * entries.at(first))
         weights = np.where(moving, _MOVING_WEIGHT, 1.0)
         # Measured against where they began, or against their noise, vanishing entries become small.
@@ -76,7 +79,7 @@ def _settle(first: Iterate) -> Limit:
         before, after = _eigenvalues(previous, units), _eigenvalues(current, units)
         unsettled = entries.scaled(sizes, units)[moving & entries.are_data]
         history.append(max(largest(unsettled), largest(after[_moves(before, after)])))
-        if count and history[-1] <= VANISHED:
+        if count + 1 >= _FEWEST_STEPS and history[-1] <= VANISHED:
             if _multipliers_diverge(previous, current, units):
                 raise NoLimit("the multipliers diverge, so the solution seems to have none")
             return Limit(current, units)

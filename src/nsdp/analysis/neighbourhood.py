@@ -48,27 +48,38 @@ def probe(solution: Iterate, seed: int = 0) -> dict[str, float]:
         "residual_power": _power(residual, point.model.unknowns, random),
         "augmented_power": _power(augmented, n, random),
         "penalty_threshold": threshold,
-        "rise_above_threshold": _least(han(ABOVE), n, _RADII[-1], random) / _RADII[-1] ** 2,
-        "rise_below_threshold": _least(han(BELOW), n, _RADII[-1], random) / _RADII[-1] ** 2,
+        "rise_above_threshold": _least(han(ABOVE), _RADII[-1], _directions(n, random))[0] / _RADII[-1] ** 2,
+        "rise_below_threshold": _least(han(BELOW), _RADII[-1], _directions(n, random))[0] / _RADII[-1] ** 2,
         "least_singular_value": _least_singular_value(solution, random),
     }
 
 
 def _power(function: Callable[[Array], float], size: int, random: np.random.Generator) -> float:
-    """Infinite if the function does not grow in every direction."""
-    far, near = (_least(function, size, radius, random) for radius in _RADII)
+    """Infinite if the function does not grow in every direction.
+
+    Each sphere's search also tries the other's direction, or a valley that only one of them found would tilt the power.
+    """
+    _, far_direction = _least(function, _RADII[0], _directions(size, random))
+    near, near_direction = _least(function, _RADII[1], np.vstack([far_direction, _directions(size, random)]))
+    far, _ = _least(function, _RADII[0], np.array([far_direction, near_direction]))
     return float(np.log(far / near) / np.log(_RADII[0] / _RADII[1])) if min(far, near) > 0 else np.inf
 
 
-def _least(function: Callable[[Array], float], size: int, radius: float, random: np.random.Generator) -> float:
+def _directions(size: int, random: np.random.Generator) -> Array:
+    return np.vstack([np.eye(size), -np.eye(size), random.standard_normal((_SAMPLES, size))])
+
+
+def _least(function: Callable[[Array], float], radius: float, directions: Array) -> tuple[float, Array]:
+    """Search from the best of the directions. Return the least value found on the sphere, and its direction."""
+
     def on_sphere(direction: Array) -> float:
         return float(np.nan_to_num(function(radius * direction / norm(direction)), nan=np.inf))
 
-    directions = np.vstack([np.eye(size), -np.eye(size), random.standard_normal((_SAMPLES, size))])
     best = min(directions, key=on_sphere)
-    simplex = np.vstack([best, best + norm(best) / 4 * np.eye(size)])
-    options = {"maxfev": _EVALUATIONS * size, "initial_simplex": simplex, "fatol": 0}
-    return float(scipy.optimize.minimize(on_sphere, best, method="Nelder-Mead", options=options).fun)
+    simplex = np.vstack([best, best + norm(best) / 4 * np.eye(len(best))])
+    options = {"maxfev": _EVALUATIONS * len(best), "initial_simplex": simplex, "fatol": 0}
+    found = scipy.optimize.minimize(on_sphere, best, method="Nelder-Mead", options=options)
+    return float(found.fun), found.x
 
 
 def _least_singular_value(solution: Iterate, random: np.random.Generator) -> float:

@@ -91,7 +91,7 @@ def with_asymptotic_ratio(
     floor: float,
     of_x: bool,
 ) -> Rate:
-    """Replace the ratio of a first step. Its interval reaches down to the fastest ratio that a long run may have."""
+    """Replace the ratio of a first step. Its interval reaches down to the least ratio that a direction settled to."""
     starts = [sign * direction for direction in directions[:_DIRECTIONS] for sign in (1, -1)]
     rounds = [_power_method(problem, method, solution, start, floor, of_x) for start in starts]
     if not (settled := [own[-2:] for own in rounds if len(own) > 1]):

@@ -55,7 +55,7 @@ class Entries:
         self._kept = np.flatnonzero(sum(map(self._all, iterates)))
         point = iterates[0].point
         n, m, rows = len(point.x), len(point.g), len(point.g) + point.cone.block_count
-        self._split = [n, n + rows]
+        self._split, self.are_curvatures = [n, n + rows], self._kept < n**2
         # The scales that multiply each entry, as places among the unknowns. The last place stands for none.
         variable, row, objective, none = np.arange(n), n + np.arange(rows), n + rows, n + rows + 1
         groups: list[tuple[Any, ...]] = [

@@ -110,7 +110,10 @@ def test_prune_deletes_only_what_is_no_longer_planned(study):
     assert len(list(Path("data/instances").iterdir())) == 2
 
 
-@pytest.mark.parametrize("file", sorted(ROOT.glob("conf/[ap]*/*.yaml")), ids=lambda file: file.stem)
+OF_CLASSES = [file for file in sorted(ROOT.glob("conf/[ap]*/*.yaml")) if "/schema/" in file.read_text()]
+
+
+@pytest.mark.parametrize("file", OF_CLASSES, ids=lambda file: file.stem)
 def test_a_config_file_shows_every_parameter_at_its_default(file):
     is_family = file.parent.name == "problem"
     fields = dataclasses.fields((FAMILIES if is_family else ALGORITHMS)[file.stem])

@@ -47,7 +47,7 @@ def tables_only(monkeypatch):
     """Drawing takes most of a report's time."""
     from nsdp.study.report.sections import any_study
 
-    for name in ("_draw_curves", "_draw_against", "draw_profiles"):
+    for name in ("_draw_curves", "_draw_against", "_draw_profiles"):
         monkeypatch.setattr(any_study, name, lambda *_: None)
     monkeypatch.setattr(Page, "figure", lambda *_: None)
 

@@ -54,7 +54,7 @@ def test_a_study_survives_a_kill_and_reruns_only_what_changed(empty):
     assert set(runs.query("algorithm == 'quadratic_penalty'")["rate.residual.kind"]) == {"linear"}
     table = pd.read_csv(root / "reports/tables/stabilized_table_7.csv", index_col=0)
     own = runs.query("experiment == 'stabilized' and algorithm == 'stabilized_sqsdp'")
-    assert list(table.loc["mean iterations"]) == [own["iterations"].mean(), 4.2]
+    assert list(table["mean iterations"]) == [own["iterations"].mean(), 4.2]
     assert "quadratic_penalty" in (root / "reports/index.html").read_text()
 
     assert re.findall("Running stage '(.*)'", folder.run("dvc", "repro")) == ["plan"]

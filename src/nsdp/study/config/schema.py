@@ -10,6 +10,7 @@ from omegaconf import MISSING
 from nsdp.core.parameters import Parameters, field_types
 from nsdp.problems.family import FAMILIES, Family
 from nsdp.solving.algorithm import ALGORITHMS
+from nsdp.study import folders
 
 
 @dataclass
@@ -44,7 +45,7 @@ class Sweeper:
 
 
 def register() -> None:
-    store = ConfigStore.instance()
+    store, conf = ConfigStore.instance(), folders.conf()
     for group in ("algorithm", "problem"):  # an earlier call may have known other plugins
         store.repo.pop(group, None)
     store.store(name="nsdp_schema", node=Config)
@@ -53,7 +54,8 @@ def register() -> None:
         for name, parameters in classes.items():
             schema = _schema(name, parameters)
             store.store(group=f"schema/{group}", name=name, node=schema)
-            store.store(group=group, name=name, node=schema)  # a file of that name in conf/ takes precedence
+            if not (conf / group / f"{name}.yaml").is_file():  # so that a class needs no file
+                store.store(group=group, name=name, node=schema)
 
 
 def _schema(name: str, parameters: type[Parameters]) -> type:

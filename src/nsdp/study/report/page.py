@@ -45,7 +45,11 @@ def _formatted(column: pd.Series, digits: str | None) -> list[str]:
         return list(map(cell, values))
     if digits is None:
         least, most = min(filter(None, sizes)), max(sizes)
-        digits = f".{max(2 - math.floor(math.log10(least)), 1)}f" if least >= 1e-2 and most < 1e4 else ".1e"
+        digits = (
+            f".{max(1 - math.floor(math.log10(least)), 2 * (most < 100), 1)}f"
+            if least >= 1e-3 and most < 1e5
+            else ".1e"
+        )
     return [format(own, digits) if isinstance(own, int | float) and cell(own) else cell(own) for own in values]
 
 

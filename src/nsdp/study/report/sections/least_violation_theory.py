@@ -93,9 +93,8 @@ CLAIMS = [
         lambda run: _row(run) == "Theorem 14",
         STARTS,
         expected=PARTLY,
-        cause="The experiment is the cause, as the theorem speaks of a limit. The runs that fail are at the paper's "
-        "loose stopping test or at the limit on iterations, not at a limit point. The largest error is that of a run "
-        "that crawls, as under Table 7.",
+        cause="The experiment is the cause, as the theorem speaks of a limit. {count} meet it. What fails is a run on "
+        "(34) that still crawls at its limit of 100 iterations, as under Table 7.",
     ),
     _RATE,
     _RATE.without("where ρ goes to 0", LOST, covers=lambda run: _row(run) == "Theorem 18"),

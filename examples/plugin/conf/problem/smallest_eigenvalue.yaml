@@ -1,3 +1,0 @@
-defaults:
-  - /schema/problem@_here_: smallest_eigenvalue
-  - _self_

@@ -5,7 +5,7 @@ defaults:
 
 eps: 1.0e-6 # ε: the tolerance of the stopping test
 max_iter: 100 # the most outer iterations
-subproblem: auto # it has no effect here
+subproblem: auto # ignored: this method solves no quadratic subproblem
 p0: 1.0 # the first penalty, unless the start's violation needs more
 p_reduction: 0.5 # the factor by which it falls
 p_min: 1.0e-6 # and its least value

@@ -5,6 +5,6 @@ defaults:
 
 eps: 1.0e-6 # ε: the tolerance of the stopping test
 max_iter: 3000 # the most iterations, as in IPOPT
-subproblem: auto # it has no effect here
+subproblem: auto # ignored: this method solves no quadratic subproblem
 slack: cholesky # cholesky is L L' with a nonnegative diagonal, triangular any L L', and symmetric Y²
 mu_strategy: adaptive # IPOPT's rule for its barrier: adaptive or monotone

@@ -8,6 +8,7 @@ from nsdp.cones import Spectrum
 from nsdp.core.arrays import Array, Sparse
 from nsdp.core.counting import count_factorisation
 from nsdp.linalg.line_search import ARMIJO
+from nsdp.model.optimality import ROUNDING
 from nsdp.model.point import Iterate, Point
 from nsdp.subproblems.nearest import solve_any
 from nsdp.subproblems.qsdp import Qsdp, Step
@@ -48,4 +49,5 @@ def line_search(point: Point, direction: Array, merit: Callable[[Point], float],
 
     Return the new point and the step length, which is 0 if none passes.
     """
-    return backtrack(point, direction, merit, merit(point), ARMIJO * min(slope, 0), 0.5)
+    ceiling = (value := merit(point)) + ROUNDING * abs(value)
+    return backtrack(point, direction, merit, ceiling, ARMIJO * min(slope, 0), 0.5)

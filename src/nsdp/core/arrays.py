@@ -35,6 +35,11 @@ def dense(matrix: Array | Sparse) -> Array:
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 
+def dense_if_small(matrix: Sparse) -> Array | Sparse:
+    """For many products with vectors, each of which would otherwise be mostly SciPy's overhead."""
+    return matrix.toarray() if math.prod(matrix.shape) <= _FEW_ENTRIES else matrix
+
+
 def identity(size: int) -> Sparse:
     return diagonal(np.ones(size))
 

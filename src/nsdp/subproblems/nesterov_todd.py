@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nsdp.cones.scaling import NesterovTodd
-from nsdp.core.arrays import Array, norm
+from nsdp.core.arrays import Array, dense_if_small, norm
 from nsdp.linalg.condensed import Condensed
 from nsdp.linalg.newton_system import Direction, Matrices
 from nsdp.linalg.on_multipliers import MatrixVariables, OnMultipliers
@@ -40,7 +40,9 @@ class _State(PathState):
 
     def __init__(self, qsdp: Qsdp) -> None:
         """Start from multiples of the identity that dominate least-squares estimates of the slack and multiplier."""
-        self.qsdp, self._Gt, self._At, unit = qsdp, qsdp.G.T, qsdp.A.T, qsdp.cone.identity
+        self.qsdp, unit = qsdp, qsdp.cone.identity
+        self._H, self._G, self._A = map(dense_if_small, (qsdp.H, qsdp.G, qsdp.A))
+        self._Gt, self._At = self._G.T, self._A.T
         self._variables = MatrixVariables.detect(qsdp.cone, qsdp.H, qsdp.A)
         self._system = OnMultipliers(self._variables, qsdp.G) if self._variables else Condensed()
         self._is_linear = not qsdp.sigma and not qsdp.H.count_nonzero()
@@ -84,7 +86,7 @@ class _State(PathState):
         c, d = (-self._infeasibility, target) if self._aims_at_dual else (target - self._infeasibility, 0 * target)
         allowed = _HARMLESS_DEFECT * float(self.slack @ self.z) / (1 + norm(self.x) + norm(self.y))
         dx, dy, dz = self._solve(-self._gradient, -self._equalities, c, d, allowed)
-        ds = self.qsdp.A @ dx + self.qsdp.sigma * dz + self._infeasibility
+        ds = self._A @ dx + self.qsdp.sigma * dz + self._infeasibility
         return _Direction(dx, dy, ds, dz, (scaling.scaled_slack(ds), scaling.scaled_dual(dz)))
 
     def _solve(self, a: Array, b: Array, c: Array, d: Array, allowed: float) -> Direction:
@@ -92,7 +94,7 @@ class _State(PathState):
         qsdp = self.qsdp
 
         def defect(dx: Array, dy: Array, dz: Array) -> tuple[Array, Array]:
-            return a - qsdp.H @ dx + self._Gt @ dy + self._At @ dz, b - qsdp.G @ dx - qsdp.sigma * dy
+            return a - self._H @ dx + self._Gt @ dy + self._At @ dz, b - self._G @ dx - qsdp.sigma * dy
 
         dx, dy, dz = self._system.solve(a + self._At @ d, b, c)
         top, bottom = defect(*(step := (dx, dy, dz + d)))

@@ -12,7 +12,7 @@ from nsdp.study.runs.batch import Batch
 from nsdp.study.runs.damage import whole_runs
 from nsdp.study.runs.execution import Refusal, Task, execute
 from nsdp.study.runs.record import Record
-from nsdp.study.tracking.mirror import mirroring, try_to_mirror
+from nsdp.study.tracking.mirror import try_to_mirror
 
 
 def solve_set(name: str, overrides: list[str], root: Path, workers: int = 1) -> tuple[list[Record], dict[str, str]]:
@@ -24,11 +24,10 @@ def solve_set(name: str, overrides: list[str], root: Path, workers: int = 1) -> 
     tasks = [Task(spec, place, strict=True) for place, spec in batch.still_to_solve().items()]
     print(f"{len(specs)} runs in {root}, {len(tasks)} still to solve", flush=True)
     try:
-        with mirroring(batch.new_folders):
-            for task, answer in tqdm(execute(tasks, workers), total=len(tasks), unit="run", delay=3):
-                if isinstance(answer, Refusal):
-                    reasons[task.spec.identity] = answer.reason
-    finally:
+        for task, answer in tqdm(execute(tasks, workers), total=len(tasks), unit="run", delay=3):
+            if isinstance(answer, Refusal):
+                reasons[task.spec.identity] = answer.reason
+    finally:  # and not meanwhile, when MLflow would take a core from runs that have a time limit
         runs = batch.gather()
         try_to_mirror(runs)
     refused = {spec.problem_label: reasons[spec.identity] for spec in specs if spec.identity in reasons}

@@ -1,6 +1,5 @@
 """The stages of dvc.yaml. Each skips the work that it finds done, so a killed study resumes."""
 
-import contextlib
 import dataclasses
 import os
 import re
@@ -26,7 +25,7 @@ from nsdp.study.runs.instances import load_instance
 from nsdp.study.runs.sources import key_of
 from nsdp.study.runs.tables import histories_table, runs_table
 from nsdp.study.tracking.attachment import try_to_attach
-from nsdp.study.tracking.mirror import mirroring, try_to_mirror
+from nsdp.study.tracking.mirror import try_to_mirror
 
 OTHERS = "others"
 _FEW_TASKS = 8  # a further worker takes seconds to start, which so few would not repay
@@ -149,9 +148,7 @@ def solve(stage: str, tracked: bool = True) -> bool:
     print(f"{stage}: {len(runs)} runs, {len(pending)} still to solve", flush=True)
     _store_instances(pending.values())
     tasks = [Task(spec, place, _instance_path(spec)) for place, spec in pending.items()]
-    with mirroring(batch.new_folders) if tracked and tasks else contextlib.nullcontext():
-        ended = _progress(execute(tasks, _workers(tasks)), tasks, stage)
-        refusals = [end for _, end in ended if isinstance(end, Refusal)]
+    refusals = [end for _, end in _progress(execute(tasks, _workers(tasks)), tasks, stage) if isinstance(end, Refusal)]
     records = list(whole_runs(batch.gather()))
     if tracked:
         try_to_mirror(record.folder for record in records)

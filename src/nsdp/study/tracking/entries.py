@@ -16,6 +16,8 @@ from nsdp.study.tracking.store import ID_TAG
 _LONGEST_NAME = 250
 _LONGEST_PARAMETER = 6000
 _LONGEST_TAG = 8000
+# A set has thousands of runs, and logging whole histories would take longer than solving them.
+_CURVES_ON_A_SET, _STEPS_ON_A_SET = ("objective", "violation", "log10_residual"), 20
 
 
 class Entries(NamedTuple):
@@ -32,10 +34,13 @@ def entries(record: Record) -> Entries:
     content, outcome, history = record.content, record.outcome(), winning_start(record.history).select_dtypes("number")
     if "residual" in history:  # the UI's charts start with a linear axis
         history = history.assign(log10_residual=np.log10(history["residual"].where(history["residual"] > 0)))
-    curves = {name: values.tolist() for name, values in history.items()}
+    curves = {name: dict(enumerate(values)) for name, values in history.items()}
+    if "set" in content["spec"].get("labels", {}) and "instance" in content:
+        steps = np.unique(np.linspace(0, len(history) - 1, min(len(history), _STEPS_ON_A_SET)).round().astype(int))
+        curves = {name: {int(k): curves[name][k] for k in steps} for name in _CURVES_ON_A_SET if name in curves}
     for name, value in outcome.items():
         if isinstance(value, int | float):
-            curves[f"final.{name}" if name in history else name] = [value]
+            curves[f"final.{name}" if name in history else name] = {0: value}
     tags = {name: value for name, value in outcome.items() if isinstance(value, str)}
     tags |= {f"version.{name}": str(version) for name, version in content["versions"].items()}
     settings = {name: str(value) for name, value in record.settings().items() if value is not None}
@@ -50,7 +55,7 @@ def entries(record: Record) -> Entries:
     metrics = [
         Metric(name, float(value), int(1000 * content["started"]) + step, step)
         for name, values in curves.items()
-        for step, value in enumerate(values)
+        for step, value in values.items()
         if name not in rejected and math.isfinite(value)
     ]
     return Entries(tags, parameters, metrics, _dataset(record), rejected)

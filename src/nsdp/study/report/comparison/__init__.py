@@ -40,7 +40,7 @@ def write(page: Page, name: str, runs: Runs) -> pd.DataFrame:
         caption = "Data profiles: the share that each method gets right within a budget"
         page.figure(f"{stem}_data", caption, figures.data_profiles(table))
         page.figure(f"{stem}_families", "Each method's share of each family", figures.shares_by_family(table))
-        page.figure(f"{stem}_growth", "The median cost of a right answer grows with its size", figures.growth(table))
+        page.figure(f"{stem}_growth", "How the cost grows with the size, within families", figures.growth(table))
     caption = "Time grows like the number of variables to this exponent, within a family"
     add_table("growth", caption, tables.growth(table), {"Exponent": ".2f", "Standard error": ".2f"})
     work = tables.work(table)

@@ -6,13 +6,18 @@ from pathlib import Path
 
 import pytest
 
+from nsdp.solving.algorithm import ALGORITHMS
+
 ROOT = Path(__file__).parents[1]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/results.md", "docs/analysis.md"])
-def test_a_pages_first_example_prints_what_the_page_shows(page, capsys):
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/results.md", "docs/analysis.md", "docs/comparing.md", "docs/algorithms/your_own.md"]
+)
+def test_a_pages_first_example_prints_what_the_page_shows(page, capsys, monkeypatch):
+    monkeypatch.setitem(ALGORITHMS, "arrow_hurwicz", None)  # so that the example's algorithm is forgotten afterwards
     text = (ROOT / page).read_text(encoding="utf-8")
     code, below = re.search(r"```python\n(.*?)```\n\n((?: {4}[^\n]*\n)*)", text, re.DOTALL).groups()
     shown = textwrap.dedent(below) or "".join(re.findall(r"^print\(.*\)  # (.*\n)", code, re.MULTILINE))
-    exec(code, {})
+    exec(code, {"__name__": "__main__"})
     assert shown and capsys.readouterr().out == shown

@@ -22,6 +22,7 @@ nsdp: nonlinear semidefinite programming
   nsdp prune                delete a study's runs that are no longer planned
   nsdp benchmark ...        run and check a folder of problems
 """
+_MORE_CHOICES = "  and those of plugins/, and the families of nsdp.problems.collection(), such as planted"
 
 
 def main() -> None:
@@ -48,4 +49,4 @@ def _help() -> str:
     lines = (conf / "config.yaml").read_text(encoding="utf-8").splitlines()
     settings = [f"  {line}" for line in lines if line[:1].isalpha() and not line.endswith(":")]
     wrapped = [textwrap.fill(line, 118, initial_indent="  ", subsequent_indent="    ") for line in choices]
-    return "\n".join([USAGE, "Choices:", *wrapped, "", "Settings:", *settings])
+    return "\n".join([USAGE, "Choices:", *wrapped, _MORE_CHOICES, "", "Settings:", *settings])

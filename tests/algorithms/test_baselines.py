@@ -72,3 +72,21 @@ def test_the_remedy_finds_the_least_eigenvalue(seed):
     problem = cp.Problem(cp.Minimize(cp.quad_form(x, A + A.T)), [cp.sum_squares(x) == 1])
     problem.solve(method="nsdp", algorithm="stabilized_sqsdp", remedy=True)
     assert problem.status == "optimal" and problem.value == pytest.approx(np.linalg.eigvalsh(A + A.T)[0], abs=1e-5)
+
+
+def test_ipopt_copes_with_more_equalities_than_variables():
+    x = cp.Variable(2)
+    assert cp.Problem(cp.Minimize(cp.sum(x)), [x == 1, cp.sum(x) == 2]).solve(
+        method="nsdp", algorithm="squared_slack"
+    ) == pytest.approx(2)
+
+
+def test_an_interrupted_exterior_method_returns_its_last_iterate_and_not_the_feasible_start():
+    def interrupt(progress):
+        if progress.row["residual"] < 1e-7:
+            raise KeyboardInterrupt
+
+    x = cp.Variable(2, value=[0, 0])
+    problem = nsdp.Problem.from_cvxpy(cp.Problem(cp.Minimize(x @ [3, 4]), [cp.sum_squares(x) <= 1]))
+    result = nsdp.solve(problem, "inexact_alm", eps=1e-14, callback=interrupt)
+    assert result.objective == pytest.approx(-5, abs=1e-6)

@@ -121,3 +121,10 @@ def test_gradient_descent_on_a_quartic_is_never_linear(length, count):
 def test_errors_in_high_precision_are_fitted_down_to_their_own_floor(order, floor):
     errors = np.maximum(10.0 ** -(3 * order ** np.arange(14.0)), floor)
     assert nsdp.fit_rate(errors).order == pytest.approx(order, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "errors", [np.exp(-(np.arange(400.0) ** 0.5)), np.arange(1.0, 100) ** -10, np.arange(1.0, 31) ** -10]
+)
+def test_a_steep_sublinear_sequence_is_not_linear(errors):
+    assert nsdp.fit_rate(errors).kind in ("sublinear", "undetermined")

@@ -35,7 +35,9 @@ class Textbook(Algorithm):
             if self.rule in ("descent", "heavy_ball"):
                 step = -self.length * g + (0.2 * step if self.rule == "heavy_ball" else 0)
             else:
-                step = -np.linalg.solve(H if self.rule in ("newton", "halley") else B, g)
+                step = -np.linalg.solve(H if self.rule in ("newton", "halley", "greedy") else B, g)
+            if self.rule == "greedy":
+                step = self.length * step * (np.abs(g) == np.abs(g).max())
             if self.rule == "halley":  # the third derivatives equal the second here
                 step = step / (1 + step / 2)
             current = Iterate(current.point.moved(step), start.y, start.z)
@@ -64,6 +66,12 @@ def test_gradient_descent_has_the_ratio_of_its_slowest_direction(curvatures, len
     rate = local_order(valley(curvatures), Textbook(rule="descent", length=length), seed=seed)
     assert rate.kind == "linear"
     assert rate.q_linear == pytest.approx(np.abs(1 - length * np.array(curvatures)).max(), rel=0.02)
+
+
+def test_a_step_along_one_coordinate_does_not_pass_for_the_slowest_direction():
+    """Each of the ten coordinates is halved once in ten steps."""
+    rate = local_order(valley([1] * 10), Textbook(rule="greedy", length=0.5))
+    assert rate.q_linear == pytest.approx(0.5**0.1, rel=0.01)
 
 
 def test_a_linear_method_with_a_memory_is_measured_over_whole_runs():

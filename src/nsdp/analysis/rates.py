@@ -21,7 +21,8 @@ _SURE = 0.5  # the whole interval must show this share of either drift, or noise
 _CLEAR_FACTOR = 0.5  # a sublinear sequence is slower than this and a superlinear one faster, or it is only settling
 _FAST_FACTOR = 0.1  # a sequence that gains a digit a step may be superlinear,
 _FAST_ORDER = 1.5  # and is not called linear while its interval reaches this order
-_STEEPEST_POWER = 10  # a in 1/k^a; a sequence that fits a larger one is linear, and passing to a slower ratio
+_SPLIT_POINTS = 15  # in a tail, from which its thirds can be fitted apart
+_STEADY_DRIFT = 1.25  # the largest ratio of their drifts in a sublinear sequence
 _LEAST_FALL = np.log(100)  # that the model must still predict; a power 1/k^a predicts only a
 _TOO_FEW = "the steps are too few to tell a linear rate from a faster one; local_order can"
 _PAUSE = 1e-9  # a step that gains less than this share of the mean step has a ratio of 1, but for rounding
@@ -54,7 +55,22 @@ def fit_rate(errors: Any) -> Rate:
 
 
 def _steady_rate(logs: Array) -> Rate:
+    """A linear sequence looks sublinear while it passes to a slower ratio, but its drift comes and goes."""
     points, first = tail.steady(logs)
+    rate, places = _rate_of_tail(logs, points, first), np.flatnonzero(np.isfinite(points))
+    if rate.kind != "sublinear" or len(places) < _SPLIT_POINTS or _fall_left(rate.r_linear, rate.order) < _LEAST_FALL:
+        return rate
+    thirds = [(int(own[0]), int(own[-1]) + 1) for own in np.array_split(places, 3)]
+    drifts = [(1 - recurrence.order(points[a:b]).value) * (first + (a + b) / 2) for a, b in thirds]
+    return rate if max(drifts) < _STEADY_DRIFT * min(drifts) else replace(rate, kind="linear")
+
+
+def _fall_left(ratio: float, order: float) -> float:
+    """The logarithm of the factor by which the model lets the errors fall before they stand still."""
+    return -float(np.log(ratio)) / (1 - order) if order < 1 else np.inf
+
+
+def _rate_of_tail(logs: Array, points: Array, first: int) -> Rate:
     cycle, doubt = _cycle(logs[: first + len(points)], first // 2)
     offsets = np.resize(np.roll(cycle, -first), len(points) - 1)
     rate = _figures(points + np.append(0, np.cumsum(offsets)))
@@ -67,11 +83,8 @@ def _steady_rate(logs: Array) -> Rate:
     kind = _kind(rate, first + len(points) / 2, pauses)
     if kind == "linear" and rate.r_linear < _FAST_FACTOR and rate.order_interval[1] > _FAST_ORDER:
         return _vague(rate, _TOO_FEW)
-    if (
-        kind == "linear"
-        and rate.r_linear > _CLEAR_FACTOR
-        and -np.log(rate.r_linear) < _LEAST_FALL * (1 - rate.order_interval[1])
-    ):
+    is_slow = kind == "linear" and rate.r_linear > _CLEAR_FACTOR
+    if is_slow and _fall_left(rate.r_linear, rate.order_interval[1]) < _LEAST_FALL:
         return _vague(rate, "the ratios still rise towards 1, so a longer run may be linear or sublinear")
     return replace(rate, kind=kind, q_linear=rate.q_linear * worst, q_linear_interval=interval)
 
@@ -82,8 +95,7 @@ def _vague(rate: Rate, reason: str) -> Rate:
 
 def _kind(rate: Rate, middle: float, pauses: int) -> str:
     drift, least, most = ((order - 1) * middle for order in (rate.order, *rate.order_interval))
-    is_slow = rate.r_linear > _CLEAR_FACTOR and -np.log(rate.r_linear) < _STEEPEST_POWER * (1 - rate.order)
-    if drift < _SUBLINEAR_DRIFT and most < _SURE * _SUBLINEAR_DRIFT and is_slow:
+    if drift < _SUBLINEAR_DRIFT and most < _SURE * _SUBLINEAR_DRIFT and rate.r_linear > _CLEAR_FACTOR:
         return "sublinear"
     if (
         drift > _SUPERLINEAR_DRIFT

@@ -19,19 +19,19 @@ from nsdp.solving.driver import solve
 from nsdp.solving.result import Progress
 
 _FAR, _NEAR = 3e-2, 1e-3  # relative distances, from which runs must agree
+_LONG_RUN = 400  # iterations
 
 # A memory
 _COMPARED_STEPS = 6
 _SAME_STEP = 1e-4  # of its length: a restart that differs by less differs by rounding, or by a subproblem's accuracy
 _NUDGE = 1e-12  # far above the rounding of a restart, so its effect on a step bounds that of the rounding
-_LONG_RUN = 200  # iterations
 _FEWEST_POINTS = 6  # in the fit of such a run; with fewer, a rate that keeps improving passes for linear
 _AGREEMENT = 0.05  # among the ratios of those runs
 
 # The power method
 _START = 1e-2  # the relative distance at which a round starts: terms of higher order are then a hundredth at most
 _DIRECTIONS = 2  # each with both signs: without strict complementarity, each side of the kink has a ratio of its own
-_ROUND = 25  # steps, after which the error is scaled up again
+_LONG_ENOUGH = 40  # steps, by half of which the faster directions have died out
 _MOST_ROUNDS = 8
 _SETTLED = 5e-3  # the relative change of the ratio in a round
 _NO_FALL = 0.9999  # a larger ratio cannot be told from a sublinear rate
@@ -74,7 +74,8 @@ def rate_of_whole_runs(problem: Problem, method: Algorithm, solution: Iterate, d
     for distance, direction in zip([_FAR, _NEAR] * 2, directions):
         rates.append(fit_rate(_path(problem, method, displaced(solution, distance * direction), _LONG_RUN)[1]))
         ratios = [rate.q_linear for rate in rates]
-        if rates[-1].kind != "linear" or rates[-1].points < _FEWEST_POINTS or np.ptp(ratios) > _AGREEMENT * max(ratios):
+        spread = np.ptp([*ratios, *rates[-1].q_linear_interval])
+        if rates[-1].kind != "linear" or rates[-1].points < _FEWEST_POINTS or spread > _AGREEMENT * max(ratios):
             return undetermined(
                 "the method has a memory, so single steps do not show its order, and whole runs agree on no ratio; "
                 "use fit_rate on a run of your own"
@@ -108,21 +109,31 @@ def with_asymptotic_ratio(
 def _power_method(
     problem: Problem, method: Algorithm, solution: Iterate, direction: Array, floor: float, of_x: bool
 ) -> list[float]:
-    """The mean ratio in the later half of each round.
+    """Return successive estimates of the ratio.
 
-    A round starts along the last step of the one before. Unlike the error, that has no part along a set of multipliers.
+    A run that is long gives them by itself. A short one reaches rounding first, and so starts again along the way that
+    its later half went. Unlike the error, that has no part along a set of multipliers.
     """
     ratios: list[float] = []
-    distance = _START * norm(direction)
+    size = norm(direction)
     while len(ratios) < _MOST_ROUNDS and not (len(ratios) > 1 and abs(ratios[-1] / ratios[-2] - 1) < _SETTLED):
-        path, errors = _path(
-            problem, method, displaced(solution, distance * direction / norm(direction)), _ROUND, floor
-        )
+        distance = (
+            _NEAR if ratios and ratios[-1] < _START else _START
+        )  # or terms of second order would add to the ratio
+        start = displaced(solution, distance * size * direction / norm(direction))
+        path, errors = _path(problem, method, start, _LONG_RUN, floor)
         path, errors = path[: (count := int((errors > floor).sum()))], errors[:count]
         if of_x:
             errors = np.array([norm(after.point.x - before.point.x) for before, after in zip(path, path[1:])])
-        if len(errors) < 2 or not (direction := _difference(path[-2], path[-1])).any():
+        if len(errors) < 2 or not (direction := _difference(path[-1 - len(errors) // 2], path[-1])).any():
             break
-        steps = len(errors) // 2
-        ratios.append(float((errors[-1] / errors[-1 - steps]) ** (1 / steps)) if errors[-1] < errors[0] else 1.0)
+        if len(errors) >= _LONG_ENOUGH:
+            return [_ratio(errors[: 3 * len(errors) // 4]), _ratio(errors)]
+        ratios.append(_ratio(errors))
     return ratios
+
+
+def _ratio(errors: Array) -> float:
+    """The mean over the later half, or 1 if the errors have not fallen at all."""
+    steps = len(errors) // 2
+    return float((errors[-1] / errors[-1 - steps]) ** (1 / steps)) if errors[-1] < errors[0] else 1.0

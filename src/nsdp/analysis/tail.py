@@ -9,7 +9,7 @@ FEWEST = 4  # points: three steps fix the order and the constant, and leave one 
 # The floor
 _ROUNDING = 1e-14  # errors below it are the rounding of double precision,
 _SMALL_UNITS = 1e-3  # unless the largest error is below this: the level then shrinks with it;
-_PAST_ROUNDING = 1e-5  # or unless they go on to this share of it, which rounding does not
+_PAST_ROUNDING = 1e-5  # or unless they fall on steadily, or to this share of it, which rounding does not
 _LEVEL = 0.1  # a final stretch that falls at less than this share of the earlier pace is a floor
 _SLOWED = 0.5  # a noisy one must at least be sure to fall at less than this share
 _STANDARD_ERRORS = 2  # make a slope sure
@@ -30,8 +30,10 @@ def above_floor(errors: Array) -> Array:
     measured = np.where(np.isfinite(errors), errors, np.nan)
     rounding = _ROUNDING * min(1.0, np.nanmax(measured, initial=0) / _SMALL_UNITS)
     below = measured[_first(measured <= rounding) :]
-    if (below > 0).any() and np.median(np.log(below[below > 0])) < np.log(_PAST_ROUNDING * rounding):
-        rounding = below[below > 0].min() / 2
+    below = np.log(below[below > 0])
+    is_smooth = len(below) > _SHORT_TAIL and (np.diff(below) < 0).all()
+    if is_smooth or (len(below) and np.median(below) < np.log(_PAST_ROUNDING * rounding)):
+        rounding = np.exp(below.min()) / 2
     logs = _trimmed(np.log(measured[: _first(measured <= rounding)]))
     for whole in (np.log(np.where(measured == 0, rounding, measured)), np.log(np.maximum(measured, rounding)), logs):
         if (floor := _plateau(whole)) is None or floor <= np.log(rounding / _CLEARANCES[1]):

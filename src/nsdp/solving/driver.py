@@ -2,10 +2,12 @@
 
 import numbers
 import time
+import traceback
 import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import closing
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,7 +22,7 @@ from nsdp.core.errors import EvaluationError, InputError, SubproblemError, unkno
 from nsdp.core.memory import refusing_overflow
 from nsdp.core.threads import blas_threads_for
 from nsdp.model.base import Model
-from nsdp.model.optimality import OptimalityTest
+from nsdp.model.optimality import LOOSEST_INACCURATE, OptimalityTest
 from nsdp.model.point import Iterate, Point
 from nsdp.model.problem import Problem, require_problem
 from nsdp.solving.algorithm import ALGORITHMS, Algorithm, Ending
@@ -142,7 +144,9 @@ class _Run:
         except SubproblemError as error:
             return Ending(Status.stalled, f"A subproblem was not solved: {error}.")
         except (np.linalg.LinAlgError, ArithmeticError) as error:
-            return Ending(Status.stalled, f"The arithmetic broke down: {error}.")
+            frame = traceback.extract_tb(error.__traceback__)[-1]
+            where = "" if isinstance(error, np.linalg.LinAlgError) else f" ({Path(frame.filename).name}:{frame.lineno})"
+            return Ending(Status.stalled, f"The arithmetic broke down: {error}{where}.")
 
     def _advance(self, iterate: Iterate, incumbent: Incumbent) -> Ending | None:
         iterate.point.require_finite()
@@ -180,12 +184,19 @@ class _Run:
         self.last = iterate
         return row
 
+    def _best_so_far(self, incumbent: Incumbent) -> Iterate:
+        """A method that comes from outside may be all but done, while its only feasible iterate is the start."""
+        best, last = incumbent.so_far, self.last
+        if self.method.ends_itself or not (last.point.usable and last.point.f < best.point.f):
+            return best
+        return last if incumbent.test.error_up_to(last, LOOSEST_INACCURATE) <= LOOSEST_INACCURATE else best
+
     def result(self, ending: Ending) -> Result:
         cut_short = ending.status in (Status.time_limit, Status.interrupted)
         # A method with restarts may have just begun one.
         cut_short |= ending.status == Status.iteration_limit and self.method.ends_itself
         starts = ending.starts
-        final = self.incumbent.so_far if self.incumbent and cut_short and not self.chosen else self.last
+        final = self._best_so_far(self.incumbent) if self.incumbent and cut_short and not self.chosen else self.last
         point, model = final.point, final.point.model
         if self.incumbent is None or (not self.rows and ending.status == Status.time_limit):
             self.rows.append(dict.fromkeys(COLUMNS, np.nan) | {"seconds": 0.0})

@@ -16,6 +16,7 @@ from nsdp.solving.proofs import prove_infeasible
 from nsdp.solving.result import Status
 from nsdp.solving.verdict import infeasible
 
+_NO_LIMIT = 2**31 - 1  # on iterations, which the driver counts
 _TOLERANCE = 1e-4  # times ε, for IPOPT's own test: ours should end the run, and the two scale differently
 
 
@@ -35,7 +36,7 @@ class SquaredSlack(Algorithm):
 
     def iterates(self, start: Iterate) -> Iterates:
         yield start
-        options = {"tol": _TOLERANCE * self.eps, "max_iter": self.max_iter, "mu_strategy": self.mu_strategy}
+        options = {"tol": _TOLERANCE * self.eps, "max_iter": _NO_LIMIT, "mu_strategy": self.mu_strategy}
         last, status = yield from ipopt_iterates(SlackProgram(start, self.slack), options)
         stalled = Ending(Status.stalled, f"IPOPT ended with {status}.")
         if status != "Infeasible_Problem_Detected":

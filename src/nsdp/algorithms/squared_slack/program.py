@@ -7,6 +7,7 @@ only bounds a variable becomes a bound, since IPOPT does much better with both.
 """
 
 import numpy as np
+import scipy.linalg
 
 from nsdp.cones import Cone, Spectrum, triangle
 from nsdp.core.arrays import Array, Sparse, entry_rows, largest
@@ -142,9 +143,16 @@ def _first_slack(point: Point, symmetric: bool) -> Array:
 
 
 def _distinct_equalities(point: Point, beside: Point) -> Array:
-    """Drop those that agree with an earlier one in value and slope at both points, as in a symmetric equation."""
+    """Drop those that agree with an earlier one in value and slope at both points, as in a symmetric equation.
+
+    IPOPT refuses more equalities than variables, so of so many only independent ones are kept.
+    """
     direction = np.random.default_rng(0).standard_normal(len(point.x))
     marks = np.column_stack([point.g, point.G @ direction, beside.G @ direction])
     scale = np.abs(marks).max(axis=1, keepdims=True, initial=np.finfo(float).tiny)
     rounded = np.column_stack([np.round(marks / scale, 10) + 0.0, np.round(np.log(scale), 8)])
-    return np.sort(np.unique(rounded, axis=0, return_index=True)[1])
+    rows = np.unique(rounded, axis=0, return_index=True)[1]
+    if len(rows) > len(point.x):
+        jacobian = beside.G[rows].toarray()
+        rows = rows[scipy.linalg.qr(jacobian.T, mode="r", pivoting=True)[1][: np.linalg.matrix_rank(jacobian)]]
+    return np.sort(rows)

@@ -40,4 +40,6 @@ def compare(methods: list[str], overrides: list[str], name: str, target: Path | 
     page.write(f"Made by `nsdp compare` from {len(records)} runs, which [runs.csv](runs.csv) lists.")
     try_to_attach(target, table["experiment"])
     formatters = {column: f"{{:{digits}}}".format for column, digits in comparison.SUMMARY_DIGITS.items()}
-    print(summary.to_string(index=False, formatters=formatters), f"The report is {target / 'index.html'}", sep="\n")  # type: ignore[arg-type]
+    print(summary.to_string(index=False, formatters=formatters))  # type: ignore[arg-type]
+    print("The costs are shifted geometric means, in which a failure counts as the dearest run on its instance.")
+    print(f"The report is {target / 'index.html'}")

@@ -119,7 +119,8 @@ def step_panels(profiles: dict[str, pd.DataFrame], x: str) -> Figure:
 
 def heat_map(table: pd.DataFrame, quantity: str, **options: Any) -> Figure:
     """A cell for each entry of a table whose two axes are named."""
-    figure = Figure((2.8 + 0.65 * table.shape[1], 1.5 + 0.3 * len(table)), layout="constrained")
+    left, below = (0.07 * max(len(str(label)) for label in labels) for labels in table.axes)  # inches
+    figure = Figure((2.2 + left + 0.55 * table.shape[1], 1.2 + below + 0.25 * len(table)), layout="constrained")
     options = {"annot": True, "fmt": ".3g", "cmap": "crest"} | options
     axes = sns.heatmap(table, ax=figure.subplots(), linewidths=0.5, cbar_kws={"label": quantity}, **options)
     axes.tick_params(axis="y", rotation=0)

@@ -10,7 +10,6 @@ from nsdp.core.errors import InputError
 from nsdp.problems.catalogue import SETS, collection
 from nsdp.study.config.sets import members
 from nsdp.study.config.spec import SEED_STRIDE
-from nsdp.study.report.page import cell
 from nsdp.study.report.runs import Runs
 from nsdp.study.runs.tables import short, varied
 
@@ -60,7 +59,7 @@ def _described(runs: Runs, column: str, keys: list[str]) -> pd.Series:
     names = runs[column].astype(str)
     for key in keys:
         differs = runs[key].map(repr).groupby(runs[column]).transform("nunique") > 1
-        names += runs[key].map(lambda value, key=key: f" {short(key)}={cell(value)}").where(differs, "")
+        names += runs[key].map(lambda value, key=key: f" {short(key)}={value}").where(differs, "")
     return names
 
 

@@ -84,7 +84,7 @@ def test_an_undecided_condition_gives_its_reason_and_still_unpacks():
     assert verdict == "undecided" and "not near a KKT point" in condition.reason
 
 
-@pytest.mark.parametrize("flat", [1e-8, 1.7e-6, 1e-4, 1e-2])
+@pytest.mark.parametrize("flat", [*np.geomspace(1e-9, 1e-2, 15), 7.8e-8, 1.5e-5])
 def test_a_curvature_that_is_lost_in_rounding_does_not_pass_for_sosc(flat):
     problem = nsdp.problems.make("flat_quartic")
     result = nsdp.solve(problem, "local_sqp", x0=[-6e-12, flat], Z0=[np.diag([1.0, 0])], max_iter=0)

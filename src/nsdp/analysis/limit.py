@@ -20,7 +20,6 @@ from nsdp.subproblems.nearest import solve_nearest
 VANISHED = 1e-7  # in the fitted units; about what Newton's method can reach at a double root
 _NEAR = 1e-3  # the largest scaled error from which Newton's method is trusted to stay with the same solution
 _STILL = 1e-3  # the relative change in a step below which a quantity is taken to have its final value
-_FEWEST_STEPS = 3  # an entry may stand still only because rounding hides it; the next step is in units that do not
 _MOST_STEPS = 80  # at the minimum of x⁶ each step removes only a fifth of x
 _HOPELESS_STEPS = 12  # if they have not halved what still moves, the rest will not make it vanish
 _LEAST_SIGMA = 1e-7  # with less stabilisation, rounding would move multipliers that are not unique
@@ -31,6 +30,7 @@ _DIVERGED = 1e5  # times the objective's terms in ∇L
 _MOVING_WEIGHT = 1e-3  # entries that still move may be vanishing, so they decide only what the others leave open
 _SLOW_STEPS = 6  # Newton's method needs more only at a singular root
 _SHRUNK = 1e-3  # there, an entry that has fallen to this share and then stands still may only have met rounding
+_UNSEEN = 3e-6  # of x's size: from there, the scaled step to the minimum of x⁴ is near the subproblem's accuracy
 _STEADY = 1e-2  # the share by which a step may differ from a multiple of the last, in a geometric series
 
 
@@ -59,7 +59,10 @@ def find_limit(problem: Problem, result: Result) -> Limit:
 
 
 def _settle(first: Iterate) -> Limit:
-    current, stepping_units, history, path = first, _first_units(first), [], [first.point.x]
+    point = Point(first.point.model, first.point.model.start)
+    start = Iterate(point, first.y, first.z) if point.usable else first
+    current, stepping_units, history, path = first, _first_units(first, start), [], [first.point.x]
+    still = 0
     for count in range(_MOST_STEPS):
         previous, current = current, _step(current, stepping_units)
         path.append(current.point.x)
@@ -68,8 +71,9 @@ def _settle(first: Iterate) -> Limit:
         entries = Entries([first, current])
         sizes, noise = entries.at(current), _noise(entries, current)
         moving = _moves(entries.at(previous), sizes) | (sizes <= noise)
-        # No step can show that a curvature vanishes, if it does so within VANISHED of x.
-        moving |= entries.are_curvatures & (sizes <= noise * VANISHED / _ROUNDING)
+        # No step can show that a curvature vanishes, if it does so this near to x.
+        has_fallen = entries.are_curvatures & (sizes < _SHRUNK * entries.at(start))
+        moving |= has_fallen & (sizes <= noise * _UNSEEN / _ROUNDING)
         moving |= (count >= _SLOW_STEPS) & (sizes < _SHRUNK * entries.at(first))
         weights = np.where(moving, _MOVING_WEIGHT, 1.0)
         # Measured against where they began, or against their noise, vanishing entries become small.
@@ -79,7 +83,9 @@ def _settle(first: Iterate) -> Limit:
         before, after = _eigenvalues(previous, units), _eigenvalues(current, units)
         unsettled = entries.scaled(sizes, units)[moving & entries.are_data]
         history.append(max(largest(unsettled), largest(after[_moves(before, after)])))
-        if count + 1 >= _FEWEST_STEPS and history[-1] <= VANISHED:
+        # A curvature may stand still only because the step's units hid it. The next step's units do not.
+        were_still, still = still, int((entries.are_curvatures & ~moving).sum())
+        if count and history[-1] <= VANISHED and still <= were_still:
             if _multipliers_diverge(previous, current, units):
                 raise NoLimit("the multipliers diverge, so the solution seems to have none")
             return Limit(current, units)
@@ -98,10 +104,8 @@ def _end_of_series(path: list[Array]) -> Array | None:
     return path[-1] + latest * ratio / (1 - ratio) if is_steady and 0 < ratio < 1 - _STEADY else None
 
 
-def _first_units(first: Iterate) -> Units:
+def _first_units(first: Iterate, earlier: Iterate) -> Units:
     """Before any step, only the problem's start can hint at which entries vanish."""
-    start = Point(first.point.model, first.point.model.start)
-    earlier = Iterate(start, first.y, first.z) if start.usable else first
     entries = Entries([first, earlier])
     sizes = entries.at(first)
     origins = np.maximum(entries.at(earlier), _ABOVE_NOISE * _noise(entries, first))

@@ -99,6 +99,7 @@ def judged(*rows):
         ({"status": "stalled", "scaled_error": 1.0}, False, True, True),  # the optimum, without multipliers
         ({"status": "error", "infeasibility": np.nan, "objective": np.nan}, False, False, False),
         ({"problem": "isolated", "status": "infeasible_stationary", "infeasibility": 1.0}, True, True, True),
+        ({"problem": "planted_infeasible-3-seed0", "seed": 1000, "status": "infeasible_stationary"}, True, True, True),
         ({"problem": "isolated"}, False, False, False),
         ({"status": "infeasible_stationary", "infeasibility": 1.0}, False, False, False),
         ({"problem": "chained_bell-2-seed0", "sense": -1, "objective": 2.0}, True, True, False),

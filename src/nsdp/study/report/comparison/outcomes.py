@@ -37,7 +37,8 @@ def outcomes(runs: Runs) -> pd.DataFrame:
 
     sense = runs["sense"].astype(float).fillna(1.0)
     objective, feasible = sense * runs["objective"].astype(float), runs["infeasibility"] <= TOLERANCE
-    reference = sense * _references(runs).where(redrawn == 0).fillna(runs["optimum"].astype(float))
+    stored = _references(runs)  # a redrawn instance has another optimum, but is as infeasible
+    reference = sense * stored.where((redrawn == 0) | np.isinf(stored)).fillna(runs["optimum"].astype(float))
     is_known, is_stationary = reference.notna(), feasible & (runs["scaled_error"] <= TOLERANCE)
     reference = reference.fillna(objective.where(feasible).groupby(table["instance"]).transform("min"))
     excess = (objective - reference) / reference.abs().clip(lower=_LEAST_SIZE)

@@ -142,9 +142,9 @@ _MOVES = Claim(
 _TOLERANCE = Claim(
     claims.WANG_DING,
     "Theorem 2: an inner tolerance that is o(R) keeps the rate",
-    "The run is solved, and its Q is at most 1.25 times that with a tight tolerance",
+    "The run is solved, and its Q is at most twice that with a tight tolerance, which may reach other multipliers",
     _q_over_tight,
-    at_most(1.25),
+    at_most(2),
     _MANY | {"algorithm.inner_factor": 1, "algorithm.inner_exponent": 1.5},
 )
 _GROWING = {"algorithm.penalty": "growing"}

@@ -45,6 +45,11 @@ class Record:
         """Whether it crashed for a cause that lies in the machine, and may pass."""
         return bool(self.content.get("retry"))
 
+    @property
+    def is_on_a_set(self) -> bool:
+        """There are thousands of those, so less is worked out and logged for each. `track` may use the label too."""
+        return "set" in self.content["spec"].get("labels", {}) and "instance" in self.content
+
     @functools.cached_property
     def history(self) -> pd.DataFrame:
         return pd.read_csv(self.folder / "history.csv", index_col="iteration")
@@ -69,7 +74,7 @@ class Record:
     def _rates(self) -> dict[str, Any]:
         flat: dict[str, Any] = {}
         history = winning_start(self.history)
-        for column in RATE_COLUMNS:
+        for column in RATE_COLUMNS[:1] if self.is_on_a_set and not self.content["spec"]["analyse"] else RATE_COLUMNS:
             if column in history.select_dtypes("number"):
                 with suppress(InputError):  # an algorithm's own column of that name need not hold errors
                     rate = fit_rate(history[column]).flat()

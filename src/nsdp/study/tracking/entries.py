@@ -35,7 +35,7 @@ def entries(record: Record) -> Entries:
     if "residual" in history:  # the UI's charts start with a linear axis
         history = history.assign(log10_residual=np.log10(history["residual"].where(history["residual"] > 0)))
     curves = {name: dict(enumerate(values)) for name, values in history.items()}
-    if "set" in content["spec"].get("labels", {}) and "instance" in content:
+    if record.is_on_a_set:
         steps = np.unique(np.linspace(0, len(history) - 1, min(len(history), _STEPS_ON_A_SET)).round().astype(int))
         curves = {name: {int(k): curves[name][k] for k in steps} for name in _CURVES_ON_A_SET if name in curves}
     for name, value in outcome.items():

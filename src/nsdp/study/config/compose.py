@@ -112,7 +112,11 @@ def cells(arguments: list[str], loader: ConfigLoader, config_name: str) -> list[
     axes = {override.get_key_element(): _values(override) for override in parser.parse_overrides(arguments)}
     parsed = {text: parser.parse_override(text) for values in axes.values() for text in values}
     plain = {text for text, override in parsed.items() if _is_plain(override)}
-    of_members = {text for text in plain if "set" in axes and text.startswith("problem.")}
+    of_members = {
+        text: (parsed[text].key_or_group.removeprefix("problem."), parsed[text].value())
+        for text in plain
+        if "set" in axes and text.startswith("problem.")
+    }
     if "set" in axes and "problem" in axes:
         raise InputError("give either set or problem, since a set chooses the problems")
     swept = [_names_a_run(key, len(values)) for key, values in axes.items()]
@@ -126,7 +130,7 @@ def cells(arguments: list[str], loader: ConfigLoader, config_name: str) -> list[
             composed[structure] = _compose(loader, config_name, structure)
         config, runtime = copy.deepcopy(composed[structure][0]), composed[structure][1]
         for text in combination:
-            if text in plain - of_members:
+            if text in plain and text not in of_members:
                 _assign(config, parsed[text].key_or_group, parsed[text].value())
         label = " ".join(
             re.sub(r"^\+*\w+\.(arguments\.)?", "", text) for text in itertools.compress(combination, swept)
@@ -134,9 +138,7 @@ def cells(arguments: list[str], loader: ConfigLoader, config_name: str) -> list[
         OmegaConf.set_cache(config, resolved)
         with _as_hydras_own(runtime):
             spec = to_spec(config, runtime.hydra.runtime.choices, label, sweep)
-            changes = {
-                parsed[t].key_or_group.partition(".")[2]: parsed[t].value() for t in combination if t in of_members
-            }
+            changes = dict(of_members[text] for text in combination if text in of_members)
             own = [text for text in combination if not text.startswith("hydra") and text not in of_members]
             specs = _on_each_member(spec, config.set, changes) if config.set else [spec]
             found += (Cell(each, config.output, own) for each in specs)

@@ -113,14 +113,11 @@ class Spec:
 
     @property
     def direction_seed(self) -> int:
-        """For the directions of perturbed starts. A seed that the family ignores is no part of the run's identity,
-        but for the offset that redraws a whole study.
-        """
+        """For random directions. Of a seed that the family ignores, only a study's offset counts."""
         if self.is_random:
             return self.seed
-        return (
-            self.seed - self.seed % SEED_STRIDE if self.start_perturbed or self.local_order or self.neighbourhood else 0
-        )
+        draws_directions = self.start_perturbed or self.local_order or self.neighbourhood
+        return self.seed - self.seed % SEED_STRIDE if draws_directions else 0
 
     @functools.cached_property
     def data_files(self) -> Files:

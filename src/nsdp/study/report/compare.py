@@ -27,7 +27,8 @@ def compare(methods: list[str], overrides: list[str], name: str, target: Path | 
     target = target or folders.COMPARISONS / label
     clear_report(target, check_only=True)
     defaults = [f"algorithm={','.join(dict.fromkeys(methods))}", f"time_limit={_TIME_LIMITS.get(name, _FOLDER_LIMIT)}"]
-    defaults += ["eps=1e-6", quote_free_text(f"experiment=compare-{label}", sweeping=False)]
+    defaults += [quote_free_text(f"experiment=compare-{label}", sweeping=False)]
+    defaults += [] if any(text.startswith("algorithm.eps=") for text in overrides) else ["eps=1e-6"]
     records, _ = solve_set(name, [*defaults, *overrides], folders.SWEEP_RUNS, workers)
     report_edits(records)
     report_crashes(records, len(records))

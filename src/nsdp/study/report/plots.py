@@ -21,6 +21,10 @@ _NAMES = {
     "least_violation_sqp": "least-violation SQP",
     "safeguarded_alm": "safeguarded ALM",
     "inexact_alm": "inexact ALM",
+    "remedied_sqsdp": "remedied SQSDP",
+    "lovasz_cycle": "Lovász cycle",
+    "chained_bell": "chained Bell",
+    "gramian_feedback": "Gramian feedback",
     "penalty_barrier": "penalty-barrier",
     "squared_slack": "squared slacks",
     "hock_schittkowski": "Hock–Schittkowski",
@@ -74,7 +78,7 @@ def curve_panels(curves: pd.DataFrame, quantity: str, ratios: bool = False) -> F
     """From `Runs.tidy_curves`, each label's median curve on a log scale, in a band that holds all its runs.
 
     A run that has ended keeps its last value, or the slowest runs would pull the median up. `ratios` draws
-    e_{k+1} / e_k in place of the values, for as long as a run lasts.
+    e_{k+1} / e_k in place of the values, for as long as half of the runs last.
     """
     curves = curves.assign(value=curves["value"].astype(float))
     if ratios:
@@ -83,7 +87,10 @@ def curve_panels(curves: pd.DataFrame, quantity: str, ratios: bool = False) -> F
     curves = curves[(curves["value"] > 0) & np.isfinite(curves["value"])]
     if curves.empty:
         return None
-    if not ratios:
+    if ratios:
+        running = curves.groupby(["panel", "label", "iteration"])["run"].transform("size")
+        curves = curves[2 * running >= curves.groupby(["panel", "label"])["run"].transform("nunique")]
+    else:
         curves = pd.concat(_prolonged(own) for _, own in curves.groupby(["panel", "label"], sort=False))
     table = curves.reset_index(drop=True)
     grid = sns.relplot(

@@ -50,5 +50,5 @@ def growth(table: pd.DataFrame) -> Figure | None:
     for axes in grid.set(xscale="log", yscale="log").axes.flat:
         axes.autoscale()
         for axis in (axes.xaxis, axes.yaxis):
-            axis.set(major_locator=LogLocator(2), major_formatter="{x:g}", minor_locator=NullLocator())
+            axis.set(major_locator=LogLocator(2, (1, 1.5)), major_formatter="{x:g}", minor_locator=NullLocator())
     return finished(grid, "variables, over the family's fewest", "cost, over that at the fewest")

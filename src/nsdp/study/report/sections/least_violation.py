@@ -46,6 +46,7 @@ def write(page: Page, runs: Runs) -> None:
         all_axes = figure.subplots(1, len(paths), squeeze=False).flat
         for axes, (problem, (ours, paper)) in zip(all_axes, paths.items()):
             _draw_path(axes, problem, ours, paper)
+        figure.legend(*axes.get_legend_handles_labels(), loc="outside right center", frameon=False)
         page.figure(
             "least_violation_paths",
             "Our iterates and the paper's, over contours of the violation v",
@@ -109,7 +110,6 @@ def _draw_path(axes: Axes, problem: str, ours: np.ndarray, paper: np.ndarray) ->
     axes.plot(*paper.T, "s", color=COLOURS[1], mfc="none", mew=1, ms=6, label="paper")
     axes.set(title=words(problem).capitalize(), xlabel="$x_1$", ylabel="$x_2$")
     axes.grid(False)
-    axes.legend()
 
 
 def write_table_7(page: Page, runs: Runs) -> None:

@@ -72,7 +72,7 @@ CLAIMS = [
         _ends_as_its_row_says,
         among("as stated"),
         PAPERS_METHOD | {"problem": tuple(_EXAMPLES)},
-        lesson="All four of its endings occur.",
+        lesson="Each of the four endings that the paper proves occurs.",
     ),
     Claim(
         claims.LEAST_VIOLATION,
@@ -93,6 +93,7 @@ CLAIMS = [
         lambda run: _row(run) == "Theorem 14",
         STARTS,
         expected=PARTLY,
+        lesson="Of the runs that become feasible with ρ positive, those from {count} reach a KKT point.",
         cause="The experiment is the cause, as the theorem speaks of a limit. {count} meet it. What fails is a run on "
         "(34) that still crawls at its limit of 100 iterations, as under Table 7.",
     ),

@@ -104,8 +104,8 @@ def _as_the_paper_ran_it(run: Run) -> bool:
 
 
 _INNER_SOLVER = (
-    "The experiment is the cause. The paper minimised the augmented Lagrangian with MATLAB's fminunc, and we use "
-    "Newton's method with the generalised Hessian. "
+    "The likely cause is the experiment. The paper minimised the augmented Lagrangian with MATLAB's fminunc, and we "
+    "use Newton's method with the generalised Hessian. "
 )
 _CLAIMS = [
     Claim(

@@ -28,7 +28,8 @@ def write(page: Page, runs: Runs) -> None:
     page.text(
         f"Every method has the tolerance 1e-6, its own limit on iterations, and {runs['time_limit'].max():g} s. The "
         "local methods start cold, which their theory does not cover. `remedied_sqsdp` is `stabilized_sqsdp` with our "
-        "remedy. In each line the choice is the method with the most right answers, and among equals the fastest."
+        f"remedy. {runs['status'].eq('time_limit').sum()} runs ended at the time limit, and may end otherwise on a "
+        "faster machine. Each line names the method with the most right answers, and among equals the fastest."
     )
     kinds = {"a nonconvex problem": ~table["convex"], "a convex problem": table["convex"]}
     kinds |= {kind: table["instance"].str.contains(pattern) for kind, pattern in _KINDS.items()}

@@ -54,7 +54,10 @@ def stabilized(claim):
         if claim.where.get("problem") == ("degenerate_basis", "channel_capacity", "nearest_correlation"):
             row |= {"problem.size": 15, "problem.constraints": 5}
         world = [(row, {"kind": kinds})]
-        yield [*world, ({"algorithm": "safeguarded_alm", "seconds": 10}, {})] if "faster" in claim.statement else world
+        if "faster" in claim.statement:
+            row["problem.size"] = 10
+            world.append(({"algorithm": "safeguarded_alm", "seconds": 10, "problem.size": 10}, {}))
+        yield world
 
 
 def stabilized_theory(claim):

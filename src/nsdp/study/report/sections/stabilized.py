@@ -175,16 +175,17 @@ _CLAIMS = [
     ),
     Claim(
         claims.YAMAKAWA_OKUNO,
-        "On (62) stabilized SQSDP is faster than the augmented Lagrangian method",
-        "Its median CPU time over the other's is at most 1",
+        "On (62), from N = 10 on, stabilized SQSDP is far faster than the augmented Lagrangian method",
+        "Its median CPU time over the other's is at most 0.5; Tables 7 and 8 have 0.02 to 0.15",
         _seconds_over_baseline,
-        at_most(1),
+        at_most(0.5),
         PAPERS_METHOD | {"problem": "nearest_correlation"},
-        unit=SIZES,
+        lambda run: run["problem.size"] >= 10,
+        SIZES,
         expected=NOT_CONFIRMED,
-        lesson="On (62) the paper's ranking turns round: stabilized SQSDP takes {figures} times as long as the "
-        "augmented Lagrangian method.",
-        cause=_INNER_SOLVER + "Its Tables 7 and 8 have ratios from 1 down to 0.02, and ours are {figures}.",
+        lesson="On (62) the paper found stabilized SQSDP 7 to 47 times as fast as that method. Here that "
+        "lead is gone: it takes {figures} times as long.",
+        cause=_INNER_SOLVER + "Our ratios are {figures}.",
     ),
     Claim(
         claims.YAMAKAWA_OKUNO,

@@ -27,7 +27,7 @@ def few(monkeypatch):
 def compile_tables(files, folder):
     """Return LaTeX's complaints about tables that do not fit the page."""
     inputs = "".join(f"\\input{{{file}}}\n\\clearpage\n" for file in files)
-    preamble = r"\documentclass{article}\usepackage{booktabs,graphicx,longtable}"
+    preamble = r"\documentclass{article}\usepackage{booktabs,graphicx}"
     (folder / "paper.tex").write_text(f"{preamble}\\begin{{document}}\n{inputs}\\end{{document}}\n")
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "paper.tex"]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace", timeout=120)

@@ -1,10 +1,12 @@
-"""A table as LaTeX that fits a page. It needs the packages booktabs, graphicx and longtable."""
+"""A table as LaTeX that fits a page. It needs the packages booktabs and graphicx."""
 
 import re
+import textwrap
 
-_ROWS_PER_PAGE = 40  # a longer table breaks across pages, and so cannot be scaled
-_PAGE_CHARACTERS = 100  # fit across an article's text in \scriptsize
-_LEAST_WRAPPED = 24  # characters, from which a column of text may be wrapped
+_LINES_PER_PAGE = 38  # of an article in its normal size; a longer table is cut into several
+_WIDEST = 40  # characters in a line of a cell
+_EM_PER_CHARACTER = 0.5
+_SCALED = r"\noindent\resizebox{\ifdim\width>.99\linewidth.99\linewidth\else\width\fi}{!}"
 _NUMBER = re.compile(r"(?<![\w.])(-?\d+(?:\.\d+)?)e([-+]\d+)")
 _GREEK = {"γ": "gamma", "ε": "varepsilon", "λ": "lambda", "μ": "mu", "ξ": "xi", "ρ": "rho", "σ": "sigma", "φ": "phi"}
 _GREEK |= {"ψ": "psi", "Θ": "Theta", "Σ": "Sigma"}
@@ -21,29 +23,26 @@ _ESCAPES = str.maketrans(
 
 
 def latex(rows: list[list[str]]) -> str:
-    """The first row is the head."""
-    widths = [max(map(len, column)) for column in zip(*rows)]
-    is_text = [any(re.match(r"[^\W\d]{4}", text) for text in column) for column in zip(*rows[1:])] or [True] * len(
-        widths
+    """The first row is the head. Each part is scaled down if it is wider than the text."""
+    head, *body = rows
+    layout = "".join("r" if all(re.match(r"[-\d]|inf|$", text) for text in own[1:]) else "l" for own in zip(*rows))
+    parts: list[list[str]] = [[]]
+    lines = 0
+    for row in body:
+        height = max(len(textwrap.wrap(text, _WIDEST)) for text in row)
+        if (lines := lines + height) > _LINES_PER_PAGE:
+            parts, lines = [*parts, []], height
+        parts[-1].append(_row(row))
+    opening = [_SCALED + "{%", rf"\begin{{tabular}}{{{layout}}}", r"\toprule", _row(head), r"\midrule"]
+    return "\n".join("\n".join([*opening, *part, r"\bottomrule", r"\end{tabular}}%", ""]) for part in parts)
+
+
+def _row(cells: list[str]) -> str:
+    box = rf"\parbox[t]{{{_WIDEST * _EM_PER_CHARACTER:g}em}}"
+    wrapped = (
+        rf"{box}{{\raggedright {_escaped(text)}\strut}}" if len(text) > _WIDEST else _escaped(text) for text in cells
     )
-    wrapped = [
-        text and width >= _LEAST_WRAPPED and sum(widths) > _PAGE_CHARACTERS for text, width in zip(is_text, widths)
-    ]
-    room = max(1 - sum(width + 2 for width, own in zip(widths, wrapped) if not own) / _PAGE_CHARACTERS, 0.5)
-    shares = [room * width / (sum(w for w, own in zip(widths, wrapped) if own) or 1) for width in widths]
-    layout = "".join(
-        rf"p{{\dimexpr{share:.2f}\linewidth-2\tabcolsep}}" if wraps else "l" if text else "r"
-        for share, wraps, text in zip(shares, wrapped, is_text)
-    )
-    head, *body = (" & ".join(map(_escaped, row)) + r" \\" for row in rows)
-    if len(body) > _ROWS_PER_PAGE:
-        opening = [r"{\scriptsize\setlength{\tabcolsep}{3pt}", rf"\begin{{longtable}}{{{layout}}}"]
-        lines = [*opening, r"\toprule", head, r"\midrule", r"\endhead", *body, r"\bottomrule", r"\end{longtable}}"]
-    else:
-        opening = [r"\noindent\resizebox{\ifdim\width>.99\linewidth.99\linewidth\else\width\fi}{!}{%"]
-        opening += [rf"\begin{{tabular}}{{{layout}}}"]
-        lines = [*opening, r"\toprule", head, r"\midrule", *body, r"\bottomrule", r"\end{tabular}}%"]
-    return "\n".join([*lines, ""])
+    return " & ".join(wrapped) + r" \\"
 
 
 def _escaped(text: str) -> str:

@@ -59,7 +59,8 @@ def write_first_page(page: Page, runs: Runs) -> None:
     page.heading(RATES)
     page.text(
         "R is the natural residual. The theorems bound R′/R² for a quadratic method and R′/R for a linear one, but "
-        "give no constants. [The page of rates](rates.md) has the intervals, and more problems and methods."
+        "give no constants. Where x creeps while R falls fast, the ratio is that of x. [The page of rates](rates.md) "
+        "has the intervals, and more problems and methods."
     )
     if rows:
         table = pd.DataFrame(rows).groupby(["Problem", "It lacks"], sort=False).first().reset_index()

@@ -45,6 +45,9 @@ class Cone:
         blocks = np.flatnonzero(self.block_orders == order)
         return Group(order, blocks, self.starts[blocks, None] + np.arange(order * (order + 1) // 2))
 
+    def rows(self, block: int) -> slice:
+        return slice(*self.starts[block : block + 2])
+
     @cached_property
     def block_of(self) -> Array:
         """The block number of each entry of the vector."""

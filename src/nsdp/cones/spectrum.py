@@ -44,6 +44,17 @@ class SpectralMap:
     def _constant_corners(self) -> list[tuple[float, Array, Array] | None]:
         return [_constant_corner(basis, weights) for basis, weights in zip(self.bases, self.weights)]
 
+    def root(self, block: int) -> Array:
+        """The F for which the map on that block is H ↦ F F' H F F', if it has kernels."""
+        index, group = next(each for each in enumerate(self.cone.groups) if block in each[1].blocks)
+        member = int(np.searchsorted(group.blocks, block))
+        return self.bases[index][member] * self.weights[index][member].diagonal() ** 0.25
+
+    def without(self, blocks: list[int]) -> "SpectralMap":
+        """The map that is zero on those blocks."""
+        kept = (~np.isin(group.blocks, blocks)[:, None, None] for group in self.cone.groups)
+        return SpectralMap(self.cone, self.bases, [own * weights for own, weights in zip(kept, self.weights)], self.kernels)
+
     def divided(self, divisor: float) -> "SpectralMap":
         return SpectralMap(self.cone, self.bases, [weights / divisor for weights in self.weights])
 

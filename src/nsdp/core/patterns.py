@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nsdp.core.arrays import Array, Sparse, entry_rows, times
+from nsdp.core.operators import Derivative, known_entries
 
 _FEW_CELLS = 15_000  # a dense product with a vector is then done before SciPy has begun a sparse one
 _MOST_TERMS = 500_000  # of a product that is multiplied out; with more, the bookkeeping is a small share
@@ -24,8 +25,9 @@ def with_data(pattern: Sparse, data: Array) -> Sparse:
     return matrix
 
 
-def magnitudes(matrix: Sparse) -> Sparse:
-    return with_data(matrix, np.abs(matrix.data))
+def magnitudes(matrix: Derivative) -> Sparse:
+    entries = known_entries(matrix)
+    return with_data(entries, np.abs(entries.data))
 
 
 def affine_map(matrix: Sparse, offset: Array) -> Callable[[Array], Array]:

@@ -1,13 +1,18 @@
 """The Newton system condensed onto dx: H + A'VA, bordered by G. It is dense or sparse, as its pattern suggests."""
 
+import contextlib
+from functools import cached_property
+
 import numpy as np
 import scipy.sparse as sp
 
 from nsdp.cones.gram import Gram
 from nsdp.core.arrays import Array, Sparse, entry_rows
 from nsdp.core.patterns import canonical
-from nsdp.linalg.factor import Ordering, Solve, factor
+from nsdp.linalg.cost import LARGEST_DECOMPOSED
+from nsdp.linalg.factor import Solve, factor
 from nsdp.linalg.newton_system import Direction, Matrices, NewtonSystem, least_shift
+from nsdp.linalg.sparse_ldl import SparseLdl
 
 _ROUNDING_SHIFTS = (1e-15, 10, 1e-6)  # relative to the diagonal: the least, its growth, and the most
 
@@ -17,7 +22,7 @@ class Condensed(NewtonSystem):
 
     def __init__(self) -> None:
         self._jacobian: Sparse | None = None
-        self._ordering = Ordering()
+        self._ldl = SparseLdl()
         self._solve: Solve | None = None
 
     def assemble(self, matrices: Matrices) -> None:
@@ -35,7 +40,7 @@ class Condensed(NewtonSystem):
             self._corner = np.concatenate([self._corner, np.ones(long_rows.shape[0])])
 
     def factor(self, shift: Array | float = 0.0) -> bool:
-        self._solve = factor(self.matrix, self._border, self._corner, shift, self._ordering)
+        self._solve = factor(self.matrix, self._border, self._corner, shift, self._ldl)
         return self._solve is not None
 
     def factor_convex(self, shift: Array | float = 0.0) -> None:
@@ -52,3 +57,16 @@ class Condensed(NewtonSystem):
     def solve(self, a: Array, b: Array, c: Array) -> Direction:
         dx, dy = self.solve_primal(self.matrices.force(a, c), b)
         return dx, dy, self.matrices.dual_step(c, dx)
+
+    @cached_property
+    def _at_trial(self) -> "Condensed":
+        return Condensed()
+
+    def restoring_step(self, G: Sparse, A: Sparse, dg: Array, dc: Array) -> Array:
+        H, own = self.matrices.H, self._at_trial
+        if H is not None and (A.shape[1] <= LARGEST_DECOMPOSED or not self._gram.dense):
+            with contextlib.suppress(np.linalg.LinAlgError):
+                own.assemble(Matrices(None, G, A, self.matrices.V))
+                own.factor_convex(np.abs(H.diagonal()))
+                return own.solve_primal(own.matrices.force(np.zeros(A.shape[1]), dc), dg)[0]
+        return super().restoring_step(G, A, dg, dc)

@@ -5,15 +5,15 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import qdldl
 import scipy.sparse as sp
 from scipy.linalg import lapack
 
 from nsdp.core.arrays import Array, Sparse, diagonal, entry_rows, largest_by, norm
 from nsdp.core.counting import count_factorisation
 from nsdp.core.memory import require_memory
-from nsdp.core.patterns import canonical, same_pattern
+from nsdp.core.patterns import canonical
 from nsdp.linalg.cost import LARGEST_DECOMPOSED
+from nsdp.linalg.sparse_ldl import SparseLdl
 
 Solve = Callable[[Array], Array]
 _FULL = 0.1  # of the entries; the factor of such a matrix is dense, and the BLAS make that thirty times as fast
@@ -21,25 +21,8 @@ _MOST_RAISED = 1e8  # a variable's size, so that refinement can still remove wha
 _MANY_ROWS, _FEW_ROWS = 4, 1000  # of G, per variable and in all; with more, the matrix is mostly its empty corner
 
 
-class Ordering:
-    """Keeps a sparse factorisation's ordering and elimination tree for as long as the pattern stays the same."""
-
-    def __init__(self) -> None:
-        self._known: tuple[Any, Any] | None = None
-
-    def factor(self, upper: Any) -> Any:
-        """Factor an upper triangle in CSC form. The solver that was returned before is overwritten."""
-        known, self._known = self._known, None
-        if known and same_pattern(known[0], upper):
-            (ldl := known[1]).update(upper, upper=True)
-        else:
-            ldl = qdldl.Solver(upper, upper=True)
-        self._known = upper, ldl
-        return ldl
-
-
 def factor(
-    M: Array | Sparse, G: Sparse, d: Array, shift: Array | float = 0.0, ordering: Ordering | None = None
+    M: Array | Sparse, G: Sparse, d: Array, shift: Array | float = 0.0, ldl: SparseLdl | None = None
 ) -> Solve | None:
     """A solver for the matrix with M + diag(shift) in the corner.
 
@@ -68,7 +51,7 @@ def factor(
         rows = np.where(rows > 0, rows, 1)
         scale, added = np.append(columns, 1 / rows), np.append(added, -d / rows**2)
     solve = (
-        _dense(M, G, scale, added) if isinstance(M, np.ndarray) else _sparse(M, G, scale, added, ordering or Ordering())
+        _dense(M, G, scale, added) if isinstance(M, np.ndarray) else _sparse(M, G, scale, added, ldl or SparseLdl())
     )
     return None if solve is None else lambda right: scale * solve(scale * right)
 
@@ -142,21 +125,13 @@ def _dense(M: Array, G: Sparse, scale: Array, added: Array) -> Solve | None:
     return None if info or negative != m else lambda right: lapack.dsytrs(ldl, pivots, right, lower=1)[0]
 
 
-def _sparse(M: Sparse, G: Sparse, scale: Array, added: Array, ordering: Ordering) -> Solve | None:
+def _sparse(M: Sparse, G: Sparse, scale: Array, added: Array, ldl: SparseLdl) -> Solve | None:
     n, m = M.shape[0], G.shape[0]
-    lower = sp.vstack([sp.tril(M, -1, "csr"), G], format="csr")
-    lower = Sparse(
-        (lower.data * scale[entry_rows(lower)] * scale[lower.indices], lower.indices, lower.indptr), (n + m,) * 2
-    )
-    upper, entries = lower.T, added + np.pad(M.diagonal(), (0, m)) * scale**2
-    # Without pivoting, a factorisation needs firmer corners; refinement removes their effect.
-    firmer = lower + diagonal(entries + np.concatenate([np.full(n, 1e-12), np.full(m, -1e-10)]))
-    try:
-        ldl = ordering.factor(sp.csc_matrix(canonical(firmer).T))
-    except (ValueError, RuntimeError):
-        return None
-    pivots = ldl.factors()[1]
-    if (pivots > 0).sum() != n or (pivots < 0).sum() != m:
+    upper = sp.vstack([sp.hstack([sp.triu(M, 1, "csr"), Sparse(G.T)], "csr"), Sparse((m, n + m))], "csr")
+    upper.data *= scale[entry_rows(upper)] * scale[upper.indices]
+    lower, entries = upper.T, added + np.pad(M.diagonal(), (0, m)) * scale**2
+    firmer = upper + diagonal(entries + np.concatenate([np.full(n, 1e-14), np.full(m, -1e-13)]))
+    if ldl.factor(canonical(firmer)) != m:
         return None
 
     def product(vector: Array) -> Array:
@@ -166,7 +141,7 @@ def _sparse(M: Sparse, G: Sparse, scale: Array, added: Array, ordering: Ordering
         solution = ldl.solve(right)
         residual = right - product(solution)
         for _ in range(5):
-            if norm(residual) <= 1e-14 * norm(right):
+            if norm(residual) <= 1e-12 * norm(right):
                 break
             refined = solution + ldl.solve(residual)
             remainder = right - product(refined)

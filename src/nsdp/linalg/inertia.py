@@ -6,6 +6,7 @@ matrix is shifted by a multiple of the diagonal that dominates the Hessian.
 """
 
 import contextlib
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ import scipy.linalg
 from nsdp.core.arrays import Array, Sparse
 from nsdp.linalg.condensed import Condensed
 from nsdp.linalg.cost import LARGEST_DECOMPOSED
-from nsdp.linalg.lyapunov_system import LyapunovSystem
+from nsdp.linalg.krylov import KrylovSystem
 from nsdp.linalg.newton_system import least_shift
 
 _LEAST_SIZE = 1e-6  # of a diagonal entry, relative to its fallback, so that scaling by it cannot blow up
@@ -54,16 +55,21 @@ class InertiaCorrection:
         factor = _EMBOLDENING if length == 1 else 1 / max(length, _LEAST_CAUTION)
         self._caution = min(max(factor * self._caution, _LEAST_CAUTION), 1)
 
-    def __call__(self, system: Condensed | LyapunovSystem, added: Array, fallback: Array) -> Correction:
+    def by_products(self, system: KrylovSystem, added: Array, right: tuple[Array, Array, Array]) -> Correction:
+        """Reflect the negative curvatures that the system meets on its way to solving for `right`."""
+        system.convex = functools.partial(_reflections, caution=self._caution)
+        system.factor(added)
+        system.solve(*right)
+        found = system.downhill()
+        return Correction(max(-found[0], _LEAST_CURVATURE), found[1]) if found else Correction()
+
+    def __call__(self, system: Condensed, added: Array, fallback: Array) -> Correction:
         """Leave the system factored and convex, with `added` on its diagonal.
 
         `fallback` is the curvature to assume for a variable that has none.
         """
         if system.factor(added):
             return Correction()
-        if isinstance(system, LyapunovSystem):  # only its small Schur complement can be indefinite
-            least, system.curvatures = system.curvatures[0], _reflections(system.curvatures, self._caution)
-            return Correction(max(-least, _LEAST_CURVATURE), system.along(system.axes[:, 0]))
         H, G = system.matrices[:2]
         assert H is not None
         entries = system.matrix.diagonal() + added

@@ -4,7 +4,7 @@
     G dx + σ dy                          = b
     dz                                   = V (c − A dx)
 
-Each structure that it can have is a file here: `condensed` (dense or sparse), `on_multipliers`, `lyapunov_system` and
+Each structure that it can have is a file here: `condensed` (dense or sparse), `on_multipliers`, `krylov` and
 `matrix_free`. A method keeps one system for all its steps, so that the analysis of the structure is done once.
 """
 
@@ -17,14 +17,15 @@ import numpy as np
 from nsdp.cones import SpectralMap
 from nsdp.core.arrays import Array, Sparse, left_times
 from nsdp.core.clock import check_time
+from nsdp.core.operators import Derivative
 
 Direction = tuple[Array, Array, Array]  # dx (n,), dy (m,), dz (cone.size,)
 
 
 class Matrices(NamedTuple):
-    H: Sparse | None  # (n, n); None is zero
+    H: Derivative | None  # (n, n); None is zero
     G: Sparse  # (m, n)
-    A: Sparse  # (cone.size, n)
+    A: Derivative  # (cone.size, n)
     V: SpectralMap
     sigma: Array | float = 0.0
 
@@ -51,6 +52,18 @@ class NewtonSystem(ABC):
     @abstractmethod
     def solve(self, a: Array, b: Array, c: Array) -> Direction:
         """Solve with the latest factorisation."""
+
+    def restoring_step(self, G: Sparse, A: Derivative, dg: Array, dc: Array) -> Array:
+        """A short step that changes g by dg and c by about dc, at a trial point that has these Jacobians.
+
+        By default the present factorisation serves. With the trial point's own, such steps converge quadratically.
+        """
+        return self.solve(np.zeros(A.shape[1]), dg, dc)[0]
+
+    @property
+    def restores_exactly(self) -> bool:
+        """Whether a second `restoring_step` would add nothing."""
+        return False
 
     def factor_convex(self) -> None:
         """Factor a system that only rounding or singularity keeps from being definite."""

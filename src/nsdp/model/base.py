@@ -8,13 +8,16 @@ with the Lagrangian L = f − y'g − z'c. Here c holds the scalar inequalities 
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from nsdp.cones import Cone
 from nsdp.core.arrays import Array, Sparse
 from nsdp.core.counting import count
+
+if TYPE_CHECKING:
+    from nsdp.model.point import Iterate
 
 
 class Model(ABC):
@@ -60,6 +63,10 @@ class Model(ABC):
     def hessian(self, x: Array, y: Array, z: Array, weight: float = 1.0) -> Sparse:
         """The Hessian of weight · f − y'g − z'c, (n, n)."""
 
+    def by_products(self) -> "Model | None":
+        """Return a copy whose A and Hessian are operators, if its expressions allow that."""
+        return None
+
     def counting(self) -> Self:
         """Return a copy whose evaluations count as the running solve's work, unlike those of its subproblems."""
 
@@ -82,6 +89,10 @@ class Model(ABC):
     def reported(self, f: float) -> float:
         """The user's own objective."""
         return float(np.sqrt(2 * max(f, 0))) if self.squared else self.sense * f
+
+    def original(self, iterate: "Iterate") -> "Iterate":
+        """The iterate of the user's own model, where this is a form of it with other variables."""
+        return iterate
 
     def remark(self, x: Array) -> str:
         """A sentence about an answer in the model's own terms, for the result's message."""

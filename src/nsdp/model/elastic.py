@@ -1,10 +1,13 @@
 """A model whose constraints may be shifted, at a price."""
 
+from functools import cached_property
+
 import numpy as np
 import scipy.sparse as sp
 
 from nsdp.cones import Cone
 from nsdp.core.arrays import Array, Sparse, identity
+from nsdp.core.operators import Derivative, Operator
 from nsdp.core.patterns import Assembly, ByPattern, Terms
 from nsdp.model.base import Model
 from nsdp.model.point import Iterate, Point
@@ -24,6 +27,7 @@ class Elastic(Model):
         m, cone = inner.equalities, inner.cone
         self.extra = 1 + 2 * m * equalities
         self.affine, self.convex, self.approximated = inner.affine, inner.convex, inner.approximated
+        self.dear_hessian = inner.dear_hessian
         super().__init__(np.zeros(inner.size + self.extra), m, Cone(self.extra + cone.scalars, cone.orders))
         self._E = cone.identity * shifts[cone.block_of]
         self._on_g = Sparse((m, self.size))
@@ -59,14 +63,26 @@ class Elastic(Model):
         g = point.g + self._on_g @ x if self.extra > 1 else point.g
         return objective, g, np.concatenate([e, point.c - self.reserve + e[0] * self._E])
 
-    def derivatives(self, x: Array) -> tuple[Array, Sparse, Sparse]:
+    def derivatives(self, x: Array) -> tuple[Array, Sparse, Derivative]:
         point = self.inner_point(x)
         gradient = np.concatenate([self.weight * point.gradient, np.full(self.extra, self.penalty)])
         G = self._G(point.G)(point.G.data, [1.0]) if self.equalities else self._on_g
         return gradient, G, self._cone_jacobian(point, x[self.inner.size])
 
-    def _cone_jacobian(self, point: Point, shift: float) -> Sparse:
+    def _cone_jacobian(self, point: Point, shift: float) -> Derivative:
+        if isinstance(point.A, Operator):
+            constant = self._A(nothing := Sparse(point.A.shape))(nothing.data, [1.0])
+            return point.A.between(self._own_rows, self._own_variables, constant)
         return self._A(point.A)(point.A.data, [1.0])
+
+    @cached_property
+    def _own_rows(self) -> Sparse:
+        """It places the inner model's rows among the cone's."""
+        return Sparse(sp.eye_array(self.cone.size, self.inner.cone.size, k=-self.extra))
+
+    @cached_property
+    def _own_variables(self) -> Sparse:
+        return Sparse(sp.eye_array(self.inner.size, self.size))
 
     def _equality_terms(self, G: Sparse) -> Assembly:
         return Assembly([Terms.of(G), Terms.constant(self._on_g, G.nnz)], self._on_g.shape, G.nnz + 1)
@@ -81,8 +97,10 @@ class Elastic(Model):
         own = Terms(rows, columns, np.full(len(rows), A.nnz), np.append(np.ones(self.extra), self._E[shifted]))
         return [Terms.of(A).lowered(self.extra), own]
 
-    def hessian(self, x: Array, y: Array, z: Array, weight: float = 1.0) -> Sparse:
+    def hessian(self, x: Array, y: Array, z: Array, weight: float = 1.0) -> Derivative:
         H = self.inner.hessian(x[: self.inner.size], y, z[self.extra :], weight * self.weight)
+        if isinstance(H, Operator):
+            return H.between(self._own_variables.T, self._own_variables, Sparse((self.size, self.size)))
         pointers = np.concatenate([H.indptr, np.full(self.extra, H.indptr[-1])])
         return Sparse((H.data, H.indices, pointers), shape=(self.size, self.size))
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from nsdp.core.arrays import Array, Sparse, entry_rows, largest, largest_by, norm
+from nsdp.core.operators import Operator
 from nsdp.core.patterns import magnitudes
 from nsdp.model.point import Iterate, Point
 
@@ -22,6 +23,8 @@ _MOST_EXCUSED_VIOLATION = 1e-3
 _MOST_EXCUSED_SLOPE = 1e-7
 # A variable with next to no effect may move by the inverse of this; any farther, and rounding would fail the test.
 _LEAST_EFFECT = 1e-8
+# Of a Hessian that is an operator; so many seldom all miss an entry.
+_PROBES = 6
 
 
 def is_close(error: float, eps: float) -> bool:
@@ -61,7 +64,7 @@ def _violation_within_bounds(point: Point, terms: Array) -> float:
 
     k = −1e-12 and t = −1e12 satisfy k t ≥ 1 and miss k ≥ 0 by next to nothing, yet no feasible point is near them.
     """
-    A, scalars = point.A, point.cone.scalars
+    A, scalars = point.A_entries, point.cone.scalars
     rows = np.flatnonzero((point.c[:scalars] < 0) & (np.diff(A.indptr[: scalars + 1]) == 1))
     if not len(rows := rows[A.data[A.indptr[rows]] != 0]):
         return 0.0
@@ -102,7 +105,7 @@ class OptimalityTest:
         point, error = iterate.point, self.error(iterate)
         if not is_close(error, eps):
             return error
-        is_far_out = ROUNDING * largest(point.A.data) * largest(point.x) > eps  # rounding decides what is feasible
+        is_far_out = ROUNDING * largest(point.A_entries.data) * largest(point.x) > eps  # rounding decides what is feasible
         if is_far_out or (point.model.relaxed and error <= eps):
             error = max(error, max(self.written_errors(point)) / WRITTEN_ALLOWANCE)
         if point.model.approximated and iterate.multiplier_norm > _INACCURATE * self.objective_scale(point):
@@ -147,11 +150,21 @@ class OptimalityTest:
 def _reach(iterate: Iterate, scale: float) -> Array:
     """How far each variable may plausibly move: its size, or more if it has little effect on anything."""
     point = iterate.point
-    effect = 0.0 if point.model.dear_hessian else np.sqrt(np.abs(iterate.hessian.diagonal()) / scale)
-    effect = np.maximum(effect, np.abs(point.gradient) / scale)
-    for jacobian in (point.G, point.A):
+    effect = np.abs(point.gradient) / scale
+    for jacobian in (point.G, point.A_entries):
         effect = np.maximum(effect, _relative_columns(jacobian))
+    if isinstance(point.A, Operator):
+        effect = np.maximum(effect, np.sqrt(_least_curvatures(iterate.hessian, effect < 1) / scale))
+    elif not point.model.dear_hessian:
+        effect = np.maximum(effect, np.sqrt(np.abs(iterate.hessian.diagonal()) / scale))
     return np.maximum(np.abs(point.x), 1 / np.clip(effect, _LEAST_EFFECT, 1))
+
+
+def _least_curvatures(hessian: Operator, chosen: Array) -> Array:
+    """Bound the chosen diagonal entries from below: H_jj ≥ (Hp)_j² / p'Hp where H is semidefinite, for any signs p."""
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(chosen), _PROBES))
+    images = np.abs(hessian @ (signs * chosen[:, None])) * chosen[:, None]
+    return np.max(images**2 / np.maximum(images.sum(axis=0), np.finfo(float).tiny), axis=1)
 
 
 def _relative_columns(jacobian: Sparse) -> Array:

@@ -9,8 +9,16 @@ import numpy as np
 from nsdp.cones import Spectrum
 from nsdp.core.arrays import Array, Sparse, left_times, norm
 from nsdp.core.errors import EvaluationError
+from nsdp.core.operators import Derivative, Operator, known_entries
 from nsdp.core.patterns import canonical, magnitudes, with_data
 from nsdp.model.base import Model
+
+
+def _checked(matrix: Derivative, order: str) -> Derivative:
+    is_operator = isinstance(matrix, Operator)
+    if not np.isfinite((matrix @ np.ones(matrix.shape[1]) if is_operator else matrix.data).sum()):
+        raise EvaluationError(f"a {order} derivative is NaN or infinite")
+    return matrix if is_operator else canonical(matrix)
 
 
 class Point:
@@ -51,11 +59,11 @@ class Point:
         return "the objective"
 
     @cached_property
-    def _derivatives(self) -> tuple[Array, Sparse, Sparse]:
+    def _derivatives(self) -> tuple[Array, Sparse, Derivative]:
         gradient, G, A = self.model.derivatives(self.x)
-        if not np.isfinite(gradient.sum() + G.data.sum() + A.data.sum()):
+        if not np.isfinite(gradient.sum()):
             raise EvaluationError("a first derivative is NaN or infinite")
-        return gradient, canonical(G), canonical(A)
+        return gradient, _checked(G, "first"), _checked(A, "first")
 
     @property
     def gradient(self) -> Array:
@@ -66,18 +74,20 @@ class Point:
         return self._derivatives[1]
 
     @property
-    def A(self) -> Sparse:
+    def A(self) -> Derivative:
         return self._derivatives[2]
+
+    @property
+    def A_entries(self) -> Sparse:
+        """A itself or, where that is an operator, its scalar, affine and diagonal rows."""
+        return known_entries(self.A)
 
     def lagrangian_gradient(self, y: Array, z: Array, weight: float = 1.0) -> Array:
         gradient = weight * self.gradient - left_times(z, self.A)
         return gradient - left_times(y, self.G) if len(y) else gradient
 
-    def hessian(self, y: Array, z: Array, weight: float = 1.0) -> Sparse:
-        hessian = self.model.hessian(self.x, y, z, weight)
-        if not np.isfinite(hessian.data).all():
-            raise EvaluationError("a second derivative is NaN or infinite")
-        return canonical(hessian)
+    def hessian(self, y: Array, z: Array, weight: float = 1.0) -> Derivative:
+        return _checked(self.model.hessian(self.x, y, z, weight), "second")
 
     @cached_property
     def objective_hessian(self) -> Sparse:
@@ -132,7 +142,7 @@ class Iterate:
         return self.point.lagrangian_gradient(self.y, self.z)
 
     @cached_property
-    def hessian(self) -> Sparse:
+    def hessian(self) -> Derivative:
         return self.point.hessian(self.y, self.z)
 
     @cached_property

@@ -23,8 +23,9 @@ def probe(point: Point) -> Probe:
     trials = ((point.moved(move * direction), move) for move in (() if point.model.affine else _MOVES))
     beside, move = next(((trial, move) for trial, move in trials if trial.usable), (point, 0.0))
     noise = _DIFFERENCING_NOISE * move if point.model.approximated else 0.0
-    pattern = Sparse(abs(point.A) + abs(beside.A) > 0, dtype=float)
-    return Probe(beside, _changed_rows(point.G, beside.G, noise), _changed_rows(point.A, beside.A, noise), pattern)
+    before, after = point.A_entries, beside.A_entries
+    pattern = Sparse(abs(before) + abs(after) > 0, dtype=float)
+    return Probe(beside, _changed_rows(point.G, beside.G, noise), _changed_rows(before, after, noise), pattern)
 
 
 def _changed_rows(before: Sparse, after: Sparse, noise: float) -> Array:

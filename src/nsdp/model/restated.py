@@ -16,6 +16,7 @@ import scipy.sparse as sp
 from nsdp.cones import Cone, triangle
 from nsdp.cones.svec import smat_matrix
 from nsdp.core.arrays import Array, Sparse, identity, largest, left_times
+from nsdp.core.operators import Operator
 from nsdp.core.patterns import Assembly, ByPattern, Terms
 from nsdp.model.base import Model
 from nsdp.model.point import Iterate, Point
@@ -38,7 +39,7 @@ class Restated(Model):
 
     @classmethod
     def of(cls, start: Point) -> "Restated | None":
-        if start.model.affine or not (start.model.square_equalities or start.cone.orders):
+        if start.model.affine or isinstance(start.A, Operator) or not (start.model.square_equalities or start.cone.orders):
             return None
         found = probe(start)
         added = [*_inequalities(start, found), *_corners(start, found)]

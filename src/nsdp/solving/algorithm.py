@@ -49,6 +49,10 @@ class Algorithm(Parameters):
         """Yield iterate 0 and each one after it. The driver applies the stopping test and the limits."""
         raise NotImplementedError
 
+    def reformulated(self, start: Iterate) -> Iterate:
+        """The start in the form of the model that the method works on. The verdict is still on the model itself."""
+        return start
+
     def unused(self) -> dict[str, str]:
         """The parameters that have no effect, each with the reason. Setting one gives a warning."""
         return {}

@@ -65,7 +65,7 @@ def solve(
     limits = {name: value for name, value in (("eps", eps), ("max_iter", max_iter)) if value is not None}
     method = configure(algorithm, **parameters, **limits)
     _warn_of_unused(method)
-    model = problem.model.counting()
+    model = problem.model
     require_room_for(model.cone.orders)
     with blas_threads_for(model.size, model.cone.orders), np.errstate(all="ignore"), refusing_overflow("the solve"):
         run = _Run(method, _start(model, x0, y0, z0, Z0), IterationLog() if verbose else None, callback)
@@ -113,6 +113,11 @@ def _start(model: Model, x0: Any, y0: Any, z0: Any, Z0: Sequence[Any] | None) ->
     return Iterate(Point(model, x), y, z)
 
 
+def _counted(start: Iterate) -> Iterate:
+    point = start.point
+    return Iterate(Point(point.model.counting(), point.x, (point.f, point.g, point.c)), start.y, start.z)
+
+
 class _Run:
     def __init__(self, method: Algorithm, start: Iterate, log: IterationLog | None, callback: Callback | None) -> None:
         self.method, self.start, self.log, self.callback = method, start, log, callback
@@ -125,6 +130,7 @@ class _Run:
     def iterate(self) -> Ending:
         try:
             self.start.point.require_finite()
+            self.last = self.start = _counted(self.method.reformulated(self.start))
             self.start.lagrangian_gradient  # noqa: B018  (counted, unlike the Hessian that only our test needs)
             with counted_in(None):
                 self.incumbent = Incumbent(self.start, OptimalityTest(self.start.point), self.method.eps)

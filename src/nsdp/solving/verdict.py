@@ -168,7 +168,7 @@ def _way_is_clear(point: Point, start: Point) -> bool:
 
 def _is_beyond_reach(point: Point, start: Point) -> bool:
     cone = start.cone
-    slopes = largest_by(cone.block_of[entry_rows(start.A)], start.A.data, cone.block_count)
+    slopes = largest_by(cone.block_of[entry_rows(start.A_entries)], start.A_entries.data, cone.block_count)
     reach = largest_by(cone.block_of, start.c, len(slopes)) / np.where(slopes > 0, slopes, np.inf)
     return largest(point.x) > _BEYOND_REACH * max(1.0, largest(reach))
 

@@ -13,6 +13,7 @@ from nsdp.algorithms.auto.plan import follow_plan
 from nsdp.algorithms.auto.race import Race
 from nsdp.algorithms.auto.restarts import scattered
 from nsdp.algorithms.auto.search import Search
+from nsdp.algorithms.interior_point.forms import cheapest_form
 from nsdp.core.parameters import at_least
 from nsdp.model.optimality import OptimalityTest
 from nsdp.model.point import Iterate, Point
@@ -32,6 +33,9 @@ class Auto(Algorithm):
     restarts: int = at_least(0, 12)
     starts: int | None = at_least(1, None)
     seed: int = at_least(0, 0)
+
+    def reformulated(self, start: Iterate) -> Iterate:
+        return cheapest_form(start)
 
     def measure(self, iterate: Iterate, test: OptimalityTest) -> float:
         return test.error(iterate)

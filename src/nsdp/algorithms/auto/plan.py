@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
+from nsdp.algorithms.auto.equilibrium import equilibrium
 from nsdp.algorithms.auto.finishing import finishing_iterates
 from nsdp.algorithms.auto.handover import outside_iterates
 from nsdp.algorithms.auto.quadratic_path import quadratic_iterates
@@ -65,6 +66,8 @@ def _strategies(search: Search) -> Iterator[Callable[[Search], Iterable[Iterate]
     restate_first = model.start_is_ours and search.number % 2 == 0
     if restate_first:
         yield restated_model
+    if search.has_many_states:
+        yield state_equations
     if not search.barrier_runs:
         yield barrier_method
     if not restate_first:
@@ -116,6 +119,12 @@ def multiplier_method(search: Search) -> Iterable[Iterate]:
 
 def barrier_method(search: Search) -> Iterable[Iterate]:
     yield from _barrier(search, _first_method(search, search.model), _starts(search)[0])
+
+
+def state_equations(search: Search) -> Iterable[Iterate]:
+    """Start from a point that meets the equalities, and keep to them."""
+    if start := (yield from equilibrium(search)):
+        yield from _barrier(search, _first_method(search, search.model).replace(keep_equalities=True), start)
 
 
 def restated_model(search: Search) -> Iterable[Iterate]:

@@ -26,7 +26,7 @@ def first_and_spare(start: Point) -> tuple[Point, Point]:
     """The start and a convex model's own, with the latter first if the former was hardly meant for this problem."""
 
     def extent(point: Point) -> float:
-        return max(1.0, largest(point.x), largest(point.gradient), largest(point.A.data), point.violation)
+        return max(1.0, largest(point.x), largest(point.gradient), largest(point.A_entries.data), point.violation)
 
     model = start.model
     if not model.convex or model.cold_start is None or not (cold := Point(model, model.cold_start)).usable:
@@ -74,13 +74,13 @@ def _deepened(start: Point, factor: float, random: np.random.Generator | None) -
         directions = Spectrum(cone, random.standard_normal(cone.size))
         shape = directions.apply(lambda v: _UNEVENNESS ** random.uniform(-1, 0, v.shape))
     wanted = factor * shape * sizes[cone.block_of] / 2
-    step = scipy.sparse.linalg.lsqr(start.A[rows], wanted[rows], iter_lim=_DEEPENING_STEPS)[0]
+    step = scipy.sparse.linalg.lsqr(start.A_entries[rows], wanted[rows], iter_lim=_DEEPENING_STEPS)[0]
     return _within_blocks(start, step)
 
 
 def _within_blocks(start: Point, step: Array) -> Point:
     """The step, shortened in the variables that take it out of a domain or out of a strictly feasible block."""
-    inside, pattern = start.smallest_eigenvalues > 0, abs(start.A)
+    inside, pattern = start.smallest_eigenvalues > 0, abs(start.A_entries)
     for attempt in range(_SHORTENINGS):
         trial, involved = start.moved(step), np.ones(len(step), dtype=bool)
         if trial.usable:

@@ -9,15 +9,17 @@ import numpy as np
 from nsdp.algorithms.interior_point.levelling import Centre
 from nsdp.core.errors import EvaluationError, SubproblemError
 from nsdp.linalg.cost import LARGEST_FACTORED, widest_block
-from nsdp.linalg.lyapunov_block import LyapunovBlock
+from nsdp.linalg.krylov.structure import matrix_variables
 from nsdp.model.conic import Conic, conic_form
 from nsdp.model.point import Iterate
+from nsdp.model.probe import probe
 from nsdp.model.restated import Restated
 from nsdp.solving.incumbent import Answer, Incumbent
 from nsdp.subproblems.convex import Shape
 from nsdp.subproblems.qsdp import Qsdp
 
 BREAKDOWNS = (np.linalg.LinAlgError, EvaluationError, SubproblemError)
+_MANY_STATES = 16  # curved equalities; fewer are met as fast on the way to the optimum
 
 
 @dataclass
@@ -54,11 +56,14 @@ class Search:
 
     @cached_property
     def huge(self) -> bool:
-        """Whether the barrier method's Newton matrix is too large to factor."""
-        cone, A = self.model.cone, self.start.point.A
-        return widest_block(cone, A) > LARGEST_FACTORED and bool(
-            self.model.equalities or not LyapunovBlock.detect(cone, A)
-        )
+        """Whether the barrier method can neither factor its Newton matrix nor precondition it."""
+        point, model = self.start.point, self.model
+        is_wide = widest_block(model.cone, point.A_entries) > LARGEST_FACTORED
+        return is_wide and not matrix_variables(model.cone, point.G, point.A)
+
+    @cached_property
+    def has_many_states(self) -> bool:
+        return self.model.equalities >= _MANY_STATES and probe(self.start.point).curved_equalities.sum() >= _MANY_STATES
 
     @cached_property
     def restated(self) -> Restated | None:

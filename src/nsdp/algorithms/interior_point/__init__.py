@@ -14,6 +14,7 @@ from nsdp.algorithms.interior_point.levelling import Centre, Levelling
 from nsdp.algorithms.interior_point.path import Path, Settings
 from nsdp.algorithms.interior_point.standstill import NO_PROGRESS
 from nsdp.core.arrays import Array
+from nsdp.algorithms.interior_point.forms import cheapest_form
 from nsdp.core.parameters import at_least, between, checked, positive
 from nsdp.model.optimality import OptimalityTest, infeasibility
 from nsdp.model.point import Iterate, Point
@@ -39,9 +40,13 @@ class InteriorPoint(Algorithm):
     tight: bool = True
     tilt: float = at_least(0, 0.0)
     seed: int = at_least(0, 0)
+    keep_equalities: bool = False
 
     def unused(self) -> dict[str, str]:
         return {"subproblem": NO_SUBPROBLEM}
+
+    def reformulated(self, start: Iterate) -> Iterate:
+        return cheapest_form(start)
 
     def measure(self, iterate: Iterate, test: OptimalityTest) -> float:
         return test.error(iterate)

@@ -6,25 +6,23 @@ D scales the equalities. A step meets their linearisation only as far as the pen
 where they are inconsistent. Trial points are corrected for the constraints' curvature.
 """
 
-import contextlib
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from nsdp.algorithms.interior_point.confinement import Confinement
+from nsdp.algorithms.interior_point.states import States
 from nsdp.cones.arc import square_root_arc
 from nsdp.cones.scaling import NesterovTodd
 from nsdp.core.arrays import Array, entry_rows, largest, largest_by, left_times, norm
 from nsdp.core.clock import check_time
-from nsdp.core.errors import EvaluationError
 from nsdp.core.patterns import magnitudes
 from nsdp.linalg.condensed import Condensed
-from nsdp.linalg.cost import LARGEST_DECOMPOSED
 from nsdp.linalg.inertia import InertiaCorrection
 from nsdp.linalg.line_search import ARMIJO, backtrack
-from nsdp.linalg.lyapunov_block import LyapunovBlock
-from nsdp.linalg.lyapunov_system import LyapunovSystem, restoring_step
+from nsdp.linalg.krylov import KrylovSystem
+from nsdp.linalg.krylov.structure import matrix_variables
 from nsdp.linalg.newton_system import Matrices, NewtonSystem
 from nsdp.model.optimality import ROUNDING
 from nsdp.model.point import Iterate, Point
@@ -107,7 +105,7 @@ class _Search(NamedTuple):
 class Barrier:
     """`scale` is the size of the objective."""
 
-    def __init__(self, point: Point, mu: float, scale: float, confinement: Confinement) -> None:
+    def __init__(self, point: Point, mu: float, scale: float, confinement: Confinement, states: States | None) -> None:
         cone, G = point.cone, point.G
         self.current = Iterate(point, np.zeros(len(point.g)), mu * cone.inverse(point.c))
         self.mu, self.rho, self._nu = mu, FIRST_RHO * scale, 0.0
@@ -116,11 +114,14 @@ class Barrier:
         rows = np.maximum(largest_by(entry_rows(G), terms, len(point.g)), VIOLATION_SHARE * np.abs(point.g))
         self._D = 1 / np.where(rows > 0, rows, 1)
         self._most_violation = RUNAWAY * max(norm(self._D * point.g), 1)
-        self._condensed, self._restoring = Condensed(), Condensed()  # for the step, and for its corrections
-        self._lyapunov = None if len(point.g) else LyapunovBlock.detect(cone, point.A)
-        if self._lyapunov:  # its block holds P, and a hold on P's entries would only hamper the conjugate gradients
-            confinement.pulls[self._lyapunov.variables] = 0
-        self._to_boundary = TO_BOUNDARY
+        matrices = matrix_variables(cone, G, point.A)
+        self._newton = KrylovSystem(matrices) if matrices else Condensed()
+        # A matrix that its block determines is held by it, and a hold on its entries would only spoil the preconditioner.
+        self._is_held = np.ones(len(point.x), dtype=bool)
+        for matrix in matrices:
+            self._is_held[matrix.variables] = matrix.pencil is None
+        confinement.pulls *= self._is_held
+        self._to_boundary, self._states = TO_BOUNDARY, states
         self._correct = InertiaCorrection()
 
     def set_mu(self, mu: float) -> None:
@@ -169,26 +170,29 @@ class Barrier:
         sigma = norm(self._D * point.g) / self.rho / self._D**2
         reach = _reach(point)
         assumed_curvature = max(largest(point.gradient * reach), self.mu) / reach**2
-        matrices = Matrices(H, point.G, point.A, scaling.operator(), sigma)
-        added = pull + self._damping * assumed_curvature
-        if self._lyapunov and self._lyapunov.holds(point.A):
-            with contextlib.suppress(np.linalg.LinAlgError):
-                added_beside_P, system = added.copy(), LyapunovSystem(self._lyapunov)
-                added_beside_P[self._lyapunov.variables] = 0
-                system.assemble(matrices)
-                return _Linearisation(scaling, system, *self._correct(system, added_beside_P, assumed_curvature))
-        self._lyapunov = None
-        self._condensed.assemble(matrices)
-        return _Linearisation(scaling, self._condensed, *self._correct(self._condensed, added, assumed_curvature))
+        added, newton = pull + self._damping * assumed_curvature * self._is_held, self._newton
+        newton.assemble(Matrices(H, point.G, point.A, scaling.operator(), sigma))
+        if isinstance(newton, KrylovSystem):
+            correction = self._correct.by_products(newton, added, self._right_side(self._gradient(scaling)))
+        else:
+            correction = self._correct(newton, added, assumed_curvature)
+        return _Linearisation(scaling, newton, *correction)
+
+    def _gradient(self, scaling: NesterovTodd) -> Array:
+        """Of the barrier problem's objective."""
+        point, mu = self.current.point, self.mu
+        gradient = point.gradient - left_times(mu * scaling.inverse() - mu * self.confinement.price, point.A)
+        return gradient + mu * self.confinement.pull(point) * point.x
+
+    def _right_side(self, gradient: Array) -> tuple[Array, Array, Array]:
+        point, y = self.current.point, self.current.y
+        return left_times(y, point.G) - gradient, -point.g - self._newton.matrices.sigma * y, 0 * self.current.z
 
     def _direction(self, system: _Linearisation) -> _Direction:
         """Newton's direction, with ν raised as far as that needs in order to descend."""
         point, y, z, mu = self.current.point, self.current.y, self.current.z, self.mu
-        centre = mu * system.scaling.inverse()
-        gradient = point.gradient - left_times(centre - mu * self.confinement.price, point.A)
-        gradient = gradient + mu * self.confinement.pull(point) * point.x
-        sigma = system.newton.matrices.sigma
-        dx, dy, dz = system.newton.solve(left_times(y, point.G) - gradient, -point.g - sigma * y, 0 * z)
+        centre, gradient = mu * system.scaling.inverse(), self._gradient(system.scaling)
+        dx, dy, dz = system.newton.solve(*self._right_side(gradient))
         dx = dx + self._off_saddle(system, gradient)
         slope, violation = float(gradient @ dx), norm(self._D * point.g)
         gain = violation - norm(self._D * (point.g + point.G @ dx)) if len(y) else 0.0
@@ -245,28 +249,19 @@ class Barrier:
         self, system: _Linearisation, trial: Point, targets: tuple[Array, Array], good: float
     ) -> tuple[Point, float]:
         """The trial point, with g and c moved towards their targets until its merit is `good`; and that merit."""
+        if self._states and trial.usable:
+            trial = self._states.restored(trial, system.newton.matrices.V, targets[1])
+            return trial, self._merit(trial)
         value = self._merit(trial)
-        for _ in range(0 if trial.model.affine else 1 if self._lyapunov else CORRECTIONS):
-            if value <= good or not trial.finite:
+        for _ in range(0 if trial.model.affine else 1 if system.newton.restores_exactly else CORRECTIONS):
+            if value <= good or not trial.usable:
                 break
-            corrected = trial.moved(self._correction(system, trial, targets[0] - trial.g, targets[1] - trial.c))
+            step = system.newton.restoring_step(trial.G, trial.A, targets[0] - trial.g, targets[1] - trial.c)
+            corrected = trial.moved(step)
             if (corrected_value := self._merit(corrected)) > value:
                 break
             trial, value = corrected, corrected_value
         return trial, value
-
-    def _correction(self, system: _Linearisation, trial: Point, dg: Array, dc: Array) -> Array:
-        """With the trial point's own Jacobian the corrections converge quadratically, for one more factorisation."""
-        if self._lyapunov:
-            return restoring_step(self._lyapunov, trial.A, dc)
-        if len(trial.x) <= LARGEST_DECOMPOSED:
-            with contextlib.suppress(EvaluationError, np.linalg.LinAlgError):
-                own = system.newton.matrices
-                assert own.H is not None
-                self._restoring.assemble(matrices := Matrices(None, trial.G, trial.A, own.V))
-                self._restoring.factor_convex(np.abs(own.H.diagonal()))
-                return self._restoring.solve_primal(matrices.force(0 * trial.x, dc), dg)[0]
-        return system.newton.solve(0 * trial.x, dg, dc)[0]
 
     def _update(self, system: _Linearisation, direction: _Direction, search: _Search) -> None:
         trial, scaling = search.trial, system.scaling
@@ -277,6 +272,8 @@ class Barrier:
         if newton_is_off and not trial.model.affine:
             # Along a curved boundary the Hessian nearly cancels the barrier's curvature, if z fits the point.
             z = self.mu * trial.cone.inverse(trial.c)
+        if self._states and search.length:
+            y = self._states.fitted(Iterate(trial, y, z))
         self.current = Iterate(trial, y, z)
         if len(y) and search.length > TRUSTED_LENGTH:
             self.rho = max(self.rho, min(RHO_OVER_MULTIPLIERS * norm(y / self._D), RHO_GROWTH * self.rho))

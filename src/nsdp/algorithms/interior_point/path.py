@@ -23,6 +23,7 @@ from nsdp.algorithms.interior_point.levelling import GROWTH, Centre
 from nsdp.algorithms.interior_point.relative import RelativeElastic, coupling
 from nsdp.algorithms.interior_point.sizes import block_sizes, objective_variation, scaled_margins
 from nsdp.algorithms.interior_point.standstill import STUCK, WINDOW, Standstill
+from nsdp.algorithms.interior_point.states import States
 from nsdp.core.arrays import Array, Sparse, diagonal
 from nsdp.model.elastic import Elastic
 from nsdp.model.optimality import ROUNDING, infeasibility
@@ -75,6 +76,7 @@ class Settings(NamedTuple):
     tight: bool
     tilt: float
     seed: int
+    keep_equalities: bool
 
 
 def _refitted(iterate: Iterate) -> Iterate:
@@ -92,6 +94,7 @@ class Path:
 
     def __init__(self, settings: Settings, start: Point, incumbent: Incumbent, y: Array | None) -> None:
         self._settings, self._incumbent, self._sizes = settings, incumbent, block_sizes(start)
+        self._states = States() if settings.keep_equalities and len(start.g) else None
         self._steps = 0  # since the parameters last changed
         self._standstill = Standstill(incumbent.eps)
         self._factor = 1.0  # by which μ last fell
@@ -115,7 +118,7 @@ class Path:
         if self.elastic:
             self.elastic.weight = float(not self._blind)
             start, sizes, tilt = self.elastic.lift(start, 1.0), np.append(SHIFT_SIZE, sizes), np.append(0, tilt)
-        self.barrier = Barrier(start, mu, self._scale, self._confinement(start, sizes, tilt))
+        self.barrier = Barrier(start, mu, self._scale, self._confinement(start, sizes, tilt), self._states)
         self.current = self.barrier.current
 
     def _confinement(self, point: Point, sizes: Array, tilt: Array) -> Confinement:
@@ -242,9 +245,8 @@ class Path:
         if self._blind:
             self._begin(point, np.zeros(point.cone.block_count, bool), self.barrier.confinement.sizes[1:], blind=False)
         else:
-            self.barrier = Barrier(
-                point, mu, max(self._scale, mu), self._confinement(point, sizes, self.barrier.confinement.tilt[1:])
-            )
+            confinement = self._confinement(point, sizes, self.barrier.confinement.tilt[1:])
+            self.barrier = Barrier(point, mu, max(self._scale, mu), confinement, self._states)
             self.barrier.current, self.elastic = current, None
 
     def _raise_penalty(self, elastic: Elastic) -> str | None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from nsdp.cones import triangle
 from nsdp.core.arrays import Array, Sparse, entry_rows, left_times
+from nsdp.core.operators import Derivative, Operator
 from nsdp.core.patterns import Assembly, ByPattern, Terms
 from nsdp.model.elastic import Elastic
 from nsdp.model.point import Iterate, Point
@@ -57,9 +58,12 @@ class RelativeElastic(Elastic):
         c[1:] += x[-1] * (self._K @ c[1:])
         return f, g, c
 
-    def _cone_jacobian(self, point: Point, shift: float) -> Sparse:
-        data = point.A.data
-        return self._A(point.A)(data, [1.0], shift * data, point.c - self.reserve)
+    def _cone_jacobian(self, point: Point, shift: float) -> Derivative:
+        A = Sparse(point.A.shape) if isinstance(point.A, Operator) else point.A
+        assembled = self._A(A)(A.data, [1.0], shift * A.data, point.c - self.reserve)
+        if A is point.A:
+            return assembled
+        return point.A.between(self._own_rows + shift * (self._own_rows @ self._K), self._own_variables, assembled)
 
     def _cone_terms(self, A: Sparse) -> Assembly:
         K, first = self._K, 2 * A.nnz + 1
@@ -67,10 +71,12 @@ class RelativeElastic(Elastic):
         on_t = Terms(1 + entry_rows(K), np.full(K.nnz, self.size - 1), first + K.indices, K.data)
         return Assembly([*self._plain_terms(A), copies, on_t], (self.cone.size, self.size), first + K.shape[1])
 
-    def hessian(self, x: Array, y: Array, z: Array, weight: float = 1.0) -> Sparse:
+    def hessian(self, x: Array, y: Array, z: Array, weight: float = 1.0) -> Derivative:
         passed_on = self._Kt @ z[1:]
         H = self.inner.hessian(x[:-1], y, z[1:] + x[-1] * passed_on, weight * self.weight)
-        return self._H(H)(H.data, -left_times(passed_on, self.inner_point(x).A))
+        corner = Sparse(H.shape) if isinstance(H, Operator) else H
+        assembled = self._H(corner)(corner.data, -left_times(passed_on, self.inner_point(x).A))
+        return assembled if corner is H else H.between(self._own_variables.T, self._own_variables, assembled)
 
     def _hessian_terms(self, H: Sparse) -> Assembly:
         n = self.inner.size

@@ -23,7 +23,7 @@ def scaled_margins(point: Point) -> Array:
 
 def _needed_moves(point: Point) -> Array:
     """How far each variable would have to move to matter to the violated blocks, if no other block is in its way."""
-    A, shortfalls = point.A, -point.smallest_eigenvalues
+    A, shortfalls = point.A_entries, -point.smallest_eigenvalues
     blocks = point.cone.block_of[entry_rows(A)]
     room = np.where(shortfalls > 0, shortfalls, block_sizes(point))
     effects = largest_by(A.indices, A.data / room[blocks], len(point.x))

@@ -46,9 +46,13 @@ class Affine:
         """Which entries depend on a symbol."""
         return self.weights > 0
 
+    @property
+    def is_zero(self) -> Array:
+        return (self.offset == 0) & ~self.varies
+
     def mapped(self, matrix: Sparse) -> "Affine":
         for term in self.terms.values():
-            require_coefficients(min(int(np.diff(term.indptr)[matrix.indices].sum()), matrix.shape[0] * term.shape[1]))
+            require_product(matrix, term)
         return Affine({symbol: matrix @ term for symbol, term in self.terms.items()}, matrix @ self.offset)
 
     def take(self, indices: Array) -> "Affine":
@@ -85,6 +89,10 @@ class Affine:
 
 def require_coefficients(count: int) -> None:
     require_memory(_BYTES_PER_COEFFICIENT * float(count), f"an expression with {count:,} coefficients")
+
+
+def require_product(left: Sparse, right: Sparse) -> None:
+    require_coefficients(min(int(np.diff(right.indptr)[left.indices].sum()), left.shape[0] * right.shape[1]))
 
 
 def stack(parts: Sequence[Affine]) -> Affine:

@@ -1,5 +1,6 @@
 """A Program as a Model: a quadratic one if its only atoms are products in the objective."""
 
+import copy
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
@@ -9,30 +10,18 @@ import scipy.sparse as sp
 from nsdp.cones import Cone
 from nsdp.cones.svec import smat_matrix
 from nsdp.core.arrays import Array, Sparse, diagonal, times
-from nsdp.core.patterns import affine_map
 from nsdp.model.base import Model
 from nsdp.model.conic import Conic, LogDet, Norms
-from nsdp.model.cvx.affine import Affine, coefficients, layout
+from nsdp.model.cvx.affine import Affine, layout
+from nsdp.model.cvx.by_products import MOST_WRITTEN_ROWS, ByProducts
 from nsdp.model.cvx.derivatives.chain import Chain, outputs_of
-from nsdp.model.cvx.derivatives.matrix_functions import Spectral, log_det_terms
+from nsdp.model.cvx.derivatives.matrix_functions import MatrixFunction, Spectral, log_det_terms
 from nsdp.model.cvx.derivatives.nonlinear import NonlinearPart
-from nsdp.model.cvx.program import Atom, Differentiable, Program, product
+from nsdp.model.cvx.program import Atom, Program, product
+from nsdp.model.cvx.rows import Rows
 from nsdp.model.quadratic import QuadraticModel
 
 _DEAR_WIDTH = 500  # variables in one matrix function, from which its Hessian takes longer than any test should
-
-
-class Rows:
-    """Stacked Affine vectors as offset + on_x · x + on_t · t(x)."""
-
-    def __init__(self, parts: Sequence[Affine], owner: "Assembled") -> None:
-        self.offset = np.concatenate([[], *(part.offset for part in parts)])
-        self.on_x = coefficients(parts, *owner.variable_layout)
-        self.on_t = coefficients(parts, *owner.atom_layout)
-        self._affine, self._curved = affine_map(self.on_x, self.offset), self.on_t.nnz > 0
-
-    def values(self, x: Array, t: Array) -> Array:
-        return self._affine(x) + self.on_t @ t if self._curved else self._affine(x)
 
 
 class ExpressionModel(Model):
@@ -59,6 +48,13 @@ class ExpressionModel(Model):
     def hessian(self, x: Array, y: Array, z: Array, weight: float = 1.0) -> Sparse:
         return self.nonlinear.hessian(x, self._weights @ np.concatenate([[weight], y, z]))
 
+    def by_products(self) -> Model | None:
+        if not isinstance(self.nonlinear, Chain):
+            return None
+        products, other = ByProducts(self, self._f, self._g, self._c, self.nonlinear), copy.copy(self)
+        vars(other).update(derivatives=products.derivatives, hessian=products.hessian, dear_hessian=True)
+        return other if products.written_rows <= MOST_WRITTEN_ROWS else None
+
 
 class Assembled:
     def __init__(self, program: Program, objective: Affine, convex: bool) -> None:
@@ -72,7 +68,7 @@ class Assembled:
         self._c = self.rows([constraint.rows for constraint in program.scalars + program.matrices])
 
     def rows(self, parts: Sequence[Affine]) -> Rows:
-        return Rows(parts, self)
+        return Rows(parts, self.variable_layout, self.atom_layout)
 
     def model(self) -> Model:
         atoms = self._program.atoms
@@ -143,5 +139,5 @@ def _is_log_det(atom: Atom) -> bool:
 
 def _is_dear(atom: Atom) -> bool:
     terms = (term for argument in atom.arguments for term in argument.terms.values())
-    is_matrix_function = isinstance(atom.function, Differentiable) and atom.function.curved
+    is_matrix_function = isinstance(atom.function, MatrixFunction)
     return is_matrix_function and sum(len(np.unique(term.indices)) for term in terms) > _DEAR_WIDTH

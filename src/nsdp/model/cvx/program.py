@@ -11,13 +11,17 @@ import scipy.sparse as sp
 from nsdp.cones.svec import smat_matrix
 from nsdp.core.arrays import Array, Sparse, identity
 from nsdp.core.errors import InputError
+from nsdp.core.memory import require_memory
+from nsdp.core.operators import Derivative, Operator
 from nsdp.model.cvx.affine import Affine, Symbol
+
+_BYTES_PER_ENTRY = 40  # of dense directions, in the copies that rotating them makes
+_FULL = 0.02  # of its entries; a sparse product with more is slower than a dense one
+_MANY_ZEROS = 1000  # of an entrywise product; fewer cost less to multiply than to leave out
 
 
 class Differentiable:
     """A function that brings its own derivatives. `u` holds its arguments one after another."""
-
-    curved = True  # only a scalar function may be
 
     def value(self, u: Array) -> Array:
         raise NotImplementedError
@@ -25,13 +29,33 @@ class Differentiable:
     def jacobian(self, u: Array) -> Sparse:
         raise NotImplementedError
 
-    def curvature(self, u: Array, directions: Array) -> Array:
-        """(k, k): the second derivatives along k directions, which are (k, len(u))."""
-        raise NotImplementedError
+    def jacobian_operator(self, u: Array) -> Derivative:
+        """Override it where products are cheaper than the entries."""
+        return self.jacobian(u)
+
+    def hessian(self, u: Array, weights: Array) -> Operator | None:
+        """That of weights' value(u). None is zero."""
+        return None
+
+    def hessian_along(self, u: Array, weights: Array, moves: Sparse) -> Sparse:
+        """moves' · hessian · moves, written out. Only the columns of `moves` that are not zero are worked on."""
+        size, used = moves.shape[1], np.unique(moves.indices)
+        if not len(used) or (hessian := self.hessian(u, weights)) is None:
+            return Sparse((size, size))
+        purpose = f"the Hessian of a matrix function of {len(u)} entries and {len(used)} variables"
+        require_memory(_BYTES_PER_ENTRY * len(used) * max(len(u), len(used)), purpose)
+        moves = moves[:, used]
+        directions = moves.toarray(order="F")
+        block = (directions if moves.nnz > _FULL * directions.size else moves).T @ (hessian @ directions)
+        rows, columns = np.meshgrid(used, used, indexing="ij")
+        return Sparse(((block + block.T).ravel() / 2, (rows.ravel(), columns.ravel())), shape=(size, size))
 
 
 class Atom(NamedTuple):
-    """output = function(*arguments), where the function is a Differentiable or builds a CasADi expression."""
+    """output = function(*arguments), where the function is a Differentiable or builds a CasADi expression.
+
+    Atoms that share such a function are evaluated together, with each argument stacked.
+    """
 
     output: Symbol
     function: Callable[..., Any] | Differentiable
@@ -53,6 +77,7 @@ def product(left: Any, right: Any) -> Any:
 
 @dataclass
 class Program:
+    convex: bool = False  # its solvers need all coefficients written out
     starts: dict[Symbol, Array] = field(default_factory=dict)  # one entry per variable
     atoms: list[Atom] = field(default_factory=list)
     equalities: list[Constraint] = field(default_factory=list)
@@ -99,6 +124,10 @@ class Program:
         left, right = (left.spread(size),) * 2 if left is right else (left.spread(size), right.spread(size))
         if not left.terms or not right.terms:
             return left * right.offset if left.terms else right * left.offset
+        if size > _MANY_ZEROS and size - len(used := np.flatnonzero(~(left.is_zero | right.is_zero))) > _MANY_ZEROS:
+            places = Sparse((np.ones(len(used)), (used, np.arange(len(used)))), shape=(size, len(used)))
+            own = left.take(used)
+            return self.multiply(own, own if left is right else right.take(used)).mapped(places)
         return self.atom(product, left, right)
 
     def nonnegative(self, rows: Affine, name: str = "", shape: tuple[int, ...] | None = None) -> Constraint:

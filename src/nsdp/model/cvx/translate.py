@@ -45,7 +45,7 @@ class Translation:
         detached: bool = False,
         parameters: Sequence[Any] = (),
     ) -> None:
-        self.program, self.convex, self._detached, self._split = Program(), convex, detached, form.split
+        self.program, self.convex, self._detached, self._split = Program(convex), convex, detached, form.split
         self.sense = -1.0 if isinstance(form.objective, cp.Maximize) else 1.0
         # By identity, so each entry keeps its expression alive.
         self._seen: dict[tuple[int, int], tuple[Any, Affine]] = {}

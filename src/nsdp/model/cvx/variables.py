@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from nsdp.cones.svec import smat_matrix
-from nsdp.core.arrays import Array, Sparse, finite_array, identity
+from nsdp.core.arrays import Array, Sparse, entry_rows, finite_array, identity, left_times
 from nsdp.core.errors import InputError
 from nsdp.model.cvx.affine import Affine, one_after_another, positions
 from nsdp.model.cvx.program import Program
@@ -30,10 +30,11 @@ def declare(variable: Any, value: Any, program: Program, random: np.random.Gener
         start = _default_start(variable, lower, upper, random)
     else:
         start = finite_array(value, f"the value of {name}").ravel(order="F")
-    entries = program.variable(basis.T @ start).mapped(basis)
+    entries = program.variable(left_times(start, basis)).mapped(basis)
 
     # One bound for each free entry, or a symmetric matrix would get each twice.
-    owners = Sparse(basis.T).indices[Sparse(basis.T).indptr[:-1]]
+    owners = np.full(basis.shape[1], variable.size)
+    np.minimum.at(owners, basis.indices, entry_rows(basis))
     for sign, bound in ((1.0, lower), (-1.0, upper)):
         bounded = owners[np.isfinite(bound[owners])]
         if len(bounded):
@@ -52,10 +53,12 @@ def _is_symmetric(variable: Any) -> bool:
 
 def _basis(variable: Any) -> Sparse:
     """Orthonormal columns that span the variable's values."""
+    if _is_symmetric(variable) and variable.ndim == 2:
+        return smat_matrix(variable.shape[0])
     if _is_symmetric(variable):
         places = one_after_another(variable.shape)
         blocks = Sparse(sp.kron(identity(places.shape[-1]), smat_matrix(variable.shape[-1])))
-        return blocks[np.argsort(places.ravel(order="F"))] if variable.ndim > 2 else smat_matrix(variable.shape[0])
+        return blocks[np.argsort(places.ravel(order="F"))]
     if variable.attributes["diag"]:
         return identity(variable.size)[:, positions(variable.shape).diagonal()]
     if variable.sparse_idx is not None:

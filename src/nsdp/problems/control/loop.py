@@ -7,7 +7,7 @@ import scipy.linalg
 
 from nsdp.core.arrays import Array, largest, norm
 from nsdp.formats.plants import Plant
-from nsdp.linalg.lyapunov_block import LyapunovInverse
+from nsdp.linalg.lyapunov import LyapunovInverse
 
 _POLE_ROUNDING = 1e-15  # times the norm of A: a few units of the last place
 

@@ -30,7 +30,6 @@ class _PiecewiseLinear(Differentiable):
 
     atom: Any
     shapes: list[tuple[int, ...]]
-    curved = False
 
     def _arguments(self, u: Array) -> list[Array]:
         parts = np.split(u, np.cumsum([np.prod(shape, dtype=int) for shape in self.shapes]))

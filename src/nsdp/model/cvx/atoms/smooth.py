@@ -10,15 +10,19 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from nsdp.core.arrays import Array, Sparse
+from nsdp.core.arrays import Array, Sparse, entry_rows
 from nsdp.core.errors import InputError
 from nsdp.core.memory import require_memory
 from nsdp.model.cvx.affine import Affine, positions, require_coefficients, stack
 from nsdp.model.cvx.atoms.linear import broadcast, reduction_targets, summed
 from nsdp.model.cvx.atoms.use import Translator, Use
+from nsdp.model.cvx.derivatives.products import MatrixProduct, SmallProduct
 from nsdp.model.cvx.program import Program, product
 
 _BYTES_PER_SECOND_DERIVATIVE = 200  # CasADi's patterns and colourings, and SciPy's products
+_LARGE_PRODUCT = 25**3  # multiplications; CasADi takes seconds to find the pattern of a larger one's derivatives
+_FEW_TERMS = 0.02  # of those multiplications; so few are cheaper one by one
+_SPREADING, _MANY_COEFFICIENTS = 20, 300_000  # a constant factor that makes so many of each, and so many in all
 
 
 def entrywise(function: Callable[[Any], Any]) -> Translator:
@@ -47,14 +51,14 @@ def atanh(use: Use, u: Affine) -> Affine:
 
 def entr(use: Use, u: Affine) -> Affine:
     _keep_nonnegative(use, u)
-    return -use.program.multiply(u, _logarithm(use.program, _one_where(_is_zero(u), u)))
+    return -use.program.multiply(u, _logarithm(use.program, _one_where(u.is_zero, u)))
 
 
 def rel_entr(use: Use, *arguments: Affine) -> Affine:
     (u, v), program = _spread(use, arguments), use.program
     _keep_nonnegative(use, u)
     _keep_nonnegative(use, v, index=1)
-    top, bottom = _one_where(_is_zero(u), u), _one_where(_is_zero(u) & _is_zero(v), v)
+    top, bottom = _one_where(u.is_zero, u), _one_where(u.is_zero & v.is_zero, v)
     return program.multiply(u, _logarithm(program, top) - _logarithm(program, bottom))
 
 
@@ -107,6 +111,10 @@ def matmul(use: Use, u: Affine, v: Affine) -> Affine:
 
 def matrix_product(program: Program, u: Affine, v: Affine, inner: int) -> Affine:
     rows, columns = u.size // inner, v.size // inner
+    if u.terms and v.terms and rows * inner * columns >= _LARGE_PRODUCT and (few := _by_terms(program, u, v, inner)):
+        return few
+    if _is_worth_keeping(program, u, v, inner):
+        return program.atom(MatrixProduct(rows, inner, columns, bool(u.terms), bool(v.terms)), u, v, size=rows * columns)
     if not u.terms:
         return left_product(Sparse(u.offset.reshape(rows, inner, order="F")), v)
     if not v.terms:
@@ -114,11 +122,35 @@ def matrix_product(program: Program, u: Affine, v: Affine, inner: int) -> Affine
     if rows == columns == 1:
         return program.multiply(u, v).total()
     _require_second_derivatives(2 * rows * inner * columns, f"a product of {rows}×{inner} and {inner}×{columns}")
+    return program.atom(SmallProduct(rows, inner, columns), u, v, size=rows * columns)
 
-    def function(left: Any, right: Any) -> Any:
-        return casadi.vec(casadi.reshape(left, rows, inner) @ casadi.reshape(right, inner, columns))
 
-    return program.atom(function, u, v, size=rows * columns)
+def _by_terms(program: Program, u: Affine, v: Affine, inner: int) -> Affine | None:
+    """(U₀ + U₁)(V₀ + V₁), with constant U₀ and V₀, multiplied out. None unless U₁ V₁ has few terms."""
+    rows, left, right = u.size // inner, np.flatnonzero(u.varies), np.flatnonzero(v.varies)
+    by_inner = Sparse((np.ones(len(right)), (right % inner, right)), shape=(inner, v.size))
+    if np.diff(by_inner.indptr)[left // rows].sum() > _FEW_TERMS * u.size * v.size / inner:
+        return None
+    pairs = by_inner[left // rows]
+    left, right = left[entry_rows(pairs)], pairs.indices
+    U0, V0 = Affine.constant(u.offset), Affine.constant(v.offset)
+    U1, V1 = u - U0, v - V0
+    places = (np.ones(len(left)), (left % rows + rows * (right // inner), np.arange(len(left))))
+    sums = Sparse(places, shape=(rows * v.size // inner, len(left)))
+    linear = matrix_product(program, U0, v, inner) + matrix_product(program, U1, V0, inner)
+    return linear + program.multiply(U1.take(left), V1.take(right)).mapped(sums)
+
+
+def _is_worth_keeping(program: Program, u: Affine, v: Affine, inner: int) -> bool:
+    """Whether the product of two matrices stays one atom, in place of being multiplied out entry by entry."""
+    rows, columns = u.size // inner, v.size // inner
+    if program.convex or min(rows, columns) == 1 or not (u.terms or v.terms):
+        return False
+    if u.terms and v.terms:
+        return rows * inner * columns >= _LARGE_PRODUCT
+    constant, varying = (v, u) if u.terms else (u, v)
+    per_entry = np.count_nonzero(constant.offset) / inner
+    return per_entry > _SPREADING and per_entry * sum(term.nnz for term in varying.terms.values()) > _MANY_COEFFICIENTS
 
 
 def kron(use: Use, u: Affine, v: Affine) -> Affine:
@@ -181,13 +213,13 @@ def reduced(use: Use, u: Affine, reduce: Callable[[Any], Any]) -> Affine:
 
 
 def left_product(matrix: Sparse, v: Affine) -> Affine:
-    (height, inner), used = matrix.shape, np.flatnonzero(~_is_zero(v))
+    (height, inner), used = matrix.shape, np.flatnonzero(~v.is_zero)
     column, row = np.divmod(used, inner)
     return _scattered(v.take(used), Sparse(matrix.T), row, height * column, 1, height * (v.size // inner))
 
 
 def right_product(u: Affine, matrix: Sparse) -> Affine:
-    height, used = u.size // matrix.shape[0], np.flatnonzero(~_is_zero(u))
+    height, used = u.size // matrix.shape[0], np.flatnonzero(~u.is_zero)
     column, row = np.divmod(used, height)
     return _scattered(u.take(used), matrix, column, row, height, height * matrix.shape[1])
 
@@ -240,10 +272,6 @@ def _keep_nonnegative(use: Use, u: Affine, index: int = 0) -> None:
 
 def _require_second_derivatives(count: int, atom: str) -> None:
     require_memory(_BYTES_PER_SECOND_DERIVATIVE * float(count), f"{atom}, with {count:,} second derivatives,")
-
-
-def _is_zero(vector: Affine) -> Array:
-    return (vector.offset == 0) & ~vector.varies
 
 
 def _one_where(zero: Array, vector: Affine) -> Affine:

@@ -1,6 +1,7 @@
 """The outputs t(x) of a program's atoms, where some bring their own derivatives and the rest are CasADi's.
 
-The atoms fall into stages. Each is a function of x and of the stages before it, and the chain rule joins them.
+The atoms fall into stages. Each is a function of x and of the stages before it, and the chain rule joins them: as
+sparse matrices, or in a `Linearised` as products with vectors.
 """
 
 import itertools
@@ -9,19 +10,18 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from nsdp.core.arrays import Array, Sparse, identity
-from nsdp.core.memory import require_memory
-from nsdp.model.cvx.affine import Symbol, coefficients
+from nsdp.core.arrays import Array, Sparse, identity, times
+from nsdp.core.clock import check_time
+from nsdp.core.operators import Derivative, Operator
+from nsdp.model.cvx.affine import Symbol, coefficients, require_product
 from nsdp.model.cvx.derivatives.nonlinear import NonlinearPart
 from nsdp.model.cvx.program import Atom, Differentiable
-
-_BYTES_PER_ENTRY = 40  # of the dense directions, in the copies that rotating them makes
 
 
 class _OwnStage:
     def __init__(self, atom: Atom, function: Differentiable, columns: Mapping[Symbol, int], size: int) -> None:
         self._function, self._B = function, coefficients(atom.arguments, columns, size)
-        self._b = np.concatenate([argument.offset for argument in atom.arguments])
+        self._Bt, self._b = self._B.T, np.concatenate([argument.offset for argument in atom.arguments])
 
     def values(self, x: Array) -> Array:
         return self._function.value(self._B @ x + self._b)
@@ -30,43 +30,59 @@ class _OwnStage:
         return self._function.jacobian(self._B @ x + self._b) @ self._B
 
     def hessian_along(self, x: Array, weights: Array, inner: Sparse) -> Sparse:
-        """Only the directions in which some variable moves the arguments are formed."""
-        size, moves = inner.shape[1], Sparse(self._B @ inner)
-        if not self._function.curved or not weights.any() or not len(used := np.unique(moves.indices)):
-            return Sparse((size, size))
-        purpose = f"the Hessian of a matrix function of {moves.shape[0]} entries and {len(used)} variables"
-        require_memory(_BYTES_PER_ENTRY * len(used) * max(moves.shape[0], len(used)), purpose)
-        block = weights[0] * self._function.curvature(self._B @ x + self._b, moves[:, used].T.toarray())
-        rows, columns = np.meshgrid(used, used, indexing="ij")
-        return Sparse((block.ravel(), (rows.ravel(), columns.ravel())), shape=(size, size))
+        return self._function.hessian_along(self._B @ x + self._b, weights, times(self._B, inner))
+
+    def jacobian_operator(self, x: Array) -> Derivative:
+        local = self._function.jacobian_operator(self._B @ x + self._b)
+        transposed, shape = local.T, (local.shape[0], len(x))
+        return Operator(shape, lambda steps: local @ (self._B @ steps), lambda rows: self._Bt @ (transposed @ rows))
+
+    def hessian_operator(self, x: Array, weights: Array) -> Derivative | None:
+        if (local := self._function.hessian(self._B @ x + self._b, weights)) is None:
+            return None
+
+        def product(steps: Array) -> Array:
+            return self._Bt @ (local @ (self._B @ steps))
+
+        return Operator((len(x), len(x)), product, product)
 
 
 class _CasadiStage(NonlinearPart):
+    jacobian_operator, hessian_operator = NonlinearPart.jacobian, NonlinearPart.hessian
+
     def hessian_along(self, x: Array, weights: Array, inner: Sparse) -> Sparse:
         return Sparse(inner.T @ (self.hessian(x, weights) @ inner))
 
 
 class Chain:
+    """`spans` gives the place of each stage's outputs in the extended vector (x, t)."""
+
     def __init__(self, atoms: Sequence[Atom], columns: Mapping[Symbol, int], size: int) -> None:
-        self._stages: list[_OwnStage | _CasadiStage] = []
-        self._widths, columns = [size], dict(columns)  # of each stage's input, and at last of x and t together
+        self.stages: list[_OwnStage | _CasadiStage] = []
+        self.spans: list[slice] = []
+        columns = dict(columns)
         for _, group in itertools.groupby(
             atoms, lambda atom: isinstance(atom.function, Differentiable) and atom.output
         ):
             first, *_ = members = list(group)
             if isinstance(first.function, Differentiable):
-                self._stages.append(_OwnStage(first, first.function, columns, size))
+                self.stages.append(_OwnStage(first, first.function, columns, size))
             else:
-                self._stages.append(_CasadiStage(members, columns, size))
+                self.stages.append(_CasadiStage(members, columns, size))
             for atom in members:
                 columns[atom.output], size = size, size + atom.output.size
-            self._widths.append(size)
+            self.spans.append(slice(columns[first.output], size))
 
     def values(self, x: Array) -> Array:
-        return self._extended(x)[len(x) :]
+        return self.extended(x)[len(x) :]
+
+    def extended(self, x: Array) -> Array:
+        for stage in self.stages:
+            x = np.append(x, stage.values(x))
+        return x
 
     def jacobian(self, x: Array) -> Sparse:
-        return self._total(self._local_jacobians(self._extended(x)))[len(x) :]
+        return self._total(self._local_jacobians(self.extended(x)))[len(x) :]
 
     def jacobians(self, rows: Sequence[tuple[Sparse, Sparse]]) -> Callable[[Array], list[Sparse]]:
         """Those of on_x · x + on_t · t(x), for each pair (on_x, on_t)."""
@@ -79,28 +95,80 @@ class Chain:
 
     def hessian(self, x: Array, weights: Array) -> Sparse:
         """Of weights' t(x)."""
-        extended, result = self._extended(x), Sparse((len(x), len(x)))
+        extended, result = self.extended(x), Sparse((len(x), len(x)))
         local = self._local_jacobians(extended)
-        total, adjoints = self._total(local), np.append(np.zeros(len(x)), weights)
-        for stage, jacobian, (first, end) in reversed([*zip(self._stages, local, itertools.pairwise(self._widths))]):
-            result += stage.hessian_along(extended[:first], adjoints[first:end], total[:first])
-            adjoints[:first] += adjoints[first:end] @ jacobian
+        total, adjoints = self._total(local[:-1]), np.append(np.zeros(len(x)), weights)
+        for stage, jacobian, span in reversed([*zip(self.stages, local, self.spans)]):
+            if adjoints[span].any():
+                check_time()
+                result += stage.hessian_along(extended[: span.start], adjoints[span], total[: span.start])
+                adjoints[: span.start] += adjoints[span] @ jacobian
         return result
 
-    def _extended(self, x: Array) -> Array:
-        for stage in self._stages:
-            x = np.append(x, stage.values(x))
-        return x
-
     def _local_jacobians(self, extended: Array) -> list[Sparse]:
-        return [stage.jacobian(extended[:width]) for stage, width in zip(self._stages, self._widths)]
+        return [stage.jacobian(extended[: span.start]) for stage, span in zip(self.stages, self.spans)]
 
     def _total(self, local: list[Sparse]) -> Sparse:
-        """The Jacobian of x and t together."""
-        total = identity(self._widths[0])
+        """The Jacobian of x and of those stages together."""
+        total = identity(self.spans[0].start)
         for jacobian in local:
+            check_time()
+            require_product(jacobian, total)
             total = sp.vstack([total, jacobian @ total], format="csr")
         return total
+
+
+class Linearised:
+    """The products of a chain's derivatives at x with the columns of a matrix."""
+
+    def __init__(self, chain: Chain, x: Array) -> None:
+        self.x, self._chain, self._extended = x, chain, chain.extended(x)
+        self._local = [
+            stage.jacobian_operator(self._extended[: span.start]) for stage, span in zip(chain.stages, chain.spans)
+        ]
+        self._transposed = [local.T for local in self._local]
+
+    def forward(self, steps: Array) -> Array:
+        """(n, k) → (len(t), k)."""
+        return self._changes(steps, len(self._local))[len(self.x) :]
+
+    def backward(self, weights: Array) -> Array:
+        """(len(t), k) → (n, k)."""
+        return self._pulled_back(np.vstack([np.zeros((len(self.x), weights.shape[1])), weights]))[: len(self.x)]
+
+    def hessian(self, weights: Array) -> Operator:
+        """Of weights' t(x)."""
+        chain, size = self._chain, len(self.x)
+        adjoints = self._pulled_back(np.append(np.zeros(size), weights)[:, None])[:, 0]
+        curvatures = [
+            stage.hessian_operator(self._extended[: span.start], adjoints[span])
+            for stage, span in zip(chain.stages, chain.spans)
+        ]
+
+        def product(steps: Array) -> Array:
+            changes = self._changes(steps, len(curvatures) - 1)
+            forces = np.zeros_like(changes)
+            for curvature, span in zip(curvatures, chain.spans):
+                if curvature is not None:
+                    forces[: span.start] += curvature @ changes[: span.start]
+            return self._pulled_back(forces)[:size]
+
+        return Operator((size, size), product, product)
+
+    def _changes(self, steps: Array, stages: int) -> Array:
+        """Those of x and of the first stages."""
+        changes = np.zeros((len(self._extended), steps.shape[1]))
+        changes[: len(steps)] = steps
+        for local, span in zip(self._local[:stages], self._chain.spans):
+            changes[span] = local @ changes[: span.start]
+        return changes
+
+    def _pulled_back(self, adjoints: Array) -> Array:
+        """The reverse sweep over the extended vector, in place."""
+        for transposed, span in reversed([*zip(self._transposed, self._chain.spans)]):
+            if adjoints[span].any():
+                adjoints[: span.start] += transposed @ adjoints[span]
+        return adjoints
 
 
 def outputs_of(atoms: Sequence[Atom], columns: Mapping[Symbol, int], size: int) -> Chain | NonlinearPart:

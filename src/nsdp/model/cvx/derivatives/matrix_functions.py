@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nsdp.core.arrays import Array, Sparse
+from nsdp.core.operators import Operator
 from nsdp.model.cvx.program import Differentiable
 
 Terms = Callable[[Array], tuple[float, Array, Array]]
@@ -33,11 +34,6 @@ def _positive(values: Array) -> Array:
     return values if values[0] > 0 else np.full(len(values), np.nan)
 
 
-def _pairwise(left: Array, right: Array) -> Array:
-    """The inner products of two stacks of matrices."""
-    return left.reshape(len(left), -1) @ right.reshape(len(right), -1).T
-
-
 def _log_slopes(a: Array, b: Array) -> Array:
     """(log a − log b) / (a − b), without cancellation."""
     low, high = np.minimum(a, b), np.maximum(a, b)
@@ -45,8 +41,28 @@ def _log_slopes(a: Array, b: Array) -> Array:
     return np.where(excess > 0, np.log1p(excess) / np.where(excess > 0, excess, 1), 1) / low
 
 
+class MatrixFunction(Differentiable):
+    """A scalar function, whose Hessian is dense."""
+
+    def curvature(self, u: Array) -> Callable[[Array], Array]:
+        """The Hessian's product with each of k directions, (k, len(u))."""
+        raise NotImplementedError
+
+    def hessian(self, u: Array, weights: Array) -> Operator:
+        curvature = self.curvature(u)
+
+        def product(columns: Array) -> Array:
+            return weights[0] * curvature(columns.T).T
+
+        return Operator((len(u), len(u)), product, product)
+
+
+def _flattened(*stacks: Array) -> Array:
+    return np.hstack([stack.reshape(len(stack), -1) for stack in stacks])
+
+
 @dataclass(frozen=True)
-class Spectral(Differentiable):
+class Spectral(MatrixFunction):
     """`terms` maps the ascending eigenvalues to the value, f'(λ), and the divided differences of f'."""
 
     order: int
@@ -59,10 +75,10 @@ class Spectral(Differentiable):
         values, Q = _spectrum(u, self.order)
         return Sparse(((Q * self.terms(values)[1]) @ Q.T).reshape(1, -1))
 
-    def curvature(self, u: Array, directions: Array) -> Array:
+    def curvature(self, u: Array) -> Callable[[Array], Array]:
         values, Q = _spectrum(u, self.order)
-        rotated = Q.T @ _symmetric(directions, self.order) @ Q
-        return _pairwise(rotated * self.terms(values)[2], rotated)
+        differences = self.terms(values)[2]
+        return lambda directions: _flattened(Q @ (differences * (Q.T @ _symmetric(directions, self.order) @ Q)) @ Q.T)
 
 
 def log_det_terms(values: Array) -> tuple[float, Array, Array]:
@@ -93,7 +109,7 @@ def largest_terms(count: float) -> Terms:
 
 
 @dataclass(frozen=True)
-class CrossEntropy(Differentiable):
+class CrossEntropy(MatrixFunction):
     """tr(X log Y), of X and then Y."""
 
     order: int
@@ -113,20 +129,24 @@ class CrossEntropy(Differentiable):
         parts = (Q * np.log(values)) @ Q.T, Q @ (_log_slopes(values[:, None], values) * X) @ Q.T
         return Sparse(np.reshape(parts, (1, -1)))
 
-    def curvature(self, u: Array, directions: Array) -> Array:
+    def curvature(self, u: Array) -> Callable[[Array], Array]:
         values, Q, X = self._rotated(u)
-        dX, dY = (Q.T @ _symmetric(part, self.order) @ Q for part in np.split(directions, 2, axis=1))
         low, middle, high = np.sort(np.broadcast_arrays(values[:, None, None], values[:, None], values), axis=0)
         apart = high - low > _CLUSTERED * high
         quotients = (_log_slopes(high, middle) - _log_slopes(middle, low)) / np.where(apart, high - low, 1)
         second = np.where(apart, quotients, -4.5 / (low + middle + high) ** 2)
-        bent = np.einsum("ikj,aik->akj", second * X[:, None, :], dY, optimize=True)
-        half = _pairwise(dX * _log_slopes(values[:, None], values) + bent, dY)
-        return half + half.T
+        first = _log_slopes(values[:, None], values)
+
+        def product(directions: Array) -> Array:
+            dX, dY = (Q.T @ _symmetric(part, self.order) @ Q for part in np.split(directions, 2, axis=1))
+            bent = np.einsum("ikj,aik->akj", second * X[:, None, :], dY, optimize=True)
+            return _flattened(Q @ (first * dY) @ Q.T, Q @ (first * dX + bent + bent.mT) @ Q.T)
+
+        return product
 
 
 @dataclass(frozen=True)
-class MatrixFraction(Differentiable):
+class MatrixFraction(MatrixFunction):
     """tr(U' P⁻¹ U), of U and then P."""
 
     order: int
@@ -144,7 +164,12 @@ class MatrixFraction(Differentiable):
         W = self._solved(u)[1]
         return Sparse(np.append(2 * W.ravel(order="F"), -W @ W.T)[None])
 
-    def curvature(self, u: Array, directions: Array) -> Array:
-        (root, W), (dU, dP) = self._solved(u), np.split(directions, [-(self.order**2)], axis=1)
-        changes = root @ (dU.reshape(len(dU), -1, self.order).mT - _symmetric(dP, self.order) @ W)
-        return 2 * _pairwise(changes, changes)
+    def curvature(self, u: Array) -> Callable[[Array], Array]:
+        root, W = self._solved(u)
+
+        def product(directions: Array) -> Array:
+            dU, dP = np.split(directions, [-(self.order**2)], axis=1)
+            dW = root @ (root @ (dU.reshape(len(dU), -1, self.order).mT - _symmetric(dP, self.order) @ W))
+            return _flattened(2 * dW.mT, -dW @ W.T - W @ dW.mT)
+
+        return product

@@ -15,7 +15,7 @@ import scipy.sparse as sp
 
 from nsdp.core.arrays import Array, Sparse, times
 from nsdp.core.patterns import affine_map, sandwich, with_data
-from nsdp.model.cvx.affine import Symbol, coefficients
+from nsdp.model.cvx.affine import Affine, Symbol, coefficients, layout
 from nsdp.model.cvx.program import Atom
 
 Entries = Callable[..., Array]
@@ -29,25 +29,28 @@ class NonlinearPart:
     """Build it while holding `CASADI`."""
 
     def __init__(self, atoms: Sequence[Atom], columns: Mapping[Symbol, int], size: int) -> None:
-        arguments = [argument for atom in atoms for argument in dict.fromkeys(atom.arguments)]
+        batches = [(batch, _stacked_arguments(batch)) for batch in _batches(atoms)]
+        arguments = [part for _, stacks in batches for stack in dict.fromkeys(stacks) for part in stack]
         self._B = coefficients(arguments, columns, size)
         self._b = np.concatenate([argument.offset for argument in arguments])
         self._arguments = affine_map(self._B, self._b)
         self._u = casadi.MX.sym("u", len(self._b))
-        pieces = iter(casadi.vertsplit(self._u, np.cumsum([0, *(a.size for a in arguments)]).tolist()))
-        outputs: dict[Symbol, Any] = {}
-        for atom in atoms:
-            inputs = {}
-            for argument in dict.fromkeys(atom.arguments):
-                inputs[argument] = next(pieces)
-                for symbol, term in argument.terms.items():
-                    if symbol in outputs:
-                        inputs[argument] += casadi.mtimes(
-                            casadi.DM(sp.csc_matrix(term).sorted_indices()), outputs[symbol]
-                        )
-            assert callable(atom.function)
-            outputs[atom.output] = atom.function(*(inputs[argument] for argument in atom.arguments))
-        self._t = casadi.densify(casadi.vertcat(*outputs.values()))
+        sizes = [sum(part.size for part in stack) for _, stacks in batches for stack in dict.fromkeys(stacks)]
+        pieces = iter(casadi.vertsplit(self._u, np.cumsum([0, *sizes]).tolist()))
+        outputs: list[Any] = []  # of each batch
+        layouts = [layout([atom.output for atom in batch]) for batch, _ in batches]
+        batch_of = {symbol: number for number, (firsts, _) in enumerate(layouts) for symbol in firsts}
+        for batch, stacks in batches:
+            inputs = {stack: next(pieces) for stack in dict.fromkeys(stacks)}
+            for stack in inputs:
+                for inner in dict.fromkeys(batch_of[s] for part in stack for s in part.terms if s in batch_of):
+                    inputs[stack] += casadi.mtimes(_as_casadi(coefficients(stack, *layouts[inner])), outputs[inner])
+            assert callable(batch[0].function)
+            outputs.append(batch[0].function(*(inputs[stack] for stack in stacks)))
+        self._t = casadi.densify(casadi.vertcat(*outputs))
+        if (order := list(batch_of)) != [atom.output for atom in atoms]:
+            firsts = layout(order)[0]
+            self._t = self._t[np.concatenate([firsts[a.output] + np.arange(a.output.size) for a in atoms]).tolist()]
         self._values = _compile([self._u], self._t)
 
     def values(self, x: Array) -> Array:
@@ -87,6 +90,25 @@ class NonlinearPart:
             second = casadi.jacobian(gradient, self._u, {"symmetric": sparse})
             pattern, entries = _compile_sparse([self._u, weights], second)
         return sandwich(Sparse(self._B.T), pattern, self._B, Sparse((size, size))), entries
+
+
+def _batches(atoms: Sequence[Atom]) -> list[list[Atom]]:
+    """Group the atoms that share a function and a depth of nesting. A chain in time then has a graph of a few nodes."""
+    depths: dict[Symbol, int] = {}
+    batches: dict[tuple[int, Any, int], list[Atom]] = {}
+    for atom in atoms:
+        inner = (depths.get(symbol, 0) for argument in atom.arguments for symbol in argument.terms)
+        depths[atom.output] = depth = 1 + max(inner, default=0)
+        batches.setdefault((depth, atom.function, len(set(atom.arguments))), []).append(atom)
+    return [batches[key] for key in sorted(batches, key=lambda key: key[0])]
+
+
+def _stacked_arguments(batch: list[Atom]) -> list[tuple[Affine, ...]]:
+    return list(zip(*(atom.arguments for atom in batch)))
+
+
+def _as_casadi(matrix: Sparse) -> Any:
+    return casadi.DM(sp.csc_matrix(matrix).sorted_indices())
 
 
 def _compile(inputs: list[Any], output: Any) -> Entries:

@@ -1,0 +1,131 @@
+"""The Newton system of a model with large matrix variables, solved with products alone.
+
+`structure` finds those variables. `coordinates` changes to variables in which the Newton matrix is near I, with one of
+the `frames` for each matrix: the eigenbasis of its bounds, or its elimination through a block that is a `pencil`.
+`subspace` solves the system there. The structure serves only as a preconditioner, so a poor fit costs time, not truth.
+"""
+
+import contextlib
+from collections.abc import Callable
+
+import numpy as np
+
+from nsdp.core.arrays import Array, Sparse
+from nsdp.core.counting import count_factorisation
+from nsdp.core.memory import require_memory
+from nsdp.core.operators import Derivative
+from nsdp.linalg.factor import factor
+from nsdp.linalg.krylov.coordinates import Coordinates
+from nsdp.linalg.krylov.structure import MatrixVariable
+from nsdp.linalg.krylov.subspace import Subspace
+from nsdp.linalg.newton_system import Direction, Matrices, NewtonSystem
+
+_ACCURACY = 3e-3  # of a step; the decrement has the square of this error
+_PROBES = 6  # products that scale the other variables: one for each if they are so few, and else random ones
+_CHUNK = 16  # rows of G that are dense at once
+_DEPENDENT = 1e-13  # of its diagonal is added to the equalities' Schur complement, in case rows repeat
+
+
+class KrylovSystem(NewtonSystem):
+    """The inertia is not known beforehand. Negative curvatures that a solve meets are replaced by `convex` ones.
+
+    With equalities the coordinates go on with s = √σ dy, and the subspace lies in the null space of G dx + √σ s.
+    """
+
+    def __init__(self, variables: list[MatrixVariable]) -> None:
+        self.variables = variables
+        self._scale: Array | None = None  # of the other variables, at the last point
+        self.convex: Callable[[Array], Array] = np.abs
+
+    def factor(self, shift: Array | float = 0.0) -> bool:
+        self._prepare(shift, rescale=True)
+        return True
+
+    def _prepare(self, shift: Array | float, rescale: bool) -> None:
+        count_factorisation()
+        self._At, self._shift = self.matrices.A.T, shift + np.zeros(self.matrices.A.shape[1])
+        self._coordinates = Coordinates(self.matrices, self._shift, self.variables)
+        if self._scale is not None:
+            self._coordinates.scale = self._scale.copy()
+        if rescale:
+            self._scale_others()
+        self._factor_equalities()
+        self._subspace = Subspace(self._rows.shape[1], self._product, self._project, self.convex)
+
+    def _times(self, coordinates: Array) -> Array:
+        """H + shift + A'VA in the new coordinates, on each row."""
+        (H, _, A, V, _), steps = self.matrices, self._coordinates.push(coordinates)
+        weighted = np.array([V(change) for change in (A @ steps.T).T])
+        forces = self._At @ weighted.T + (0 if H is None else H @ steps.T)
+        return self._coordinates.pull(forces.T + self._shift * steps)
+
+    def _product(self, vector: Array) -> Array:
+        size = self._coordinates.size
+        return np.append(self._times(vector[None, :size])[0], vector[size:])
+
+    def _scale_others(self) -> None:
+        """Give each about unit curvature, where its ties to the matrices count too."""
+        own, random = self._coordinates, np.random.default_rng(0)
+        if not (count := len(own.others)):
+            return
+        first, is_few = own.size - count, count <= _PROBES
+        for _ in range(1 if is_few or self._scale is not None else 2):  # at first the largest column hides the rest
+            probes = np.zeros((min(count, _PROBES), own.size))
+            probes[:, first:] = np.eye(count) if is_few else random.choice([-1.0, 1.0], (_PROBES, count))
+            ties, images = np.split(self._times(probes), [first], axis=1)
+            sizes = np.abs(images.diagonal()) + np.vecdot(ties, ties) if is_few else np.sqrt(np.mean(images**2, axis=0))
+            own.scale /= np.sqrt(np.where(sizes > 0, sizes, 1))
+        self._scale = own.scale
+
+    def _factor_equalities(self) -> None:
+        G, size = self.matrices.G, self._coordinates.size
+        count = G.shape[0]
+        require_memory(8.0 * count * size, f"the Schur complement of {count} equalities")
+        self._rows = np.zeros((count, size + count))
+        for first in range(0, count, _CHUNK):
+            self._rows[first : first + _CHUNK, :size] = self._coordinates.pull(G[first : first + _CHUNK].toarray())
+        self._rows[:, size:] = np.diag(np.sqrt(self.matrices.sigma + np.zeros(count)))
+        schur = self._rows @ self._rows.T
+        sizes = np.where(schur.diagonal() > 0, schur.diagonal(), 1)
+        if count and not (solve := factor(schur, Sparse((0, count)), np.zeros(0), _DEPENDENT * sizes)):
+            raise np.linalg.LinAlgError("the equalities' Schur complement is not positive definite")
+        self._schur = solve if count else np.copy
+
+    def _project(self, vector: Array) -> Array:
+        return vector - self._schur(self._rows @ vector) @ self._rows if len(self._rows) else vector
+
+    def solve(self, a: Array, b: Array, c: Array) -> Direction:
+        right = np.append(self._coordinates.pull(self.matrices.force(a, c)[None])[0], 0 * b)
+        particular = self._schur(b) @ self._rows
+        if b.any():
+            right -= self._product(particular)
+        free, image, residual = self._subspace.solve(right, _ACCURACY)
+        dx = self._step(particular + free)
+        # An eliminated block's multiplier takes up the residual, which then spoils the centring and not ∇L.
+        dz = self.matrices.dual_step(c, dx) - self._coordinates.on_blocks(residual[None])[0]
+        return dx, self._schur(self._rows @ (image - right)), dz
+
+    def _step(self, vector: Array) -> Array:
+        return self._coordinates.push(vector[None, : self._coordinates.size])[0]
+
+    def downhill(self) -> tuple[float, Array] | None:
+        """The most negative curvature that the solves have met, and its direction."""
+        found = self._subspace.downhill
+        return found and (found[0], self._step(self._subspace.vector(found[1])))
+
+    def restoring_step(self, G: Sparse, A: Derivative, dg: Array, dc: Array) -> Array:
+        """Where every matrix is eliminated, its bounds are left out: the preconditioner is then all but exact."""
+        if not len(dg) and all(own.pencil is not None for own in self.variables):
+            bounds = [block for own in self.variables for block in own.bounds]
+            system, shift = KrylovSystem(self.variables), 0 * self._shift
+            shift[self._coordinates.others] = self._shift[self._coordinates.others]
+            system.assemble(Matrices(None, G, A, self.matrices.V.without(bounds)))
+            with contextlib.suppress(np.linalg.LinAlgError):
+                system._scale = self._scale
+                system._prepare(shift, rescale=False)
+                return system.solve(np.zeros(A.shape[1]), dg, dc)[0]
+        return super().restoring_step(G, A, dg, dc)
+
+    @property
+    def restores_exactly(self) -> bool:
+        return all(own.is_determined(self.matrices.V.cone) for own in self.variables)

@@ -1,0 +1,63 @@
+"""Finding a model's large matrix variables, and deciding whether they make a Krylov method the cheaper one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nsdp.cones import Cone
+from nsdp.core.arrays import Array, Sparse, entry_rows
+from nsdp.core.operators import Derivative, Operator, known_entries
+from nsdp.linalg.cost import widest_block
+from nsdp.linalg.krylov.pencil import Pencil
+
+_LEAST_ORDER = 25  # below it the dense factorisation is as fast
+_MOST_BLOCKS = 12  # of that order; with more, the Newton matrix is sparse in their variables
+_WIDE = 1500  # variables in one block; a dense step then takes as long as many poorly preconditioned products
+_MOST_EQUALITIES = 1000  # their Schur complement is formed
+
+
+class MatrixVariable(NamedTuple):
+    """A symmetric P with svec(P) = x[variables]. Blocks go by their numbers in the cone."""
+
+    variables: Array
+    bounds: dict[int, float]  # the blocks in which P stands alone, as in P ⪰ 0, each with its factor
+    pencil: int | None  # the one other block that depends on P, if that is a Pencil
+
+    def is_determined(self, cone: Cone) -> bool:
+        """Whether that block has no more entries than P, so that P can give it any value."""
+        return self.pencil is not None and np.diff(cone.starts)[self.pencil] == len(self.variables)
+
+
+def matrix_variables(cone: Cone, G: Sparse, A: Derivative) -> list[MatrixVariable]:
+    """Those that a Krylov method would precondition, or none if the Newton matrix is better formed."""
+    large = np.flatnonzero(cone.block_orders >= _LEAST_ORDER).tolist()
+    if not 0 < len(large) <= _MOST_BLOCKS or G.shape[0] > _MOST_EQUALITIES:
+        return []
+    entries, found = known_entries(A), dict[bytes, MatrixVariable]()
+    for block in large:
+        if alone := _standing_alone(entries[cone.rows(block)]):
+            variables, factor = alone
+            found.setdefault(variables.tobytes(), MatrixVariable(variables, {}, None)).bounds[block] = factor
+    if not found or np.bincount(np.concatenate([own.variables for own in found.values()])).max() > 1:
+        return []
+    matrices = [own._replace(pencil=_pencil_block(cone, A, own, large)) for own in found.values()]
+    if isinstance(A, Operator) or (not G.shape[0] and all(own.is_determined(cone) for own in matrices)):
+        return matrices
+    return matrices if widest_block(cone, entries) > _WIDE else []
+
+
+def _standing_alone(rows: Sparse) -> tuple[Array, float] | None:
+    """Find in each row one variable that no other row has, all with the same factor."""
+    is_own = np.bincount(rows.indices)[rows.indices] == 1
+    if not np.array_equal(entry_rows(rows)[is_own], np.arange(rows.shape[0])):
+        return None
+    factors = rows.data[is_own]
+    return (rows.indices[is_own], float(factors[0])) if factors[0] and np.allclose(factors / factors[0], 1) else None
+
+
+def _pencil_block(cone: Cone, A: Derivative, matrix: MatrixVariable, large: list[int]) -> int | None:
+    step = np.zeros(A.shape[1])
+    step[matrix.variables] = np.random.default_rng(0).standard_normal(len(matrix.variables))
+    moved = cone.block_sums(np.abs(A @ step)) > 0
+    others = [block for block in large if moved[block] and block not in matrix.bounds]
+    return others[0] if len(others) == 1 and Pencil.of(A, cone.rows(others[0]), matrix.variables) else None

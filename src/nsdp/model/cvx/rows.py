@@ -1,0 +1,28 @@
+"""The objective or the constraints of a program, as one vector."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from nsdp.core.arrays import Array
+from nsdp.core.patterns import affine_map
+from nsdp.model.cvx.affine import Affine, Symbol, coefficients
+
+Layout = tuple[Mapping[Symbol, int], int]
+
+
+class Rows:
+    """Stacked Affine vectors as offset + on_x · x + on_t · t(x)."""
+
+    def __init__(self, parts: Sequence[Affine], variables: Layout, atoms: Layout) -> None:
+        self.offset = np.concatenate([[], *(part.offset for part in parts)])
+        self.on_x, self.on_t = coefficients(parts, *variables), coefficients(parts, *atoms)
+        self._affine, self._curved = affine_map(self.on_x, self.offset), self.on_t.nnz > 0
+
+    @cached_property
+    def is_curved(self) -> Array:
+        return np.diff(self.on_t.indptr) > 0
+
+    def values(self, x: Array, t: Array) -> Array:
+        return self._affine(x) + self.on_t @ t if self._curved else self._affine(x)

@@ -165,16 +165,21 @@ class Barrier:
     def _system(self) -> _Linearisation:
         point, y, z = self.current.point, self.current.y, self.current.z
         scaling = NesterovTodd(point.cone, point.c, z)
-        H = point.hessian(y, z - self.mu * self.confinement.price)
+        z = z - self.mu * self.confinement.price
         pull = self.mu * self.confinement.pull(point)
         sigma = norm(self._D * point.g) / self.rho / self._D**2
         reach = _reach(point)
         assumed_curvature = max(largest(point.gradient * reach), self.mu) / reach**2
         added, newton = pull + self._damping * assumed_curvature * self._is_held, self._newton
-        newton.assemble(Matrices(H, point.G, point.A, scaling.operator(), sigma))
+        matrices = Matrices(None, point.G, point.A, scaling.operator(), sigma)
         if isinstance(newton, KrylovSystem):
+            # An error δ in the adjoint equation would show as a false curvature of δ² / μ.
+            newton.assemble(matrices)
+            z = z + newton.adjoint_step(point.lagrangian_gradient(y, z) + pull * point.x)
+            newton.matrices = matrices._replace(H=point.hessian(y, z))
             correction = self._correct.by_products(newton, added, self._right_side(self._gradient(scaling)))
         else:
+            newton.assemble(matrices._replace(H=point.hessian(y, z)))
             correction = self._correct(newton, added, assumed_curvature)
         return _Linearisation(scaling, newton, *correction)
 

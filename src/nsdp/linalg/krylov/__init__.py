@@ -10,12 +10,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from nsdp.core.arrays import Array, Sparse
+from nsdp.core.arrays import Array, Sparse, left_times
 from nsdp.core.counting import count_factorisation
 from nsdp.core.memory import require_memory
 from nsdp.core.operators import Derivative
 from nsdp.linalg.factor import factor
 from nsdp.linalg.krylov.coordinates import Coordinates
+from nsdp.linalg.krylov.frames import Eigenbasis, Elimination
 from nsdp.linalg.krylov.structure import MatrixVariable
 from nsdp.linalg.krylov.subspace import Subspace
 from nsdp.linalg.newton_system import Direction, Matrices, NewtonSystem
@@ -37,6 +38,18 @@ class KrylovSystem(NewtonSystem):
         self._scale: Array | None = None  # of the other variables, at the last point
         self.convex: Callable[[Array], Array] = np.abs
 
+    def assemble(self, matrices: Matrices) -> None:
+        self.matrices = matrices
+        self._eliminations = [Elimination.of(matrices, own) for own in self.variables]
+        self._V = matrices.V.without([frame.block for frame in self._eliminations if frame])
+
+    def adjoint_step(self, force: Array) -> Array:
+        """The dz in the eliminated blocks for which A'dz equals `force` in their matrices."""
+        step = np.zeros(self.matrices.A.shape[0])
+        for frame in filter(None, self._eliminations):
+            step[frame.rows] = frame.multiplier(frame.pull(force[None, frame.variables]))[0]
+        return step
+
     def factor(self, shift: Array | float = 0.0) -> bool:
         self._prepare(shift, rescale=True)
         return True
@@ -44,7 +57,9 @@ class KrylovSystem(NewtonSystem):
     def _prepare(self, shift: Array | float, rescale: bool) -> None:
         count_factorisation()
         self._At, self._shift = self.matrices.A.T, shift + np.zeros(self.matrices.A.shape[1])
-        self._coordinates = Coordinates(self.matrices, self._shift, self.variables)
+        pairs = zip(self.variables, self._eliminations)
+        frames = [found or Eigenbasis(self.matrices, self._shift, own) for own, found in pairs]
+        self._coordinates = Coordinates(self.matrices.A, frames)
         if self._scale is not None:
             self._coordinates.scale = self._scale.copy()
         if rescale:
@@ -53,11 +68,15 @@ class KrylovSystem(NewtonSystem):
         self._subspace = Subspace(self._rows.shape[1], self._product, self._project, self.convex)
 
     def _times(self, coordinates: Array) -> Array:
-        """H + shift + A'VA in the new coordinates, on each row."""
-        (H, _, A, V, _), steps = self.matrices, self._coordinates.push(coordinates)
-        weighted = np.array([V(change) for change in (A @ steps.T).T])
-        forces = self._At @ weighted.T + (0 if H is None else H @ steps.T)
-        return self._coordinates.pull(forces.T + self._shift * steps)
+        return self._coordinates.times(coordinates, self._remainder)
+
+    def _remainder(self, steps: Array) -> Array:
+        """H + shift + A'VA on each row, without the eliminated blocks."""
+        weighted = np.array([self._V(change) for change in (self.matrices.A @ steps.T).T])
+        return (self._At @ weighted.T).T + self._curvature(steps)
+
+    def _curvature(self, steps: Array) -> Array:
+        return self._shift * steps + (0 if self.matrices.H is None else (self.matrices.H @ steps.T).T)
 
     def _product(self, vector: Array) -> Array:
         size = self._coordinates.size
@@ -68,7 +87,7 @@ class KrylovSystem(NewtonSystem):
         own, random = self._coordinates, np.random.default_rng(0)
         if not (count := len(own.others)):
             return
-        first, is_few = own.size - count, count <= _PROBES
+        first, is_few = own.first_other, count <= _PROBES
         for _ in range(1 if is_few or self._scale is not None else 2):  # at first the largest column hides the rest
             probes = np.zeros((min(count, _PROBES), own.size))
             probes[:, first:] = np.eye(count) if is_few else random.choice([-1.0, 1.0], (_PROBES, count))
@@ -95,15 +114,18 @@ class KrylovSystem(NewtonSystem):
         return vector - self._schur(self._rows @ vector) @ self._rows if len(self._rows) else vector
 
     def solve(self, a: Array, b: Array, c: Array) -> Direction:
-        right = np.append(self._coordinates.pull(self.matrices.force(a, c)[None])[0], 0 * b)
+        _, G, A, _, _ = self.matrices
+        force = self.matrices._replace(V=self._V).force(a, c)
+        right = np.append(self._coordinates.pull(force[None], c[None] if c.any() else None)[0], 0 * b)
         particular = self._schur(b) @ self._rows
         if b.any():
             right -= self._product(particular)
-        free, image, residual = self._subspace.solve(right, _ACCURACY)
+        free, image = self._subspace.solve(right, _ACCURACY)
         dx = self._step(particular + free)
-        # An eliminated block's multiplier takes up the residual, which then spoils the centring and not ∇L.
-        dz = self.matrices.dual_step(c, dx) - self._coordinates.on_blocks(residual[None])[0]
-        return dx, self._schur(self._rows @ (image - right)), dz
+        dy, dz = self._schur(self._rows @ (image - right)), self.matrices.dual_step(c, dx)
+        if any(self._eliminations):  # their multipliers take up the residual, which then spoils the centring and not ∇L
+            dz += self.adjoint_step(self._curvature(dx[None])[0] - left_times(dy, G) - left_times(dz, A) - a)
+        return dx, dy, dz
 
     def _step(self, vector: Array) -> Array:
         return self._coordinates.push(vector[None, : self._coordinates.size])[0]

@@ -1,66 +1,71 @@
 """The preconditioner, as a change of all the variables: a frame for each matrix variable, and a scale for the rest."""
 
+import itertools
+from collections.abc import Callable
+
 import numpy as np
 
-from nsdp.cones import smat
 from nsdp.core.arrays import Array
+from nsdp.core.operators import Derivative
 from nsdp.linalg.krylov.frames import Eigenbasis, Elimination
-from nsdp.linalg.krylov.pencil import Pencil
-from nsdp.linalg.krylov.structure import MatrixVariable
-from nsdp.linalg.newton_system import Matrices
 
 
 class Coordinates:
     """The frames' coordinates, and then the `others` times `scale`. Steps and forces are rows, (k, n).
 
-    When another variable moves, an eliminated matrix follows, so that its block stays as level as it can.
+    When another variable moves, an eliminated matrix follows, so that its block stays as level as it can. That block's
+    term of the Newton matrix is then I in the frame, and is taken as such: multiplying it out would lose 1 / μ² in
+    rounding.
     """
 
-    def __init__(self, matrices: Matrices, shift: Array, variables: list[MatrixVariable]) -> None:
-        self._A, self._At, self._variables = matrices.A, matrices.A.T, variables
-        self._frames = [_frame(matrices, shift, own) for own in variables]
-        self._ends = np.cumsum([frame.size for frame in self._frames])
-        self._eliminated = [
-            (index, matrices.V.cone.rows(own.pencil), frame)
-            for index, (own, frame) in enumerate(zip(variables, self._frames))
-            if own.pencil is not None and isinstance(frame, Elimination)
-        ]
-        self.others = np.delete(np.arange(len(shift)), np.concatenate([own.variables for own in variables]))
+    def __init__(self, A: Derivative, frames: list[Eigenbasis | Elimination]) -> None:
+        self._A, self._At = A, A.T
+        ends = np.cumsum([0, *(frame.size for frame in frames)])
+        self._frames = [(frame, slice(*span)) for frame, span in zip(frames, itertools.pairwise(ends))]
+        self._eliminated = [(frame, span) for frame, span in self._frames if isinstance(frame, Elimination)]
+        self.others = np.delete(np.arange(A.shape[1]), np.concatenate([frame.variables for frame in frames]))
         self.scale = np.ones(len(self.others))
-        self.size = int(self._ends[-1]) + len(self.others)
+        self.first_other, self.size = int(ends[-1]), int(ends[-1]) + len(self.others)
 
     def push(self, coordinates: Array) -> Array:
-        *parts, rest = np.split(coordinates, self._ends, axis=1)
+        return self._pushed(coordinates)[0]
+
+    def pull(self, forces: Array, changes: Array | None = None) -> Array:
+        """The adjoint of `push`. To the forces are added those of the eliminated blocks, A'V · changes."""
+        reached, beyond = self._split(changes, len(forces))
+        return self._pulled(forces, beyond) + reached
+
+    def times(self, coordinates: Array, remainder: Callable[[Array], Array]) -> Array:
+        """The Newton matrix, of which `remainder` is all but the eliminated blocks' terms."""
+        steps, beyond = self._pushed(coordinates)
+        images = self._pulled(remainder(steps), beyond)
+        for _, span in self._eliminated:
+            images[:, span] += coordinates[:, span]
+        return images
+
+    def _split(self, changes: Array | None, count: int) -> tuple[Array, Array]:
+        """The coordinates that come nearest to changes of the eliminated blocks, and V times what they leave."""
+        reached, beyond = np.zeros((count, self.size)), np.zeros((count, self._A.shape[0]))
+        if changes is not None:
+            for frame, span in self._eliminated:
+                reached[:, span], beyond[:, frame.rows] = frame.split(changes[:, frame.rows])
+        return reached, beyond
+
+    def _pushed(self, coordinates: Array) -> tuple[Array, Array]:
         steps = np.zeros((len(coordinates), self._A.shape[1]))
-        steps[:, self.others] = rest * self.scale
-        if self._eliminated and rest.any():
-            changes = (self._A @ steps.T).T
-            for index, rows, frame in self._eliminated:
-                parts[index] = parts[index] - frame.scaled(changes[:, rows])
-        for own, frame, part in zip(self._variables, self._frames, parts):
-            steps[:, own.variables] = frame.push(part)
-        return steps
+        steps[:, self.others] = coordinates[:, self.first_other :] * self.scale
+        reached, beyond = self._split((self._A @ steps.T).T if self._eliminated and steps.any() else None, len(steps))
+        for frame, span in self._frames:
+            steps[:, frame.variables] = frame.push(coordinates[:, span] - reached[:, span])
+        return steps, beyond
 
-    def pull(self, forces: Array) -> Array:
-        parts = [frame.pull(forces.take(own.variables, axis=1)) for own, frame in zip(self._variables, self._frames)]
+    def _pulled(self, forces: Array, multipliers: Array) -> Array:
+        pulled = np.empty((len(forces), self.size))
+        for frame, span in self._frames:
+            pulled[:, span] = frame.pull(forces.take(frame.variables, axis=1))
+        for frame, span in self._eliminated:
+            multipliers[:, frame.rows] -= frame.multiplier(pulled[:, span])
         if self._eliminated:
-            forces = forces - (self._At @ self.on_blocks(np.hstack(parts)).T).T
-        return np.hstack([*parts, forces[:, self.others] * self.scale])
-
-    def on_blocks(self, pulled: Array) -> Array:
-        """The multipliers of the eliminated blocks that give these forces on their matrices."""
-        parts, multipliers = np.split(pulled, self._ends, axis=1), np.zeros((len(pulled), self._A.shape[0]))
-        for index, rows, frame in self._eliminated:
-            multipliers[:, rows] += frame.scaled_adjoint(parts[index])
-        return multipliers
-
-
-def _frame(matrices: Matrices, shift: Array, matrix: MatrixVariable) -> Eigenbasis | Elimination:
-    V, block = matrices.V, matrix.pencil
-    if block is not None and (pencil := Pencil.of(matrices.A, V.cone.rows(block), matrix.variables)):
-        return Elimination(pencil, V.root(block))
-    probe = np.zeros(len(shift))
-    probe[matrix.variables] = np.random.default_rng(0).choice([-1.0, 1.0], len(matrix.variables))
-    image = shift * probe + (0 if matrices.H is None else matrices.H @ probe)
-    kernels = [abs(factor) * (root := V.root(bound)) @ root.T for bound, factor in matrix.bounds.items()]
-    return Eigenbasis(kernels, smat(image[matrix.variables]))
+            forces = forces + (self._At @ multipliers.T).T
+        pulled[:, self.first_other :] = forces[:, self.others] * self.scale
+        return pulled

@@ -6,10 +6,12 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from nsdp.cones import smat, svec, triangle
+from nsdp.cones import SpectralMap, smat, svec, triangle
 from nsdp.core.arrays import Array
 from nsdp.linalg.krylov.pencil import Pencil
+from nsdp.linalg.krylov.structure import MatrixVariable
 from nsdp.linalg.lyapunov import LyapunovInverse
+from nsdp.linalg.newton_system import Matrices
 
 _QR_BLOCK = 32
 _WORST_MODES = 1e5  # the condition of M's eigenvectors; beyond it they span the null space too roughly
@@ -18,8 +20,13 @@ _WORST_MODES = 1e5  # the condition of M's eigenvectors; beyond it they span the
 class Eigenbasis:
     """For bounds on P, each of which adds K ⊗ K to the Newton matrix. Near the central path their kernels K commute."""
 
-    def __init__(self, kernels: list[Array], curvature: Array) -> None:
-        """`curvature` is the Hessian's image of a random matrix with entries of size 1 in svec."""
+    def __init__(self, matrices: Matrices, shift: Array, matrix: MatrixVariable) -> None:
+        self.variables = matrix.variables
+        kernels = [abs(factor) * (root := matrices.V.root(block)) @ root.T for block, factor in matrix.bounds.items()]
+        # The Hessian is taken for a product as well, and sized by its image of a random matrix.
+        probe = np.zeros(len(shift))
+        probe[self.variables] = np.random.default_rng(0).choice([-1.0, 1.0], len(self.variables))
+        curvature = smat((shift * probe + (0 if matrices.H is None else matrices.H @ probe))[self.variables])
         # Unlike factors keep the eigenvectors of an upper and a lower bound apart.
         self._basis = Q = np.linalg.eigh(sum(K / (-2) ** index for index, K in enumerate(kernels)))[1]
         diagonals = np.array([np.einsum("ij,ij->j", Q, K @ Q) for K in kernels])
@@ -51,13 +58,21 @@ class Elimination:
     problems derived from the KYP lemma".
     """
 
-    def __init__(self, pencil: Pencil, root: Array) -> None:
-        """The block's kernel is root · root'."""
+    @classmethod
+    def of(cls, matrices: Matrices, matrix: MatrixVariable) -> "Elimination | None":
+        """None if the matrix has no block that is a pencil at this point."""
+        if matrix.pencil is None:
+            return None
+        pencil = Pencil.of(matrices.A, matrices.V.cone.rows(matrix.pencil), matrix.variables)
+        return cls(pencil, matrices.V, matrix.pencil, matrix.variables) if pencil else None
+
+    def __init__(self, pencil: Pencil, V: SpectralMap, block: int, variables: Array) -> None:
+        self.block, self.rows, self.variables, self._root = block, V.cone.rows(block), variables, V.root(block)
         self._inverse, order = LyapunovInverse(pencil.M), len(pencil.M)
-        rotation, triangular = np.linalg.qr((pencil.E @ root).T)
-        self._root, self._unscale = root @ rotation, np.linalg.inv(triangular)
+        rotation, triangular = np.linalg.qr((pencil.E @ self._root).T, mode="complete")
+        self._root, self._unscale = self._root @ rotation, np.linalg.inv(triangular[: len(pencil.E)])
         self._corner = self._unscale[:order]
-        self.size = len(triangle(len(triangular)).rows)
+        self.size = len(triangle(len(pencil.E)).rows)
         self._unreachable = self._null_vectors(pencil)
 
     def _null_vectors(self, pencil: Pencil) -> Array:
@@ -92,14 +107,21 @@ class Elimination:
         return coordinates - (coordinates @ self._unreachable.T) @ self._unreachable
 
     def push(self, coordinates: Array) -> Array:
-        return svec(self._inverse(self._corner @ smat(self._reachable(coordinates)) @ self._corner.T))
+        return svec(self._inverse(self._corner @ smat(coordinates) @ self._corner.T))
 
     def pull(self, forces: Array) -> Array:
         return self._reachable(svec(self._corner.T @ self._inverse(smat(forces), adjoint=True) @ self._corner))
 
-    def scaled(self, changes: Array) -> Array:
-        """The coordinates nearest to changes of the block."""
-        return svec(self._root.T @ smat(changes) @ self._root)
+    def split(self, changes: Array) -> tuple[Array, Array]:
+        """The coordinates nearest to changes of the block, and the barrier's Hessian times what they leave."""
+        scaled = svec(self._root.T @ smat(changes) @ self._root)
+        if scaled.shape[1] == len(self.variables):
+            return scaled, 0 * changes
+        reached = self._reachable(scaled[:, : self.size])
+        scaled[:, : self.size] -= reached
+        return reached, self.multiplier(scaled)
 
-    def scaled_adjoint(self, coordinates: Array) -> Array:
-        return svec(self._root @ smat(coordinates) @ self._root.T)
+    def multiplier(self, pulled: Array) -> Array:
+        """The block's multiplier whose force on P is pulled to these coordinates."""
+        root = self._root[:, : int(np.sqrt(2 * pulled.shape[1]))]
+        return svec(root @ smat(pulled) @ root.T)

@@ -21,7 +21,7 @@ class MatrixVariable(NamedTuple):
 
     variables: Array
     bounds: dict[int, float]  # the blocks in which P stands alone, as in P ⪰ 0, each with its factor
-    pencil: int | None  # the one other block that depends on P, if that is a Pencil
+    pencil: int | None  # the one other block that depends on P, if that is a Pencil and has no other matrix
 
     def is_determined(self, cone: Cone) -> bool:
         """Whether that block has no more entries than P, so that P can give it any value."""
@@ -40,7 +40,12 @@ def matrix_variables(cone: Cone, G: Sparse, A: Derivative) -> list[MatrixVariabl
             found.setdefault(variables.tobytes(), MatrixVariable(variables, {}, None)).bounds[block] = factor
     if not found or np.bincount(np.concatenate([own.variables for own in found.values()])).max() > 1:
         return []
-    matrices = [own._replace(pencil=_pencil_block(cone, A, own, large)) for own in found.values()]
+    moved = [_moved_blocks(cone, A, own, large) for own in found.values()]
+    matrices = []
+    for own, blocks in zip(found.values(), moved):
+        is_private = len(blocks) == 1 and sum(blocks[0] in others for others in moved) == 1
+        is_pencil = is_private and Pencil.of(A, cone.rows(blocks[0]), own.variables)
+        matrices.append(own._replace(pencil=blocks[0]) if is_pencil else own)
     if isinstance(A, Operator) or (not G.shape[0] and all(own.is_determined(cone) for own in matrices)):
         return matrices
     return matrices if widest_block(cone, entries) > _WIDE else []
@@ -55,9 +60,9 @@ def _standing_alone(rows: Sparse) -> tuple[Array, float] | None:
     return (rows.indices[is_own], float(factors[0])) if factors[0] and np.allclose(factors / factors[0], 1) else None
 
 
-def _pencil_block(cone: Cone, A: Derivative, matrix: MatrixVariable, large: list[int]) -> int | None:
+def _moved_blocks(cone: Cone, A: Derivative, matrix: MatrixVariable, large: list[int]) -> list[int]:
+    """The large blocks that depend on the matrix, but for its bounds."""
     step = np.zeros(A.shape[1])
     step[matrix.variables] = np.random.default_rng(0).standard_normal(len(matrix.variables))
     moved = cone.block_sums(np.abs(A @ step)) > 0
-    others = [block for block in large if moved[block] and block not in matrix.bounds]
-    return others[0] if len(others) == 1 and Pencil.of(A, cone.rows(others[0]), matrix.variables) else None
+    return [block for block in large if moved[block] and block not in matrix.bounds]

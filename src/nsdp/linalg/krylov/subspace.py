@@ -31,8 +31,8 @@ class Subspace:
         self._energy = 0.0
         self.downhill: tuple[float, Array] | None = None  # the least curvature, if negative, and its direction
 
-    def solve(self, right: Array, accuracy: float) -> tuple[Array, Array, Array]:
-        """Return the solution, its image under the matrix, and the residual outside the subspace.
+    def solve(self, right: Array, accuracy: float) -> tuple[Array, Array]:
+        """Return the solution, and its image under the matrix.
 
         The matrix is about I or larger, so the residual bounds the error's energy. `accuracy` is relative to the
         largest energy of a solution so far: a small correction to that needs few digits of its own.
@@ -48,7 +48,7 @@ class Subspace:
             energy = max(self._energy, weights @ along)
             if not norm(residual) > max(accuracy, _ROUGH if self.downhill else 0) * energy**0.5 or self.count >= room:
                 self._energy = energy
-                return weights @ basis, image, residual
+                return weights @ basis, image
             self._extend(residual / norm(residual))
             along = np.append(along, self._basis[self.count - 1] @ right)
 

@@ -7,6 +7,7 @@ primal-dual interior-point methods for semidefinite programming".
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,6 +18,7 @@ from nsdp.cones.svec import smat, svec, triangle
 from nsdp.core.arrays import Array, Sparse, diagonal, entry_rows
 from nsdp.core.clock import check_time
 from nsdp.core.memory import require_memory
+from nsdp.core.patterns import canonical, same_pattern, with_data
 
 _LARGE_ORDER = 36
 _ALWAYS_DENSE = 150  # variables
@@ -35,7 +37,8 @@ class Gram:
     inequalities with long rows, each of which would fill it; `long_rows` gives their share in factored form.
     """
 
-    def __init__(self, cone: Cone, jacobian: Sparse) -> None:
+    def __init__(self, cone: Cone, jacobian: Sparse, former: "Gram | None" = None) -> None:
+        """What a `former` one has worked out from the pattern alone is taken over, if that is the same."""
         self.size = jacobian.shape[1]
         self._pieces: list[_SmallBlocks | LargeBlock] = []
         self._cone, self._full = cone, None
@@ -46,13 +49,15 @@ class Gram:
         ):
             self._full, self.dense = jacobian.toarray().T, True
             return
+        canonical(jacobian)
+        is_known = former and former._full is None and former._cone is cone and same_pattern(former._layout.pattern, jacobian)
+        self._layout: _Layout = former._layout if former and is_known else _Layout(cone, jacobian)
+        self._pieces += [_SmallBlocks(batch, jacobian.data) for batch in self._layout.batches]
         self._scalars = Sparse((0, self.size))
         for index, group in enumerate(cone.groups):
             if group.order == 1:
                 self._scalars = jacobian[group.entries[:, 0]]
-            elif group.order < _LARGE_ORDER:
-                self._pieces.extend(_batches(index, group, jacobian))
-            else:
+            elif group.order >= _LARGE_ORDER:
                 self._pieces.extend(
                     LargeBlock(index, member, jacobian[entries], group.order)
                     for member, entries in enumerate(group.entries)
@@ -73,11 +78,11 @@ class Gram:
         if not self.dense:
             total = Sparse(rows.T @ (diagonal(weights * ~self._long) @ rows))
             total.eliminate_zeros()
-            for piece in self._pieces:
-                local = piece.products(operator)
-                row, column = np.broadcast_arrays(piece.columns[:, :, None], piece.columns[:, None, :])
-                total = total + sp.coo_array((local.ravel(), (row.ravel(), column.ravel())), shape=(n, n))
-            return total
+            if not self._pieces:
+                return total
+            pattern, places = self._layout.scatter([piece.columns for piece in self._pieces])
+            local = np.concatenate([piece.products(operator).ravel() for piece in self._pieces])
+            return with_data(pattern, np.bincount(places, local, pattern.nnz)) + total
         total = self._of_scalars(weights)
         for piece in self._pieces:
             local = piece.products(operator)
@@ -123,19 +128,43 @@ class Gram:
         return operator.weights[0].ravel() if self._scalars.shape[0] else np.zeros(0)
 
 
-class _SmallBlocks:
+class _Batch(NamedTuple):
     """Blocks of one order that depend on about the same number k of variables."""
 
-    def __init__(self, group: int, members: Array, columns: Array, coefficients: Array) -> None:
-        self.group, self.members = group, members
-        self.columns = columns  # (count, k)
-        self.coefficients = coefficients  # (count, k, t)
-        count, width, length = coefficients.shape
-        self.sparse = count * width**2 * length > 1e6 and np.count_nonzero(coefficients) < 0.05 * coefficients.size
+    group: int
+    members: Array
+    columns: Array  # (count, k)
+    length: int  # t
+    places: Array  # in the coefficients, flattened from (count, k, t),
+    sources: Array  # of these entries of the Jacobian's data
 
-    @cached_property
-    def matrices(self) -> Array:
-        return smat(self.coefficients)
+
+class _Layout:
+    """What depends on the Jacobian's pattern alone."""
+
+    def __init__(self, cone: Cone, pattern: Sparse) -> None:
+        self.pattern, numbered = pattern, with_data(pattern, np.arange(1, pattern.nnz + 1))
+        small = [(index, group) for index, group in enumerate(cone.groups) if 1 < group.order < _LARGE_ORDER]
+        self.batches = [batch for index, group in small for batch in _batches(index, group, numbered)]
+        self._scatter: tuple[Sparse, Array] | None = None
+
+    def scatter(self, columns: list[Array]) -> tuple[Sparse, Array]:
+        """The pattern of a sparse product, and the place in it of each entry of the pieces' products."""
+        if self._scatter is None:
+            size = self.pattern.shape[1]
+            cells = np.concatenate([(own[:, :, None] * size + own[:, None, :]).ravel() for own in columns])
+            cells, places = np.unique(cells, return_inverse=True)
+            self._scatter = canonical(Sparse((np.ones(len(cells)), np.divmod(cells, size)), shape=(size, size))), places
+        return self._scatter
+
+
+class _SmallBlocks:
+    def __init__(self, batch: _Batch, data: Array) -> None:
+        self.group, self.members, self.columns = batch[:3]
+        self.coefficients = coefficients = np.zeros((*batch.columns.shape, batch.length))
+        coefficients.ravel()[batch.places] = data[batch.sources]
+        count, width, length = coefficients.shape
+        self.sparse = count * width**2 * length > 1e6 and len(batch.places) < 0.05 * coefficients.size
 
     @cached_property
     def block_diagonal(self) -> Sparse:
@@ -155,8 +184,12 @@ class _SmallBlocks:
         if self.sparse and operator.kernels and 2 * self.coefficients.shape[1] > self.coefficients.shape[2]:
             return self._sparse_products(operator.kernels[self.group][self.members])
         basis, weights = operator.bases[self.group][self.members], operator.weights[self.group][self.members]
-        scaled = _scaled(self.matrices, basis, weights)
-        return scaled @ scaled.mT
+        count, width, length = self.coefficients.shape
+        products, step = np.empty((count, width, width)), max(1, _CACHED // (width * length))
+        for slab in (slice(first, first + step) for first in range(0, count, step)):
+            scaled = _scaled(smat(self.coefficients[slab]), basis[slab], weights[slab])
+            np.matmul(scaled, scaled.mT, out=products[slab])
+        return products
 
 
 def _scaled(matrices: Array, basis: Array, weights: Array) -> Array:
@@ -169,10 +202,10 @@ def _scaled(matrices: Array, basis: Array, weights: Array) -> Array:
     return rotated.reshape(count, -1, order**2).take(flat, axis=-1) * roots
 
 
-def _batches(index: int, group: Group, jacobian: Sparse) -> Iterator[_SmallBlocks]:
+def _batches(index: int, group: Group, numbered: Sparse) -> Iterator[_Batch]:
+    """`numbered` has the pattern, with 1, 2, 3 and so on as its data."""
     count, length = group.entries.shape
-    rows = jacobian[group.entries.ravel()]
-    rows.sum_duplicates()
+    rows = numbered[group.entries.ravel()]
     block, position = np.divmod(entry_rows(rows), length)
     pairs, pair_of_entry = np.unique(block * rows.shape[1] + rows.indices, return_inverse=True)
     pair_block, pair_column = np.divmod(pairs, rows.shape[1])
@@ -187,10 +220,9 @@ def _batches(index: int, group: Group, jacobian: Sparse) -> Iterator[_SmallBlock
         chosen = batch[pair_block] == label
         columns[place[pair_block[chosen]], slot[chosen]] = pair_column[chosen]
         require_memory(8.0 * _COPIES * columns.size * length, f"the Newton matrix of order {rows.shape[1]}")
-        coefficients = np.zeros((*columns.shape, length))
         chosen = batch[block] == label
-        coefficients[place[block[chosen]], slot[pair_of_entry[chosen]], position[chosen]] = rows.data[chosen]
-        yield _SmallBlocks(index, members, columns, coefficients)
+        places = (place[block[chosen]] * columns.shape[1] + slot[pair_of_entry[chosen]]) * length + position[chosen]
+        yield _Batch(index, members, columns, length, places, rows.data[chosen] - 1)
 
 
 class LargeBlock:

@@ -25,6 +25,12 @@ def with_data(pattern: Sparse, data: Array) -> Sparse:
     return matrix
 
 
+def widened(matrix: Sparse, rows: int, columns: int) -> Sparse:
+    """The matrix with empty rows and columns after its own."""
+    pointers = np.concatenate([matrix.indptr, np.full(rows - matrix.shape[0], matrix.indptr[-1])])
+    return Sparse((matrix.data, matrix.indices, pointers), shape=(rows, columns))
+
+
 def magnitudes(matrix: Derivative) -> Sparse:
     entries = known_entries(matrix)
     return with_data(entries, np.abs(entries.data))

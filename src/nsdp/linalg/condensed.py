@@ -28,7 +28,8 @@ class Condensed(NewtonSystem):
     def assemble(self, matrices: Matrices) -> None:
         H, G, A, V, sigma = self.matrices = matrices
         if A is not self._jacobian:
-            self._jacobian, self._gram = A, Gram(V.cone, A)
+            self._gram = Gram(V.cone, A, None if self._jacobian is None else self._gram)
+            self._jacobian = A
         self.matrix = self._gram(V)
         if H is not None and not self._gram.dense:
             self.matrix = self.matrix + H
@@ -64,7 +65,7 @@ class Condensed(NewtonSystem):
 
     def restoring_step(self, G: Sparse, A: Sparse, dg: Array, dc: Array) -> Array:
         H, own = self.matrices.H, self._at_trial
-        if H is not None and (A.shape[1] <= LARGEST_DECOMPOSED or not self._gram.dense):
+        if H is not None and A.shape[1] <= LARGEST_DECOMPOSED:
             with contextlib.suppress(np.linalg.LinAlgError):
                 own.assemble(Matrices(None, G, A, self.matrices.V))
                 own.factor_convex(np.abs(H.diagonal()))

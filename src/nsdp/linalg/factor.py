@@ -13,9 +13,8 @@ from nsdp.core.counting import count_factorisation
 from nsdp.core.memory import require_memory
 from nsdp.core.patterns import canonical
 from nsdp.linalg.cost import LARGEST_DECOMPOSED
-from nsdp.linalg.sparse_ldl import SparseLdl
+from nsdp.linalg.sparse_ldl import Solve, SparseLdl
 
-Solve = Callable[[Array], Array]
 _FULL = 0.1  # of the entries; the factor of such a matrix is dense, and the BLAS make that thirty times as fast
 _MOST_RAISED = 1e8  # a variable's size, so that refinement can still remove what is added to its diagonal entry
 _MANY_ROWS, _FEW_ROWS = 4, 1000  # of G, per variable and in all; with more, the matrix is mostly its empty corner
@@ -51,7 +50,7 @@ def factor(
         rows = np.where(rows > 0, rows, 1)
         scale, added = np.append(columns, 1 / rows), np.append(added, -d / rows**2)
     solve = (
-        _dense(M, G, scale, added) if isinstance(M, np.ndarray) else _sparse(M, G, scale, added, ldl or SparseLdl())
+        _dense(M, G, scale, added) if isinstance(M, np.ndarray) else (ldl or SparseLdl()).factor(M, G, scale, added)
     )
     return None if solve is None else lambda right: scale * solve(scale * right)
 
@@ -123,31 +122,3 @@ def _dense(M: Array, G: Sparse, scale: Array, added: Array) -> Solve | None:
     # Bunch–Kaufman takes a 2×2 pivot only when it has one eigenvalue of each sign.
     negative = (pivots < 0).sum() // 2 + (ldl.diagonal()[pivots > 0] < 0).sum()
     return None if info or negative != m else lambda right: lapack.dsytrs(ldl, pivots, right, lower=1)[0]
-
-
-def _sparse(M: Sparse, G: Sparse, scale: Array, added: Array, ldl: SparseLdl) -> Solve | None:
-    n, m = M.shape[0], G.shape[0]
-    upper = sp.vstack([sp.hstack([sp.triu(M, 1, "csr"), Sparse(G.T)], "csr"), Sparse((m, n + m))], "csr")
-    upper.data *= scale[entry_rows(upper)] * scale[upper.indices]
-    lower, entries = upper.T, added + np.pad(M.diagonal(), (0, m)) * scale**2
-    firmer = upper + diagonal(entries + np.concatenate([np.full(n, 1e-14), np.full(m, -1e-13)]))
-    if ldl.factor(canonical(firmer)) != m:
-        return None
-
-    def product(vector: Array) -> Array:
-        return lower @ vector + upper @ vector + entries * vector
-
-    def solve(right: Array) -> Array:
-        solution = ldl.solve(right)
-        residual = right - product(solution)
-        for _ in range(5):
-            if norm(residual) <= 1e-12 * norm(right):
-                break
-            refined = solution + ldl.solve(residual)
-            remainder = right - product(refined)
-            if not norm(remainder) < norm(residual):
-                break
-            solution, residual = refined, remainder
-        return solution
-
-    return solve

@@ -1,39 +1,87 @@
 """The sparse LDL' factorisation: feral's multifrontal method, with Bunch–Kaufman pivots and the inertia."""
 
+from collections.abc import Callable
+
 import feral
 import numpy as np
+import scipy.sparse as sp
 
-from nsdp.core.arrays import Array, Sparse
+from nsdp.core.arrays import Array, Sparse, diagonal, entry_rows, norm
 from nsdp.core.memory import require_memory
-from nsdp.core.patterns import same_pattern
+from nsdp.core.patterns import canonical, same_pattern, with_data
 
+Solve = Callable[[Array], Array]
+_FIRMER = 1e-14, -1e-13  # on the two corners' diagonals, for dependent rows; refinement removes their effect
+_REFINED = 1e-12  # the relative residual at which refinement stops
+_REFINEMENTS = 5
 _BYTES_PER_ENTRY = 24  # of the factor, with the frontal matrices that lead to it
-_SURELY_FITS = 5000  # the order up to which even a full factor is not worth an estimate
+_SURELY_FITS = 8000  # the order up to which even a full factor is not worth an estimate
 
 
-class SparseLdl:
-    """Keeps the ordering and the elimination tree for as long as the pattern stays the same."""
+class _Analysis:
+    """For one pattern of M and G: where each entry of the upper triangle comes from, the ordering, and the tree."""
 
-    def __init__(self) -> None:
-        self._solver: feral.Solver | None = None
-        self._pattern: Sparse | None = None
+    def __init__(self, M: Sparse, G: Sparse) -> None:
+        self.patterns, order = (M, G), sum(G.shape)
+        numbers = np.split(1.0 + np.arange(M.nnz + G.nnz + order), [M.nnz, M.nnz + G.nnz])
+        top = sp.hstack([sp.triu(with_data(M, numbers[0]), 1, "csr"), Sparse(with_data(G, numbers[1]).T)], "csr")
+        upper = canonical(sp.vstack([top, Sparse((G.shape[0], order))], "csr") + diagonal(numbers[2]))
+        self._sources, self._counts = upper.data.astype(np.intp) - 1, np.diff(upper.indptr)
+        self._pointers, self._columns = upper.indptr.astype(np.int64), upper.indices.astype(np.int64)
+        self.solver = feral.Solver(parallel=False, scaling="none", ordering="amd")
+        if order > _SURELY_FITS:
+            entries = feral.analyze(self._matrix(upper.data), ordering="amd").factor_nnz_estimate
+            require_memory(_BYTES_PER_ENTRY * entries, f"the sparse Newton matrix of order {order}")
 
-    def factor(self, upper: Sparse) -> int | None:
-        """Factor an equilibrated matrix from its upper triangle. Count its negative eigenvalues; None if singular."""
-        if not np.isfinite(upper.data).all():
+    def _matrix(self, data: Array) -> feral.CscMatrix:
+        return feral.CscMatrix(len(self._counts), self._pointers, self._columns, data)
+
+    def negative_pivots(self, values: Array, scale: Array) -> int | None:
+        """Factor, from M's and G's data and the diagonal. None if the matrix is singular."""
+        data = values[self._sources] * scale.repeat(self._counts) * scale[self._columns]
+        if not np.isfinite(data.sum()):
             return None
-        order = upper.shape[0]
-        matrix = feral.CscMatrix(order, upper.indptr.astype(np.int64), upper.indices.astype(np.int64), upper.data)
-        if self._solver is None:
-            self._solver = feral.Solver(parallel=False, scaling="none", ordering="amd")
-            if order > _SURELY_FITS:
-                entries = feral.analyze(matrix, ordering="amd").factor_nnz_estimate
-                require_memory(_BYTES_PER_ENTRY * entries, f"the sparse Newton matrix of order {order}")
         try:
-            status, inertia = self._solver.factor(matrix)
+            status, inertia = self.solver.factor(self._matrix(data))
         except feral.FactorError:
             return None
         return inertia.n_neg if status == feral.FactorStatus.SUCCESS and not inertia.n_zero else None
 
-    def solve(self, right: Array) -> Array:
-        return self._solver.solve(right)
+
+class SparseLdl:
+    """Keeps its analysis for as long as the patterns stay the same. Each factorisation overwrites the last."""
+
+    def __init__(self) -> None:
+        self._analysis: _Analysis | None = None
+
+    def factor(self, M: Sparse, G: Sparse, scale: Array, added: Array) -> Solve | None:
+        """A solver for S [[M, G'], [G, 0]] S + diag(added), or None unless it has as many negative pivots as G has rows."""
+        (m, n), M, G = G.shape, canonical(Sparse(M)), canonical(G)
+        if not (self._analysis and all(map(same_pattern, self._analysis.patterns, (M, G)))):
+            self._analysis = _Analysis(M, G)
+        entries = np.pad(M.diagonal(), (0, m)) + (added + np.repeat(_FIRMER, (n, m))) / scale**2
+        if self._analysis.negative_pivots(np.concatenate([M.data, G.data, entries]), scale) != m:
+            return None
+        solver, Gt = self._analysis.solver, G.T
+
+        def product(vector: Array) -> Array:
+            top, bottom = np.split(scale * vector, [n])
+            return scale * np.concatenate([M @ top + Gt @ bottom, G @ top]) + added * vector
+
+        return lambda right: _refined(solver.solve, product, right)
+
+
+def _refined(solve: Solve, product: Solve, right: Array) -> Array:
+    solution = solve(right)
+    residual = right - product(solution)
+    for _ in range(_REFINEMENTS):
+        if norm(residual) <= _REFINED * norm(right):
+            break
+        refined = solution + solve(residual)
+        remainder = right - product(refined)
+        if not norm(remainder) < norm(residual):
+            break
+        is_slow, solution, residual = norm(remainder) > norm(residual) / 2, refined, remainder
+        if is_slow:
+            break
+    return solution

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from nsdp.cones import Cone
 from nsdp.core.arrays import Array, Sparse, identity
 from nsdp.core.operators import Derivative, Operator
-from nsdp.core.patterns import Assembly, ByPattern, Terms
+from nsdp.core.patterns import Assembly, ByPattern, Terms, widened
 from nsdp.model.base import Model
 from nsdp.model.point import Iterate, Point
 
@@ -101,8 +101,7 @@ class Elastic(Model):
         H = self.inner.hessian(x[: self.inner.size], y, z[self.extra :], weight * self.weight)
         if isinstance(H, Operator):
             return H.between(self._own_variables.T, self._own_variables, Sparse((self.size, self.size)))
-        pointers = np.concatenate([H.indptr, np.full(self.extra, H.indptr[-1])])
-        return Sparse((H.data, H.indices, pointers), shape=(self.size, self.size))
+        return widened(H, self.size, self.size)
 
     def lift(self, point: Point, margin: float) -> Point:
         """The inner model's point with shifts that make it feasible by `margin`."""

@@ -123,6 +123,7 @@ class _Run:
         self.method, self.start, self.log, self.callback = method, start, log, callback
         self.began, self.cpu_began = time.perf_counter(), time.process_time()
         self.rows: list[dict[str, Any]] = []
+        self.given = start  # `start` becomes that of the form which the method works on
         self.last, self.chosen = start, False  # by the callback
         self.incumbent: Incumbent | None = None
         self.work = Counter(functions=1)  # at the start
@@ -166,10 +167,9 @@ class _Run:
         if self.log:
             self.log.print(iteration, row)
         if self.callback:
-            scalars, matrices = iterate.point.cone.split(iterate.z)
-            answer = self.callback(
-                Progress(iteration, iterate.point.x.copy(), iterate.y.copy(), scalars, matrices, row)
-            )
+            own = iterate.point.model.original(iterate)
+            scalars, matrices = own.point.cone.split(own.z)
+            answer = self.callback(Progress(iteration, own.point.x.copy(), own.y.copy(), scalars, matrices, row))
             if isinstance(answer, bool | np.bool_) and answer:
                 self.chosen = True
                 return Ending(Status.interrupted, "The callback stopped the solve.")
@@ -203,14 +203,17 @@ class _Run:
         cut_short |= ending.status == Status.iteration_limit and self.method.ends_itself
         starts = ending.starts
         final = self._best_so_far(self.incumbent) if self.incumbent and cut_short and not self.chosen else self.last
+        test = self.incumbent.test if self.incumbent else None
+        if (original := final.point.model.original(final)) is not final:
+            final, test = original, test and OptimalityTest(self.given.point)
         point, model = final.point, final.point.model
-        if self.incumbent is None or (not self.rows and ending.status == Status.time_limit):
+        if test is None or (not self.rows and ending.status == Status.time_limit):
             self.rows.append(dict.fromkeys(COLUMNS, np.nan) | {"seconds": 0.0})
             verdict, measured, shift, violations = Verdict(final, ending, np.nan, False), (np.nan,) * 3, np.nan, {}
         else:
             if not self.rows:
                 self._record(final)
-            verdict = judge(self.method, final, self.incumbent.test, ending)
+            verdict = judge(self.method, final, test, ending)
             final = verdict.iterate
             violations = violated_constraints(point.written, self.method.eps)
             if model.relaxed and point.written.finite:  # a bound that stands in for an atom hides the atom's value

@@ -13,6 +13,7 @@ LARGE_ORDER = 1000  # from here on one eigendecomposition can overrun a time lim
 _SLOWEST = 1e-8  # seconds per cube of the order; with time for that, the machine need not be timed
 _TIMED_ORDER = 600
 _LARGE_MATRIX_SPEED = 1.5  # LAPACK does more per second on a large matrix than on the timed one
+_VERDICT_DECOMPOSITIONS = 4  # or their worth: of the blocks, as solved and as written, and of the multiplier
 _MATRICES_HELD = 30  # dense copies of each block that no method does without; nearest correlation holds about 40
 
 
@@ -31,6 +32,12 @@ def check_time_for(orders: Sequence[int]) -> None:
                 f"The time limit leaves no room for the next eigendecomposition, "
                 f"which takes about {seconds:.2g} s on a block of order {max(orders)}."
             )
+
+
+def verdict_seconds(orders: Sequence[int]) -> float:
+    """The time that testing an answer takes, on the blocks that are large."""
+    cubes = sum(float(order) ** 3 for order in orders if order >= LARGE_ORDER)
+    return _VERDICT_DECOMPOSITIONS * _seconds_per_cube() * cubes if cubes else 0.0
 
 
 @functools.cache

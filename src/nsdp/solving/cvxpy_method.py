@@ -12,13 +12,14 @@ import scipy.sparse as sp
 from cvxpy.problems.problem import SolverStats
 from cvxpy.reductions.solution import Solution
 
+from nsdp.core.clock import time_limited, without_time_limit
 from nsdp.core.errors import InputError
 from nsdp.model.base import Model
 from nsdp.model.cvx.build import TranslatedProblem
 from nsdp.model.cvx.parametric import Parametric
 from nsdp.model.point import Point
 from nsdp.model.problem import Problem
-from nsdp.solving.driver import configure, solve
+from nsdp.solving.driver import configure, require_time_limit, solve
 from nsdp.solving.result import Result, Status
 
 _STATUSES = {
@@ -47,9 +48,11 @@ def solve_cvxpy(problem: Any, warm_start: bool = True, **options: Any) -> float 
     if isinstance(warm_start, str):  # CVXPY's first argument is the solver
         options["solver"] = warm_start
     options = _translated(options)
-    with _variables:
-        translated = _build(problem, warm_start)
-    result = solve(Problem.from_model(translated.model), **options)
+    require_time_limit(options.get("time_limit"))
+    with time_limited(options.get("time_limit")):  # the translation counts too
+        with _variables, without_time_limit():
+            translated = _build(problem, warm_start)
+        result = solve(Problem.from_model(translated.model), **options)
     status = _STATUSES[result.status]
     if result.status == Status.stalled and not result.violations:
         status = cp.USER_LIMIT  # a feasible point is worth having, and this status keeps its values

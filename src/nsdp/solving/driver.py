@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 
 from nsdp.cones import Spectrum
-from nsdp.cones.effort import require_room_for
+from nsdp.cones.effort import require_room_for, verdict_seconds
 from nsdp.core.arrays import finite_array, require_symmetric
-from nsdp.core.clock import TimeUp, check_time, time_limited
+from nsdp.core.clock import TimeUp, check_time, seconds_left, time_limited, without_time_limit
 from nsdp.core.counting import counted_in
 from nsdp.core.errors import EvaluationError, InputError, SubproblemError, unknown
 from nsdp.core.memory import refusing_overflow
@@ -27,7 +27,7 @@ from nsdp.model.point import Iterate, Point
 from nsdp.model.problem import Problem, require_problem
 from nsdp.solving.algorithm import ALGORITHMS, Algorithm, Ending
 from nsdp.solving.incumbent import Incumbent
-from nsdp.solving.log import IterationLog
+from nsdp.solving.log import IterationLog, ProgressLine
 from nsdp.solving.observers import announce
 from nsdp.solving.result import Evaluations, Progress, Result, Shift, Status
 from nsdp.solving.verdict import Verdict, describe, is_unbounded, judge, violated_constraints
@@ -58,8 +58,7 @@ def solve(
     the solve by returning True. A solve that fails returns a status; only bad input raises (`InputError`).
     """
     require_problem(problem)
-    if time_limit is not None and not (isinstance(time_limit, numbers.Real) and float(time_limit) >= 0):
-        raise InputError(f"time_limit must be a number of at least 0, not {time_limit!r}")
+    require_time_limit(time_limit)
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function, not {type(callback).__name__}")
     limits = {name: value for name, value in (("eps", eps), ("max_iter", max_iter)) if value is not None}
@@ -68,15 +67,21 @@ def solve(
     model = problem.model
     require_room_for(model.cone.orders)
     with blas_threads_for(model.size, model.cone.orders), np.errstate(all="ignore"), refusing_overflow("the solve"):
-        run = _Run(method, _start(model, x0, y0, z0, Z0), IterationLog() if verbose else None, callback)
-        with time_limited(time_limit), counted_in(run.work):
+        log = IterationLog() if verbose else ProgressLine()
+        run = _Run(method, _start(model, x0, y0, z0, Z0), log, callback)
+        with time_limited(time_limit), counted_in(run.work), closing(log):
             ending = run.iterate()
-        with counted_in(None):
+        with counted_in(None), without_time_limit():
             result = run.result(ending)
     if verbose:
         print(f"{result.status}: {result.message}")
     announce(problem, method, time_limit, result)
     return result
+
+
+def require_time_limit(time_limit: Any) -> None:
+    if time_limit is not None and not (isinstance(time_limit, numbers.Real) and float(time_limit) >= 0):
+        raise InputError(f"time_limit must be a number of at least 0, not {time_limit!r}")
 
 
 def configure(algorithm: str | Algorithm, **parameters: Any) -> Algorithm:
@@ -119,7 +124,7 @@ def _counted(start: Iterate) -> Iterate:
 
 
 class _Run:
-    def __init__(self, method: Algorithm, start: Iterate, log: IterationLog | None, callback: Callback | None) -> None:
+    def __init__(self, method: Algorithm, start: Iterate, log: IterationLog | ProgressLine, callback: Callback | None) -> None:
         self.method, self.start, self.log, self.callback = method, start, log, callback
         self.began, self.cpu_began = time.perf_counter(), time.process_time()
         self.rows: list[dict[str, Any]] = []
@@ -135,7 +140,9 @@ class _Run:
             self.start.lagrangian_gradient  # noqa: B018  (counted, unlike the Hessian that only our test needs)
             with counted_in(None):
                 self.incumbent = Incumbent(self.start, OptimalityTest(self.start.point), self.method.eps)
-            with closing(self.method.iterates(self.start)) as iterates:
+            # The blocks of a model that was split are first decomposed for the verdict, so time is kept for that.
+            kept = verdict_seconds(self.given.point.cone.orders) * (self.start.point.cone is not self.given.point.cone)
+            with time_limited(seconds_left() - kept), closing(self.method.iterates(self.start)) as iterates:
                 while not (ending := self._advance(next(iterates), self.incumbent)):
                     check_time()
             return ending
@@ -164,8 +171,7 @@ class _Run:
     def _ending(self, iterate: Iterate, row: dict[str, Any], incumbent: Incumbent) -> Ending | None:
         incumbent.note(iterate)
         iteration = len(self.rows) - 1
-        if self.log:
-            self.log.print(iteration, row)
+        self.log.print(iteration, row)
         if self.callback:
             own = iterate.point.model.original(iterate)
             scalars, matrices = own.point.cone.split(own.z)

@@ -1,6 +1,37 @@
-"""The iteration log of a verbose solve."""
+"""What a solve shows while it runs: the iteration log if it is verbose, and else one line on a terminal."""
 
+import multiprocessing
+import sys
+import threading
 from typing import Any
+
+from tqdm import tqdm
+
+_LONG = 3.0  # seconds; a shorter solve shows nothing
+
+
+class ProgressLine:
+    """It is rewritten in place and erased at the end. Solves that run side by side would garble it, and show none."""
+
+    def __init__(self) -> None:
+        self._bar: tqdm | None = None
+
+    def print(self, iteration: int, row: dict[str, Any]) -> None:
+        if row["seconds"] < _LONG or not _owns_a_terminal():
+            return
+        if self._bar is None:
+            self._bar = tqdm(bar_format="{desc}", leave=False, dynamic_ncols=True)
+        figures = f"objective {row['objective']:.6g}, violation {row['violation']:.1e}, residual {row['trace_residual']:.1e}"
+        self._bar.set_description_str(f"nsdp: iteration {iteration}, {row['seconds']:.0f} s, {figures}")
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+
+def _owns_a_terminal() -> bool:
+    is_alone = threading.current_thread() is threading.main_thread() and multiprocessing.parent_process() is None
+    return is_alone and sys.stderr is not None and sys.stderr.isatty()
 
 
 class IterationLog:
@@ -15,6 +46,9 @@ class IterationLog:
             print("iter", *(name.rjust(_width(name)) for name in self._columns))
         cells = (_cell(name, row.get(name, "")).rjust(_width(name)) for name in self._columns)
         print(f"{iteration:4d}", *cells, flush=True)
+
+    def close(self) -> None:
+        """The lines stay."""
 
 
 def _width(name: str) -> int:

@@ -66,7 +66,7 @@ def _strategies(search: Search) -> Iterator[Callable[[Search], Iterable[Iterate]
     restate_first = model.start_is_ours and search.number % 2 == 0
     if restate_first:
         yield restated_model
-    if search.has_many_states:
+    if search.has_many_states and not search.matrix_variables:
         yield state_equations
     if not search.barrier_runs:
         yield barrier_method
@@ -146,7 +146,9 @@ def _restated(search: Search, method: InteriorPoint, start: Point) -> Iterator[I
 
 def _first_method(search: Search, model: Model) -> InteriorPoint:
     if not search.number:
-        return WARM if search.warm else InteriorPoint()
+        # A large Lyapunov matrix has to grow by orders of magnitude, which the objective would only slow down.
+        eliminates = any(matrix.pencil is not None for matrix in search.matrix_variables)
+        return WARM if search.warm else BLIND if eliminates else InteriorPoint()
     method = VARIETY[(search.number - 1) % len(VARIETY)].replace(seed=search.number)
     return method.replace(margin=ALL_SHIFTED.margin) if model.equalities and search.number % 4 in (1, 2) else method
 

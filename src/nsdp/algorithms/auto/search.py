@@ -9,7 +9,7 @@ import numpy as np
 from nsdp.algorithms.interior_point.levelling import Centre
 from nsdp.core.errors import EvaluationError, SubproblemError
 from nsdp.linalg.cost import LARGEST_FACTORED, widest_block
-from nsdp.linalg.krylov.structure import matrix_variables
+from nsdp.linalg.krylov.structure import MatrixVariable, matrix_variables
 from nsdp.model.conic import Conic, conic_form
 from nsdp.model.point import Iterate
 from nsdp.model.probe import probe
@@ -57,9 +57,12 @@ class Search:
     @cached_property
     def huge(self) -> bool:
         """Whether the barrier method can neither factor its Newton matrix nor precondition it."""
-        point, model = self.start.point, self.model
-        is_wide = widest_block(model.cone, point.A_entries) > LARGEST_FACTORED
-        return is_wide and not matrix_variables(model.cone, point.G, point.A)
+        is_wide = widest_block(self.model.cone, self.start.point.A_entries) > LARGEST_FACTORED
+        return is_wide and not self.matrix_variables
+
+    @cached_property
+    def matrix_variables(self) -> list[MatrixVariable]:
+        return matrix_variables(self.model.cone, self.start.point.G, self.start.point.A)
 
     @cached_property
     def has_many_states(self) -> bool:

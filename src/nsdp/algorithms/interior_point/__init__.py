@@ -95,7 +95,7 @@ class InteriorPoint(Algorithm):
                 step_length=report.length,
                 regularisation=report.regularisation,
             )
-            if incumbent.done:
+            if incumbent.done or (incumbent.accepted and levelling.is_late):
                 return Ending(Status.stalled, "The barrier method has converged.")
             if path.nears_its_end():
                 path.release_reserve()

@@ -159,6 +159,10 @@ class Barrier:
         self._correct.learn(search.length)
         return Report(decrement, search.length, system.regularisation)
 
+    def decrement(self) -> float:
+        """The Newton decrement at the current point, in units of μ. It costs a factorisation."""
+        return self._decrement(self._direction(self._system()))
+
     def _decrement(self, direction: _Direction) -> float:
         return abs(direction.slope) / self.mu if self._damping < HARMLESS_DAMPING else np.inf
 

@@ -23,6 +23,7 @@ WINDOW_SHARE = 3  # a fall like 1/k² has about as much left as its latest third
 GROWTH = 1.2  # over the window, at a level objective; a variable that converges has stopped by then
 TOTAL_GROWTH = 10  # since the first centred point, to tell growth without bound from a slow drift
 PATIENCE = 100  # further steps, in which a run towards an optimum that is attained usually converges
+LAST_STEPS = 5  # of average length; a single one can take several times as long
 
 
 class Centre(NamedTuple):
@@ -69,12 +70,12 @@ class Levelling:
     @property
     def out_of_patience(self) -> bool:
         """Also just before the time limit, at which a level answer would be lost."""
-        if self._first_level is None:
-            return False
-        return (
-            self._steps > self._first_level + PATIENCE
-            or seconds_left() < 5 * (time.perf_counter() - self._began) / self._steps
-        )
+        return self._first_level is not None and (self._steps > self._first_level + PATIENCE or self.is_late)
+
+    @property
+    def is_late(self) -> bool:
+        """Whether the time limit is only a few steps away."""
+        return seconds_left() < LAST_STEPS * (time.perf_counter() - self._began) / self._steps
 
     def note(self, iterate: Iterate, centre: Centre | None, size: float) -> Finding | None:
         """Call it after each step. It gives the best centre so far, if that is near an optimum that is not attained."""

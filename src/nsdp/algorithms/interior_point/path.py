@@ -46,6 +46,11 @@ CREEPING_FALL = 5  # gaps: a centred point is within one gap of the optimum, so 
 CREEPING_GAP = 0.01  # a larger gap allows long steps already
 MU_RECOVERY = 10  # undoes one or two reductions
 
+# Many constraints
+LARGE_DEGREE = 300  # of the cone; from here on, a decrement of a few μ is a negligible share of the gap
+CENTRED_SHARE = 0.1  # of the gap is then near enough to the centre
+COLD_MU = 0.1  # a smaller mu0 asks to stay near the start, and is not raised
+
 # The shift
 LEAST_SHIFT = 0.1  # of a block's size, so that one which is only just infeasible also gets room to move
 SHIFT_SIZE = 1e3  # the size given to t's own bound, so large that the barrier's price leaves t alone
@@ -98,7 +103,9 @@ class Path:
         self._steps = 0  # since the parameters last changed
         self._standstill = Standstill(incumbent.eps)
         self._factor = 1.0  # by which μ last fell
-        self._is_spent = False
+        self._is_spent, is_large = False, start.cone.degree >= LARGE_DEGREE
+        self._near_centre = CENTRED_SHARE * start.cone.degree if is_large else NEAR_CENTRE  # a Newton decrement
+        self._may_fit_mu = is_large and settings.mu0 >= COLD_MU
         self._centre: Centre | None = None
         self._shifts: list[float] = []  # t at each rise of ρ
         self._objectives = deque[float](maxlen=CREEPING_STEPS)
@@ -147,6 +154,8 @@ class Path:
 
     def step(self) -> Report:
         before, self._centre = self.barrier.current, None
+        if self._may_fit_mu and not self.elastic:
+            self._fit_mu()
         report = self.barrier.step(self._reduction)
         self._steps += 1
         if self.elastic and self._shift > LARGEST_SHIFT:
@@ -158,22 +167,33 @@ class Path:
         if self.nears_its_end():
             z = self.barrier.confinement.own_multipliers(own.point, own.z, self.barrier.mu)
             own = Iterate(own.point, own.y, z)
-            self.current = self._of_the_model(
-                _refitted(own) if own.multiplier_norm > GROWTH * before.multiplier_norm else own
-            )
+            diverges = own.multiplier_norm > GROWTH * before.multiplier_norm and isinstance(own.point.A, Sparse)
+            self.current = self._of_the_model(_refitted(own) if diverges else own)
         return report
+
+    def _fit_mu(self) -> None:
+        """Raise the first μ until the objective pulls no harder than the barrier holds.
+
+        The objective's variation at the start can be far below what there is to gain. With many constraints, a μ that is
+        too small then costs dozens of short steps along the boundary.
+        """
+        self._may_fit_mu, old = False, self.barrier.current
+        excess = (self.barrier.decrement() / old.point.cone.degree) ** 0.5
+        if MU_RECOVERY < excess < np.inf:
+            self._change_mu(excess)
+            self.barrier.current = Iterate(old.point, excess * old.y, excess * old.z)
 
     def _of_the_model(self, iterate: Iterate) -> Iterate:
         own = self.elastic.inner_iterate(iterate) if self.elastic else iterate
         return own.point.model.inner_iterate(own) if isinstance(own.point.model, Restated) else own
 
     def centre(self, report: Report) -> Centre | None:
-        near = report.decrement <= NEAR_CENTRE and report.length > 0
+        near = report.decrement <= self._near_centre and report.length > 0
         return self._as_centre() if near else self._centre
 
     def _as_centre(self) -> Centre | None:
         feasible = not self._blind and infeasibility(self.current.point) <= self._settings.eps
-        return Centre(self.current, self._gap + NEAR_CENTRE * self.barrier.mu) if feasible else None
+        return Centre(self.current, self._gap + self._near_centre * self.barrier.mu) if feasible else None
 
     def _reduction(self, decrement: float) -> float:
         """The factor by which μ falls before the next step. It is squared for as long as one step recentres."""
@@ -192,7 +212,8 @@ class Path:
         may_pass = self._gap < FINAL_GAP * self._settings.eps * self.size and not self._incumbent.accepted
         if (may_pass or self._gap < 2 * self._last_gap) and self._steps < FINAL_STEPS:
             return FINAL_CENTRED
-        return NEAR_CENTRE if self.current.point.model.convex or self.elastic else CENTRED
+        is_rough = self.current.point.model.convex or self.elastic or self._near_centre > NEAR_CENTRE
+        return self._near_centre if is_rough else CENTRED
 
     @property
     def _last_gap(self) -> float:
@@ -213,7 +234,7 @@ class Path:
         shift = self._shift if self.elastic else None
         if reason := self._standstill.reason(self.current.point, report.length, shift, self.size):
             return reason
-        centred = report.decrement <= NEAR_CENTRE
+        centred = report.decrement <= self._near_centre
         if self.elastic:
             # Equalities that are yet to be met may leave the cone no interior.
             if self.barrier.meets_equalities and self.elastic.is_idle(self.barrier.current.point):

@@ -17,3 +17,4 @@ feasibility_first: false # ignore the objective until the blocks are feasible
 tight: true # hold the rows of curved blocks and the variables near their present size
 tilt: 0.0 # the strength of a random price on the blocks, which fades with μ
 seed: 0 # of that price
+keep_equalities: false # put each trial point back on the equalities

@@ -25,7 +25,7 @@ def from_cvxpy(objective, constraints=()):
         (lambda: from_cvxpy(0, [cp.Variable() * sp.eye(5000) >> 0]), "block of order 5000"),
         (lambda: nsdp.Problem(np.sum, [1.0], matrices=lambda x: x[0] * np.eye(1000)), "block of order 1000"),
         (lambda: from_cvxpy(cp.log_sum_exp(cp.Variable(3000))), "log_sum_exp of 3000 entries"),
-        (lambda: from_cvxpy(cp.sum(cp.Variable((99, 99)) @ cp.Variable((99, 99)))), "product of 99×99"),
+        (lambda: nsdp.solve(from_cvxpy(cp.sum(cp.Variable((140, 140)) @ cp.Variable((140, 140))))), "5,488,000 coeff"),
         (lambda: from_cvxpy(cp.sum(np.ones((200, 200)) @ cp.Variable((200, 200)))), "8,000,000 coefficients"),
     ],
 )

@@ -1,20 +1,21 @@
 """Every form of the Newton system, against the same equations written out in full."""
 
 import cvxpy as cp
+import feral
 import numpy as np
 import pytest
-import qdldl
 import scipy.sparse as sp
 
 import nsdp
-from nsdp.cones import Cone
+from nsdp.cones import Cone, smat, svec
 from nsdp.cones.scaling import NesterovTodd
 from nsdp.core.arrays import Sparse, identity
+from nsdp.linalg import krylov
 from nsdp.linalg.condensed import Condensed
 from nsdp.linalg.factor import factor
+from nsdp.linalg.krylov.pencil import Pencil
+from nsdp.linalg.krylov.structure import MatrixVariable, matrix_variables
 from nsdp.linalg.line_search import backtrack
-from nsdp.linalg.lyapunov_block import LyapunovBlock
-from nsdp.linalg.lyapunov_system import LyapunovSystem
 from nsdp.linalg.matrix_free import MatrixFree
 from nsdp.linalg.newton_system import Matrices, least_shift
 from nsdp.linalg.on_multipliers import MatrixVariables, OnMultipliers
@@ -49,14 +50,26 @@ def lyapunov(random):
     return model.cone, identity(model.size), Sparse((0, model.size)), Point(model, model.start).A
 
 
+def bounded_matrix(random):
+    """I ⪯ P ⪯ 10 I, two more variables, and equalities."""
+    A = sp.hstack([sp.vstack([identity(21), -identity(21)]), Sparse((42, 2))], format="csr")
+    return Cone(0, [6, 6]), identity(23), Sparse(random.normal(size=(3, 23))), A
+
+
+BETWEEN_BOUNDS = MatrixVariable(np.arange(21), {0: 1, 1: -1}, None)
 FORMS = {
     "dense": (small, lambda cone, H, G, A: Condensed()),
     "sparse": (banded, lambda cone, H, G, A: Condensed()),
     "diagonal corner": (bounded, lambda cone, H, G, A: Condensed()),
     "on multipliers": (entries, lambda cone, H, G, A: OnMultipliers(MatrixVariables.detect(cone, H, A), G)),
-    "lyapunov": (lyapunov, lambda cone, H, G, A: LyapunovSystem(LyapunovBlock.detect(cone, A))),
+    "eliminated": (lyapunov, lambda cone, H, G, A: krylov.KrylovSystem(matrix_variables(cone, G, A))),
+    "eigenbasis": (
+        bounded_matrix,
+        lambda *_: krylov.KrylovSystem([BETWEEN_BOUNDS]),
+    ),
     "matrix free": (small, lambda cone, H, G, A: MatrixFree(accuracy=1e-10)),
 }
+RESIDUALS = {"eliminated": 1e-3, "eigenbasis": 1e-6}  # of the iterative forms, whose test is in another norm
 
 
 def scaling(cone, random):
@@ -65,7 +78,8 @@ def scaling(cone, random):
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_each_form_solves_the_same_equations_at_one_point_after_another(form):
+def test_each_form_solves_the_same_equations_at_one_point_after_another(form, monkeypatch):
+    monkeypatch.setattr(krylov, "_ACCURACY", 1e-10)
     random = np.random.default_rng(0)
     cone, H, G, A = data = FORMS[form][0](random)
     system, shift = FORMS[form][1](*data), 0.0 if form == "on multipliers" else 0.3
@@ -74,26 +88,44 @@ def test_each_form_solves_the_same_equations_at_one_point_after_another(form):
         assert system.factor(shift)
         a, b, c = (random.normal(size=size) for size in (A.shape[1], G.shape[0], cone.size))
         dx, dy, dz = system.solve(a, b, c)
-        assert H @ dx + shift * dx - G.T @ dy - A.T @ dz == pytest.approx(a, abs=1e-3 if form == "lyapunov" else 1e-8)
+        assert H @ dx + shift * dx - G.T @ dy - A.T @ dz == pytest.approx(a, abs=RESIDUALS.get(form, 1e-8))
         assert G @ dx + 0.1 * dy == pytest.approx(b) and V(c - A @ dx) == pytest.approx(dz)
 
 
-@pytest.mark.parametrize("form", ["dense", "sparse", "lyapunov"])
+@pytest.mark.parametrize("form", ["dense", "sparse"])
 def test_the_least_shift_that_corrects_the_inertia_is_the_least_eigenvalue(form):
     random = np.random.default_rng(1)
     cone, H, G, A = data = FORMS[form][0](random)
     system, V, last = FORMS[form][1](*data), scaling(cone, random), np.eye(A.shape[1])[-1]
-    if form == "lyapunov":
-        last = 1.0 - np.isin(np.arange(A.shape[1]), LyapunovBlock.detect(cone, A).variables)
     H = Sparse(H - 100 * sp.diags_array(last))
     full = H + G.T @ G / 0.1 + A.T @ np.array([V(column) for column in A.T.toarray()]).T
     system.assemble(Matrices(H, G, A, V, 0.1))
     assert 1 < least_shift(system.factor, 0.0, 1.0, 1.2, 1e3) / -np.linalg.eigvalsh(full)[0] <= 1.2
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("inequality", ["lyapunov", "stein", "bounded real", "three terms"])
+def test_a_pencil_is_read_from_the_jacobian(inequality, seed):
+    random = np.random.default_rng(seed)
+    A, B, C = random.normal(size=(6, 6)), random.normal(size=(6, 2)), random.normal(size=(6, 6))
+    block = {
+        "lyapunov": lambda P: A.T @ P + P @ A,
+        "stein": lambda P: A.T @ P @ A - P,
+        "bounded real": lambda P: np.block([[A.T @ P + P @ A, P @ B], [B.T @ P, np.zeros((2, 2))]]),
+        "three terms": lambda P: A.T @ P + P @ A + C.T @ P @ C,
+    }[inequality]
+    jacobian = Sparse(np.array([svec(block(unit)) for unit in smat(np.eye(21))]).T)
+    found, P = Pencil.of(jacobian, slice(None), np.arange(21)), smat(random.normal(size=21))
+    assert (found is None) == (inequality == "three terms")
+    if found:
+        M, border, E = found
+        middle = np.block([[M.T @ P + P @ M, P @ border], [border.T @ P, np.zeros((border.shape[1],) * 2)]])
+        assert E.T @ middle @ E == pytest.approx(block(P), abs=1e-6)
+
+
 def test_a_sparse_pattern_is_analysed_once(monkeypatch):
-    analyses, analyse, random = [], qdldl.Solver, np.random.default_rng(2)
-    monkeypatch.setattr(qdldl, "Solver", lambda *given, **named: analyses.append(1) or analyse(*given, **named))
+    analyses, analyse, random = [], feral.Solver, np.random.default_rng(2)
+    monkeypatch.setattr(feral, "Solver", lambda *given, **named: analyses.append(1) or analyse(*given, **named))
     (cone, H, G, A), system = banded(random), Condensed()
     for _ in range(3):
         system.assemble(Matrices(H, G, A, scaling(cone, random)))

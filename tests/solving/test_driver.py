@@ -1,11 +1,13 @@
 """What holds for every algorithm."""
 
+import sys
 import time
 
 import numpy as np
 import pytest
 
 import nsdp
+from nsdp.solving import log
 from nsdp.solving.algorithm import ALGORITHMS
 
 every_algorithm = pytest.mark.parametrize("algorithm", sorted(ALGORITHMS))
@@ -109,3 +111,12 @@ def test_the_verdict_is_not_cut_short_by_the_time_limit(limit):
 def test_bad_options(options, words):
     with pytest.raises(nsdp.InputError, match=words):
         nsdp.solve(nsdp.problems.make("nearest_correlation"), **options)
+
+
+@pytest.mark.parametrize("is_terminal", [True, False])
+def test_a_long_solve_shows_its_progress_only_on_a_terminal(is_terminal, monkeypatch, capsys):
+    monkeypatch.setattr(log, "_LONG", 0.0)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
+    nsdp.solve(functions(lambda x: (x[0] - 1) ** 2, [0]))
+    shown = capsys.readouterr()
+    assert not shown.out and ("nsdp: iteration 1" in shown.err) == is_terminal

@@ -32,7 +32,7 @@ class Clique(NamedTuple):
 def clique_trees(order: int, rows: Array, columns: Array, widest: int) -> list[list[Clique]]:
     """Trees for a matrix with those entries, from the usual orderings. None has a clique of over `widest` members.
 
-    Minimum degree suits most patterns, but on a band the matrix's own order or Cuthill and McKee's has smaller overlaps.
+    Minimum degree suits most patterns. On a band, the matrix's own order or Cuthill and McKee's has smaller overlaps.
     """
     ends = np.minimum(rows, columns), np.maximum(rows, columns)
     upper = canonical(Sparse((np.ones(len(rows)), ends), shape=(order, order)) + identity(order))

@@ -10,7 +10,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from nsdp.cones.cone import Cone, Group
 from nsdp.cones.spectrum import SpectralMap
@@ -50,8 +49,8 @@ class Gram:
             self._full, self.dense = jacobian.toarray().T, True
             return
         canonical(jacobian)
-        is_known = former and former._full is None and former._cone is cone and same_pattern(former._layout.pattern, jacobian)
-        self._layout: _Layout = former._layout if former and is_known else _Layout(cone, jacobian)
+        known = former._layout if former and former._full is None and former._cone is cone else None
+        self._layout: _Layout = known if known and same_pattern(known.pattern, jacobian) else _Layout(cone, jacobian)
         self._pieces += [_SmallBlocks(batch, jacobian.data) for batch in self._layout.batches]
         self._scalars = Sparse((0, self.size))
         for index, group in enumerate(cone.groups):

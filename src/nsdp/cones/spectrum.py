@@ -53,7 +53,9 @@ class SpectralMap:
     def without(self, blocks: list[int]) -> "SpectralMap":
         """The map that is zero on those blocks."""
         kept = (~np.isin(group.blocks, blocks)[:, None, None] for group in self.cone.groups)
-        return SpectralMap(self.cone, self.bases, [own * weights for own, weights in zip(kept, self.weights)], self.kernels)
+        return SpectralMap(
+            self.cone, self.bases, [own * weights for own, weights in zip(kept, self.weights)], self.kernels
+        )
 
     def divided(self, divisor: float) -> "SpectralMap":
         return SpectralMap(self.cone, self.bases, [weights / divisor for weights in self.weights])

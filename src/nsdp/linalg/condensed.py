@@ -28,7 +28,7 @@ class Condensed(NewtonSystem):
     def assemble(self, matrices: Matrices) -> None:
         H, G, A, V, sigma = self.matrices = matrices
         if A is not self._jacobian:
-            self._gram = Gram(V.cone, A, None if self._jacobian is None else self._gram)
+            self._gram: Gram = Gram(V.cone, A, None if self._jacobian is None else self._gram)
             self._jacobian = A
         self.matrix = self._gram(V)
         if H is not None and not self._gram.dense:

@@ -1,17 +1,14 @@
 """Factorisations of the symmetric matrix [[M, G'], [G, −diag(d)]], dense or sparse, with its inertia."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from scipy.linalg import lapack
 
-from nsdp.core.arrays import Array, Sparse, diagonal, entry_rows, largest_by, norm
+from nsdp.core.arrays import Array, Sparse, diagonal, entry_rows, largest_by
 from nsdp.core.counting import count_factorisation
 from nsdp.core.memory import require_memory
-from nsdp.core.patterns import canonical
 from nsdp.linalg.cost import LARGEST_DECOMPOSED
 from nsdp.linalg.sparse_ldl import Solve, SparseLdl
 
@@ -49,9 +46,7 @@ def factor(
         rows = np.maximum(largest_by(entry_rows(G), G.data * columns[G.indices], G.shape[0]), np.sqrt(d))
         rows = np.where(rows > 0, rows, 1)
         scale, added = np.append(columns, 1 / rows), np.append(added, -d / rows**2)
-    solve = (
-        _dense(M, G, scale, added) if isinstance(M, np.ndarray) else (ldl or SparseLdl()).factor(M, G, scale, added)
-    )
+    solve = _dense(M, G, scale, added) if isinstance(M, np.ndarray) else (ldl or SparseLdl()).factor(M, G, scale, added)
     return None if solve is None else lambda right: scale * solve(scale * right)
 
 

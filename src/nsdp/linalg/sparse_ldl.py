@@ -6,7 +6,7 @@ import feral
 import numpy as np
 import scipy.sparse as sp
 
-from nsdp.core.arrays import Array, Sparse, diagonal, entry_rows, norm
+from nsdp.core.arrays import Array, Sparse, diagonal, norm
 from nsdp.core.memory import require_memory
 from nsdp.core.patterns import canonical, same_pattern, with_data
 
@@ -55,7 +55,7 @@ class SparseLdl:
         self._analysis: _Analysis | None = None
 
     def factor(self, M: Sparse, G: Sparse, scale: Array, added: Array) -> Solve | None:
-        """A solver for S [[M, G'], [G, 0]] S + diag(added), or None unless it has as many negative pivots as G has rows."""
+        """A solver for S [[M, G'], [G, 0]] S + diag(added), if that has one negative pivot for each row of G."""
         (m, n), M, G = G.shape, canonical(Sparse(M)), canonical(G)
         if not (self._analysis and all(map(same_pattern, self._analysis.patterns, (M, G)))):
             self._analysis = _Analysis(M, G)

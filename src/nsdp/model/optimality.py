@@ -105,7 +105,8 @@ class OptimalityTest:
         point, error = iterate.point, self.error(iterate)
         if not is_close(error, eps):
             return error
-        is_far_out = ROUNDING * largest(point.A_entries.data) * largest(point.x) > eps  # rounding decides what is feasible
+        # Far out, rounding decides what is feasible.
+        is_far_out = ROUNDING * largest(point.A_entries.data) * largest(point.x) > eps
         if is_far_out or (point.model.relaxed and error <= eps):
             error = max(error, max(self.written_errors(point)) / WRITTEN_ALLOWANCE)
         if point.model.approximated and iterate.multiplier_norm > _INACCURATE * self.objective_scale(point):

@@ -39,7 +39,11 @@ class Restated(Model):
 
     @classmethod
     def of(cls, start: Point) -> "Restated | None":
-        if start.model.affine or isinstance(start.A, Operator) or not (start.model.square_equalities or start.cone.orders):
+        if (
+            start.model.affine
+            or isinstance(start.A, Operator)
+            or not (start.model.square_equalities or start.cone.orders)
+        ):
             return None
         found = probe(start)
         added = [*_inequalities(start, found), *_corners(start, found)]

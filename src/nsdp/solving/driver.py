@@ -124,7 +124,9 @@ def _counted(start: Iterate) -> Iterate:
 
 
 class _Run:
-    def __init__(self, method: Algorithm, start: Iterate, log: IterationLog | ProgressLine, callback: Callback | None) -> None:
+    def __init__(
+        self, method: Algorithm, start: Iterate, log: IterationLog | ProgressLine, callback: Callback | None
+    ) -> None:
         self.method, self.start, self.log, self.callback = method, start, log, callback
         self.began, self.cpu_began = time.perf_counter(), time.process_time()
         self.rows: list[dict[str, Any]] = []

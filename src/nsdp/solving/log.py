@@ -21,7 +21,7 @@ class ProgressLine:
             return
         if self._bar is None:
             self._bar = tqdm(bar_format="{desc}", leave=False, dynamic_ncols=True)
-        figures = f"objective {row['objective']:.6g}, violation {row['violation']:.1e}, residual {row['trace_residual']:.1e}"
+        figures = "objective {objective:.6g}, violation {violation:.1e}, residual {trace_residual:.1e}".format_map(row)
         self._bar.set_description_str(f"nsdp: iteration {iteration}, {row['seconds']:.0f} s, {figures}")
 
     def close(self) -> None:

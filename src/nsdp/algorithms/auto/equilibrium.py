@@ -1,7 +1,7 @@
 """A start that meets a model's state equations.
 
-They mean something only for a design inside its bounds: a stiffness matrix that is not definite has poles. So the affine
-constraints are met first, with the curved ones left out. Then the states follow.
+They mean something only for a design inside its bounds: a stiffness matrix that is not definite has poles. So the
+affine constraints are met first, with the curved ones left out. Then the states follow.
 """
 
 import itertools

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nsdp.algorithms.interior_point.forms import cheapest_form
 from nsdp.algorithms.interior_point.levelling import Centre, Levelling
 from nsdp.algorithms.interior_point.path import Path, Settings
 from nsdp.algorithms.interior_point.standstill import NO_PROGRESS
 from nsdp.core.arrays import Array
-from nsdp.algorithms.interior_point.forms import cheapest_form
 from nsdp.core.parameters import at_least, between, checked, positive
 from nsdp.model.optimality import OptimalityTest, infeasibility
 from nsdp.model.point import Iterate, Point

@@ -20,9 +20,9 @@ from nsdp.core.clock import check_time
 from nsdp.core.patterns import magnitudes
 from nsdp.linalg.condensed import Condensed
 from nsdp.linalg.inertia import InertiaCorrection
-from nsdp.linalg.line_search import ARMIJO, backtrack
 from nsdp.linalg.krylov import KrylovSystem
 from nsdp.linalg.krylov.structure import matrix_variables
+from nsdp.linalg.line_search import ARMIJO, backtrack
 from nsdp.linalg.newton_system import Matrices, NewtonSystem
 from nsdp.model.optimality import ROUNDING
 from nsdp.model.point import Iterate, Point
@@ -116,7 +116,7 @@ class Barrier:
         self._most_violation = RUNAWAY * max(norm(self._D * point.g), 1)
         matrices = matrix_variables(cone, G, point.A)
         self._newton = KrylovSystem(matrices) if matrices else Condensed()
-        # A matrix that its block determines is held by it, and a hold on its entries would only spoil the preconditioner.
+        # An eliminated matrix is held by its block, and a hold on its entries would only spoil the preconditioner.
         self._is_held = np.ones(len(point.x), dtype=bool)
         for matrix in matrices:
             self._is_held[matrix.variables] = matrix.pencil is None

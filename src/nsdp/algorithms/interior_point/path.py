@@ -167,15 +167,15 @@ class Path:
         if self.nears_its_end():
             z = self.barrier.confinement.own_multipliers(own.point, own.z, self.barrier.mu)
             own = Iterate(own.point, own.y, z)
-            diverges = own.multiplier_norm > GROWTH * before.multiplier_norm and isinstance(own.point.A, Sparse)
+            diverges = own.multiplier_norm > GROWTH * before.multiplier_norm and sp.issparse(own.point.A)
             self.current = self._of_the_model(_refitted(own) if diverges else own)
         return report
 
     def _fit_mu(self) -> None:
         """Raise the first μ until the objective pulls no harder than the barrier holds.
 
-        The objective's variation at the start can be far below what there is to gain. With many constraints, a μ that is
-        too small then costs dozens of short steps along the boundary.
+        The objective's variation at the start can be far below what there is to gain. With many constraints, a μ
+        that is too small then costs dozens of short steps along the boundary.
         """
         self._may_fit_mu, old = False, self.barrier.current
         excess = (self.barrier.decrement() / old.point.cone.degree) ** 0.5

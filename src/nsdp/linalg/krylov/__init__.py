@@ -14,7 +14,7 @@ from nsdp.core.arrays import Array, Sparse, left_times
 from nsdp.core.counting import count_factorisation
 from nsdp.core.memory import require_memory
 from nsdp.core.operators import Derivative
-from nsdp.linalg.factor import factor
+from nsdp.linalg.factor import Solve, factor
 from nsdp.linalg.krylov.coordinates import Coordinates
 from nsdp.linalg.krylov.frames import Eigenbasis, Elimination
 from nsdp.linalg.krylov.structure import MatrixVariable
@@ -106,9 +106,10 @@ class KrylovSystem(NewtonSystem):
         self._rows[:, size:] = np.diag(np.sqrt(self.matrices.sigma + np.zeros(count)))
         schur = self._rows @ self._rows.T
         sizes = np.where(schur.diagonal() > 0, schur.diagonal(), 1)
-        if count and not (solve := factor(schur, Sparse((0, count)), np.zeros(0), _DEPENDENT * sizes)):
+        solve = factor(schur, Sparse((0, count)), np.zeros(0), _DEPENDENT * sizes) if count else np.copy
+        if solve is None:
             raise np.linalg.LinAlgError("the equalities' Schur complement is not positive definite")
-        self._schur = solve if count else np.copy
+        self._schur: Solve = solve
 
     def _project(self, vector: Array) -> Array:
         return vector - self._schur(self._rows @ vector) @ self._rows if len(self._rows) else vector

@@ -88,7 +88,8 @@ class Elimination:
         vectors = np.vstack([svec(half + half.mT) for half in halves])
         # Twice as fast as SciPy's qr on so tall a matrix.
         reflectors, blocks, _ = lapack.dgeqrt(min(len(vectors), _QR_BLOCK), vectors.T, overwrite_a=1)
-        return lapack.dgemqrt(reflectors, blocks, np.eye(*reflectors.shape, order="F"), overwrite_c=1)[0].T
+        unit = np.eye(len(reflectors), len(vectors), order="F")
+        return lapack.dgemqrt(reflectors, blocks, unit, overwrite_c=1)[0].T
 
     def _by_modes(self, b: Array, row: Array, poles: Array, modes: Array) -> Array:
         """For a column b of B: if M x = λ x and (M + λ) y = b, then Z₁₁ = x y' + y x' goes with Z₁₂ = −x."""

@@ -22,7 +22,11 @@ class Subspace:
     """`convex` maps the ascending eigenvalues of an indefinite matrix to positive ones."""
 
     def __init__(
-        self, size: int, product: Callable[[Array], Array], project: Callable[[Array], Array], convex: Callable[[Array], Array]
+        self,
+        size: int,
+        product: Callable[[Array], Array],
+        project: Callable[[Array], Array],
+        convex: Callable[[Array], Array],
     ) -> None:
         require_memory(16.0 * _MOST_VECTORS * size, f"a Krylov basis for {size} variables")
         self._product, self._project, self._convex = product, project, convex
@@ -45,7 +49,7 @@ class Subspace:
             image = weights @ self._images[: self.count]
             residual = self._project(right - image)
             residual -= (basis @ residual) @ basis
-            energy = max(self._energy, weights @ along)
+            energy = max(self._energy, float(weights @ along))
             if not norm(residual) > max(accuracy, _ROUGH if self.downhill else 0) * energy**0.5 or self.count >= room:
                 self._energy = energy
                 return weights @ basis, image

@@ -54,15 +54,17 @@ class Chordal(Model):
         orders = [order for block, order in enumerate(cone.orders, cone.scalars) if block not in blocks]
         orders += [order for own in blocks.values() for order in own.cone.orders]
         on_overlaps = sp.block_diag([own.on_overlaps for own in blocks.values()], format="csr")
-        super().__init__(np.append(inner.start, np.zeros(on_overlaps.shape[1])), inner.equalities, Cone(cone.scalars, orders))
-        self.affine, self.sense, self.squared, self.dear_hessian = inner.affine, inner.sense, inner.squared, inner.dear_hessian
-        self.approximated = inner.approximated
+        start = np.append(inner.start, np.zeros(on_overlaps.shape[1]))
+        super().__init__(start, inner.equalities, Cone(cone.scalars, orders))
+        self.affine, self.sense, self.squared = inner.affine, inner.sense, inner.squared
+        self.approximated, self.dear_hessian = inner.approximated, inner.dear_hessian
         picks = [_placed(own.pick, cone.starts[block], cone.size) for block, own in blocks.items()]
-        whole = Sparse((np.ones(len(self._whole)), self._whole, np.arange(len(self._whole) + 1)), (len(self._whole), cone.size))
+        count = len(self._whole)
+        whole = Sparse((np.ones(count), self._whole, np.arange(count + 1)), (count, cone.size))
         self._pick = sp.vstack([whole, *picks], format="csr")
         added = sp.hstack([sp.vstack([own.on_x for own in blocks.values()]), on_overlaps])
-        self._added = sp.vstack([Sparse((len(self._whole), self.size)), added], format="csr")
-        self._offset = np.concatenate([np.zeros(len(self._whole)), *(own.offset for own in blocks.values())])
+        self._added = sp.vstack([Sparse((count, self.size)), added], format="csr")
+        self._offset = np.concatenate([np.zeros(count), *(own.offset for own in blocks.values())])
 
     def values(self, x: Array) -> tuple[float, Array, Array]:
         f, g, c = self.inner.values(x[: self.inner.size])
@@ -71,7 +73,8 @@ class Chordal(Model):
     def derivatives(self, x: Array) -> tuple[Array, Sparse, Sparse]:
         gradient, G, A = self.inner.derivatives(x[: self.inner.size])
         gradient = np.pad(gradient, (0, self.size - len(gradient)))
-        return gradient, widened(G, G.shape[0], self.size), widened(self._pick @ A, self.cone.size, self.size) + self._added
+        A = widened(self._pick @ A, self.cone.size, self.size) + self._added
+        return gradient, widened(G, G.shape[0], self.size), A
 
     def hessian(self, x: Array, y: Array, z: Array, weight: float = 1.0) -> Sparse:
         return widened(self.inner.hessian(x[: self.inner.size], y, self._pick.T @ z, weight), self.size, self.size)
@@ -101,5 +104,6 @@ def _split_work(tree: list[Clique], variables_per_row: float) -> float:
     """Count the multiplications in a step. A clique depends on its overlaps and on its share of the variables."""
     sizes, overlaps = np.array([(len(clique.members), len(clique.overlap)) for clique in tree], dtype=float).T
     shared = overlaps * (overlaps + 1) / 2
-    widths = shared + np.bincount([clique.parent + 1 for clique in tree], shared, len(tree) + 1)[1:] + variables_per_row * sizes
+    with_children = np.bincount([clique.parent + 1 for clique in tree], shared, len(tree) + 1)[1:]
+    widths = shared + with_children + variables_per_row * sizes
     return _SMALL_MATRICES * np.sum(widths**3 / 3 + widths**2 * sizes**2 / 2 + (4 * widths + _DENSE_WORK) * sizes**3)

@@ -114,7 +114,9 @@ def matrix_product(program: Program, u: Affine, v: Affine, inner: int) -> Affine
     if u.terms and v.terms and rows * inner * columns >= _LARGE_PRODUCT and (few := _by_terms(program, u, v, inner)):
         return few
     if _is_worth_keeping(program, u, v, inner):
-        return program.atom(MatrixProduct(rows, inner, columns, bool(u.terms), bool(v.terms)), u, v, size=rows * columns)
+        return program.atom(
+            MatrixProduct(rows, inner, columns, bool(u.terms), bool(v.terms)), u, v, size=rows * columns
+        )
     if not u.terms:
         return left_product(Sparse(u.offset.reshape(rows, inner, order="F")), v)
     if not v.terms:
@@ -149,7 +151,7 @@ def _is_worth_keeping(program: Program, u: Affine, v: Affine, inner: int) -> boo
     if u.terms and v.terms:
         return rows * inner * columns >= _LARGE_PRODUCT
     constant, varying = (v, u) if u.terms else (u, v)
-    per_entry = np.count_nonzero(constant.offset) / inner
+    per_entry = int(np.count_nonzero(constant.offset)) / inner
     return per_entry > _SPREADING and per_entry * sum(term.nnz for term in varying.terms.values()) > _MANY_COEFFICIENTS
 
 

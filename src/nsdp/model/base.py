@@ -34,6 +34,7 @@ class Model(ABC):
     dear_hessian = False  # it is dense and large, and so not worked out just to measure the objective
     start_is_ours = False  # the user gave none
     square_equalities: Sequence[tuple[int, int]] = ()  # the first row and the order of each that is a square matrix
+    overlaps = slice(0)  # the variables that splitting a block has added; they are bounded, and scaled to about 1
     approximated: tuple[str, ...] = ()  # the derivatives that come from finite differences
     coarse: tuple[str, ...] = ()  # the differenced functions that have far fewer digits than float64
     equality_names: Sequence[str] = ()

@@ -152,6 +152,7 @@ def _reach(iterate: Iterate, scale: float) -> Array:
     """How far each variable may plausibly move: its size, or more if it has little effect on anything."""
     point = iterate.point
     effect = np.abs(point.gradient) / scale
+    effect[point.model.overlaps] = 1
     for jacobian in (point.G, point.A_entries):
         effect = np.maximum(effect, _relative_columns(jacobian))
     if isinstance(point.A, Operator):

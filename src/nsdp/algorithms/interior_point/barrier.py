@@ -33,6 +33,8 @@ VIOLATION_SHARE = 0.1  # an equality's scale is at least this much of its value,
 MET = 1e-10  # ‖D g‖ at which the equalities no longer hide whether the cone has an interior
 
 # The direction
+LARGE_DEGREE = 300  # of the cone; from here on, a decrement of a few μ is a negligible share of the gap
+FAST_FALL = 0.1  # of μ; only a smaller factor is worth further solves with so large a system
 NEAR_CENTRE = 3.0  # the Newton decrement, in units of μ, from which a few more steps would converge
 CURVATURE_NOISE = 1e-3  # a smaller negative curvature is no saddle
 SADDLE_SLOPE = 1e-3  # times the curvature and √μ: with less slope Newton's step alone would stay on the saddle
@@ -219,7 +221,7 @@ class Barrier:
         """
         scaling, point, direction = system.scaling, self.current.point, first
         scaled = scaling.scaled_slack(point.A @ first.dx), scaling.scaled_dual(first.dz)
-        for _ in range(2 * CORRECTIONS):
+        for _ in range(1 if point.cone.degree >= LARGE_DEGREE and factor > FAST_FALL else 2 * CORRECTIONS):
             change = scaling.as_dual(scaling.corrector(0.0, *scaled)) + self.current.z
             dx, dy, dz = system.newton.solve(left_times(change, point.A), 0 * first.dy, 0 * change)
             trial = _Direction(first.dx + dx, first.dy + dy, first.dz + dz + change, first.slope)
@@ -277,7 +279,9 @@ class Barrier:
         dual_length = min(1.0, self._to_boundary * scaling.distance_to_boundary(scaling.scaled_dual(direction.dz)))
         y = self.current.y + search.length * direction.dy
         z = self.current.z + dual_length * direction.dz
-        newton_is_off = system.regularisation > NONCONVEX or min(search.length, dual_length) < 1
+        # Among many constraints, some one cuts nearly every step.
+        is_cut = min(search.length, dual_length) < 1 and trial.cone.degree < LARGE_DEGREE
+        newton_is_off = system.regularisation > NONCONVEX or is_cut
         if newton_is_off and not trial.model.affine:
             # Along a curved boundary the Hessian nearly cancels the barrier's curvature, if z fits the point.
             z = self.mu * trial.cone.inverse(trial.c)

@@ -17,7 +17,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import lsqr
 
-from nsdp.algorithms.interior_point.barrier import NEAR_CENTRE, Barrier, Report
+from nsdp.algorithms.interior_point.barrier import LARGE_DEGREE, NEAR_CENTRE, Barrier, Report
 from nsdp.algorithms.interior_point.confinement import Confinement, uneven
 from nsdp.algorithms.interior_point.levelling import GROWTH, Centre
 from nsdp.algorithms.interior_point.relative import RelativeElastic, coupling
@@ -47,8 +47,7 @@ CREEPING_GAP = 0.01  # a larger gap allows long steps already
 MU_RECOVERY = 10  # undoes one or two reductions
 
 # Many constraints
-LARGE_DEGREE = 300  # of the cone; from here on, a decrement of a few μ is a negligible share of the gap
-CENTRED_SHARE = 0.1  # of the gap is then near enough to the centre
+CENTRED_SHARE = 0.1  # of the gap is near enough to the centre
 COLD_MU = 0.1  # a smaller mu0 asks to stay near the start, and is not raised
 
 # The shift
@@ -103,9 +102,9 @@ class Path:
         self._steps = 0  # since the parameters last changed
         self._standstill = Standstill(incumbent.eps)
         self._factor = 1.0  # by which μ last fell
-        self._is_spent, is_large = False, start.cone.degree >= LARGE_DEGREE
-        self._near_centre = CENTRED_SHARE * start.cone.degree if is_large else NEAR_CENTRE  # a Newton decrement
-        self._may_fit_mu = is_large and settings.mu0 >= COLD_MU
+        self._is_spent, self._is_large = False, start.cone.degree >= LARGE_DEGREE
+        self._near_centre = CENTRED_SHARE * start.cone.degree if self._is_large else NEAR_CENTRE  # a decrement
+        self._may_fit_mu = self._is_large and settings.mu0 >= COLD_MU
         self._centre: Centre | None = None
         self._shifts: list[float] = []  # t at each rise of ρ
         self._objectives = deque[float](maxlen=CREEPING_STEPS)
@@ -203,7 +202,8 @@ class Path:
         self._is_spent = gap < LEAST_GAP * self._settings.eps * self.size
         faster = self._factor**2 if self._steps <= 1 else 1.0
         least = max(self._last_gap / POLISH, POLISH * ROUNDING * self.size)  # that one fall may reach
-        self._factor = min(self._settings.mu_reduction, max(faster, gap / self.size, least / gap))
+        share = min(gap / self.size, self.size / gap) if self._is_large else gap / self.size  # it may begin far above 1
+        self._factor = min(self._settings.mu_reduction, max(faster, share, least / gap))
         self._steps = 0
         return self._factor
 
@@ -212,7 +212,7 @@ class Path:
         may_pass = self._gap < FINAL_GAP * self._settings.eps * self.size and not self._incumbent.accepted
         if (may_pass or self._gap < 2 * self._last_gap) and self._steps < FINAL_STEPS:
             return FINAL_CENTRED
-        is_rough = self.current.point.model.convex or self.elastic or self._near_centre > NEAR_CENTRE
+        is_rough = self.current.point.model.convex or self.elastic or self._is_large
         return self._near_centre if is_rough else CENTRED
 
     @property

@@ -15,6 +15,7 @@ from nsdp.core.memory import require_memory
 
 _MOST_VECTORS = 200  # with more, the small eigenproblem costs as much as the products
 _ROUGH = 3e-2  # the accuracy that is worth having once the matrix is known to be indefinite
+_CANCELLED = 1e-4  # a projection that leaves less of a vector has magnified its own rounding, and is repeated
 _KEPT_ROOM = 0.7  # the share of the vectors that the first right side may take
 
 
@@ -48,6 +49,8 @@ class Subspace:
             basis, weights = self._basis[: self.count], self._weights(along)
             image = weights @ self._images[: self.count]
             residual = self._project(right - image)
+            if norm(residual) < _CANCELLED * norm(right - image):
+                residual = self._project(residual)
             residual -= (basis @ residual) @ basis
             energy = max(self._energy, float(weights @ along))
             if not norm(residual) > max(accuracy, _ROUGH if self.downhill else 0) * energy**0.5 or self.count >= room:

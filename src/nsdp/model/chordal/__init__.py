@@ -58,6 +58,7 @@ class Chordal(Model):
         super().__init__(start, inner.equalities, Cone(cone.scalars, orders))
         self.affine, self.sense, self.squared = inner.affine, inner.sense, inner.squared
         self.approximated, self.dear_hessian = inner.approximated, inner.dear_hessian
+        self.overlaps = slice(inner.size, None)
         picks = [_placed(own.pick, cone.starts[block], cone.size) for block, own in blocks.items()]
         count = len(self._whole)
         whole = Sparse((np.ones(count), self._whole, np.arange(count + 1)), (count, cone.size))

@@ -1,7 +1,7 @@
 """A block that depends on a symmetric matrix variable P through M'PN + N'PM, for M and N of shape (n, d).
 
 Lyapunov's inequality has N = I. Stein's, A'PA − P, has M = (A − I) / 2 and N = A + I. The bounded real lemma has
-further columns in both. M and N are read from products with the Jacobian, so it does not matter how the user wrote them.
+further columns in both. M and N are read from products with the Jacobian, however the user wrote them.
 """
 
 from typing import NamedTuple

@@ -49,9 +49,9 @@ class Subspace:
             basis, weights = self._basis[: self.count], self._weights(along)
             image = weights @ self._images[: self.count]
             residual = self._project(right - image)
+            residual -= (basis @ residual) @ basis
             if norm(residual) < _CANCELLED * norm(right - image):
                 residual = self._project(residual)
-            residual -= (basis @ residual) @ basis
             energy = max(self._energy, float(weights @ along))
             if not norm(residual) > max(accuracy, _ROUGH if self.downhill else 0) * energy**0.5 or self.count >= room:
                 self._energy = energy

@@ -2,6 +2,7 @@
 
 from nsdp.algorithms import toolkit
 from nsdp.algorithms.auto import Auto
+from nsdp.algorithms.branch_and_bound import BranchAndBound
 from nsdp.algorithms.inexact_alm import InexactAlm
 from nsdp.algorithms.interior_point import InteriorPoint
 from nsdp.algorithms.least_violation_sqp import LeastViolationSqp
@@ -18,6 +19,7 @@ from nsdp.solving.algorithm import Algorithm, Ending, Iterates
 __all__ = [
     "Algorithm",
     "Auto",
+    "BranchAndBound",
     "Ending",
     "InexactAlm",
     "InteriorPoint",

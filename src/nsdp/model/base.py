@@ -30,6 +30,7 @@ class Model(ABC):
     relaxed = False  # bounds stand in for nonsmooth atoms, so f and c may differ from the user's own
     as_written: Callable[[Array], tuple[float, Array, Array]] | None = None  # f, g and c of a model that was rewritten
     as_conic: Callable[[], Any] | None = None  # see `conic.conic_form`
+    as_stated: Callable[[], Any] | None = None  # the real form of the CVXPY problem that it was translated from
     cold_start: Array | None = None  # the start that it would have had without the variables' values
     dear_hessian = False  # it is dense and large, and so not worked out just to measure the objective
     start_is_ours = False  # the user gave none

@@ -55,6 +55,12 @@ def infeasibility(point: Point, most_excused: float = _MOST_EXCUSED_VIOLATION) -
     return worst if worst > _BOUND_EFFECT else max(worst, _violation_within_bounds(point, terms))
 
 
+def is_feasible_as_written(point: Point, eps: float) -> bool:
+    if not (point.finite and infeasibility(point) <= eps and point.written.finite):
+        return False
+    return infeasibility(point.written) <= WRITTEN_ALLOWANCE * eps
+
+
 def _violations(point: Point) -> Array:
     return np.concatenate([np.abs(point.g), np.maximum(-point.smallest_eigenvalues, 0)])
 

@@ -35,6 +35,8 @@ class Algorithm(Parameters):
     name: ClassVar[str]
     # True for a method that keeps improving an acceptable point, and so ends its own iteration.
     ends_itself: ClassVar[bool] = False
+    # True for one that notes a proved `bound` with each iterate. Its `solved` means that the gap to that is closed.
+    is_global: ClassVar[bool] = False
 
     eps: float = positive(1e-6)
     max_iter: int = at_least(0, 100)

@@ -60,7 +60,7 @@ def solve_cvxpy(problem: Any, warm_start: bool = True, **options: Any) -> float 
         _unpack(problem, translated, result, status)
         problem._solver_stats = SolverStats("NSDP", result.seconds, None, result.iterations, result)
         value = problem.value
-    if status not in (cp.OPTIMAL, cp.UNBOUNDED) and not (status == cp.INFEASIBLE and translated.model.convex):
+    if status not in (cp.OPTIMAL, cp.UNBOUNDED) and result.bound != translated.model.sense * np.inf:
         warnings.warn(f"nsdp ended with {result.status}. {result.message}", stacklevel=3)
     return value
 

@@ -209,6 +209,7 @@ class _Run:
         cut_short = ending.status in (Status.time_limit, Status.interrupted)
         # A method with restarts may have just begun one.
         cut_short |= ending.status == Status.iteration_limit and self.method.ends_itself
+        cut_short &= not self.method.is_global  # its latest iterate is its best
         starts = ending.starts
         final = self._best_so_far(self.incumbent) if self.incumbent and cut_short and not self.chosen else self.last
         test = self.incumbent.test if self.incumbent else None
@@ -251,4 +252,11 @@ class _Run:
             multipliers_hold=verdict.multipliers_hold,
             cpu_seconds=time.process_time() - self.cpu_began,
             evaluations=Evaluations(**self.work),
+            bound=self._bound(verdict),
         )
+
+    def _bound(self, verdict: Verdict) -> float:
+        trivial = -self.given.point.model.sense * np.inf
+        if verdict.is_refuted:
+            return -trivial
+        return float(self.rows[-1].get("bound", trivial)) if self.method.is_global else trivial

@@ -74,6 +74,7 @@ class Result:
     cpu_seconds: float = field(default=math.nan, repr=False)
     multipliers_hold: bool = field(default=False, repr=False)
     evaluations: Evaluations = field(default=Evaluations(), repr=False)
+    bound: float = field(default=-math.inf, repr=False)
 
 
 class Progress(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 from nsdp.cones import Spectrum
 from nsdp.core.arrays import Array, entry_rows, largest, largest_by, norm
 from nsdp.core.errors import EvaluationError
-from nsdp.model.optimality import WRITTEN_ALLOWANCE, OptimalityTest, infeasibility, is_close
+from nsdp.model.optimality import WRITTEN_ALLOWANCE, OptimalityTest, infeasibility, is_close, is_feasible_as_written
 from nsdp.model.point import Iterate, Point
 from nsdp.solving.algorithm import Algorithm, Ending
 from nsdp.solving.proofs import prove_infeasible, prove_weakly_infeasible
@@ -54,6 +54,7 @@ class Verdict(NamedTuple):
     ending: Ending
     error: float  # the scaled one
     multipliers_hold: bool  # they meet the optimality conditions as well as the status says, or are a certificate
+    is_refuted: bool = False  # it is proved that no point is feasible
 
 
 def judge(method: Algorithm, iterate: Iterate, test: OptimalityTest, ending: Ending) -> Verdict:
@@ -64,8 +65,13 @@ def judge(method: Algorithm, iterate: Iterate, test: OptimalityTest, ending: End
         error = test.error(iterate)
     except EvaluationError:
         return Verdict(iterate, ending, np.nan, False)
+    if method.is_global:
+        if ending.status == Status.solved and not is_feasible_as_written(point, eps):
+            ending = Ending(Status.stalled, "The gap is closed only by a point that is not feasible.")
+        is_refuted = ending.status == Status.infeasible_stationary
+        return Verdict(iterate, ending, error, ending.status == Status.solved and error <= eps, is_refuted)
     if weakly_infeasible := prove_weakly_infeasible(point.model, eps):
-        return Verdict(iterate, weakly_infeasible, error, False)
+        return Verdict(iterate, weakly_infeasible, error, False, is_refuted=True)
     if method.accepts(iterate, test):
         ending = Ending(Status.solved, f"The optimality conditions hold to {eps:g}.")
     elif _is_level(iterate, test, ending, eps):
@@ -80,7 +86,7 @@ def judge(method: Algorithm, iterate: Iterate, test: OptimalityTest, ending: End
         ending = Ending(Status.stalled, "Only the reformulation is unbounded: the model's own expressions disagree.")
     elif ending.status == Status.infeasible_stationary and point.model.convex:
         if refuted := prove_infeasible(iterate, eps):
-            return Verdict(refuted, ending, error, True)
+            return Verdict(refuted, ending, error, True, is_refuted=True)
         ending = Ending(Status.stalled, f"{ending.reason} But no certificate shows that the problem is infeasible.")
     holds = ending.status == Status.solved or (ending.status == Status.solved_inaccurate and is_close(error, eps))
     return Verdict(iterate, ending, error, holds)
@@ -235,8 +241,8 @@ def _on_infeasibility(verdict: Verdict, violations: dict[str, float]) -> Iterato
         yield f"Violated: {'; '.join(listed)}{more}."
     if verdict.multipliers_hold:
         yield "The problem is convex, and a certificate shows that it has no feasible point."
-    elif not conflict:
+    elif not verdict.is_refuted:
         yield (
             "This verdict is local: the problem is not convex, and may have feasible points elsewhere. "
-            "Try starts=100 with auto, or start from a guess of your own."
+            "Try starts=100 with auto, start from a guess of your own, or let branch_and_bound decide a small model."
         )

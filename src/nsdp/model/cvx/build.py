@@ -2,13 +2,14 @@
 
 import bisect
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from nsdp.cones import smat, svec
 from nsdp.core.arrays import Array
+from nsdp.core.errors import InputError
 from nsdp.core.memory import refusing_overflow
 from nsdp.core.threads import quietly
 from nsdp.model.base import Model
@@ -57,6 +58,7 @@ class TranslatedProblem:
         with quietly(), CASADI, refusing_overflow("the model"), np.errstate(all="ignore"):
             values = {v: value for v in problem.variables() if (value := v.value) is not None and not ignoring_values}
             self._form, self._convex = RealForm(problem), bool(problem.is_dcp())
+            self._parameters = problem.parameters()
             if self._convex:
                 values = {v: value for v, value in values.items() if np.isfinite(np.sum(value))}
             self._build(problem, values, [v for v in values if not any(v is other for other in movable)])
@@ -103,6 +105,7 @@ class TranslatedProblem:
         if any(rows.on_t.nnz for rows in self._implicit.values()):
             self._inner_outputs = outputs_of(program.atoms, *self._assembly.variable_layout)
         self.model.as_written, self.model.relaxed = self._as_written, program.relaxed
+        self.model.as_stated = self._stated_now()
 
     @property
     def is_plain(self) -> bool:
@@ -114,7 +117,18 @@ class TranslatedProblem:
         other, norms = copy.copy(self), self._assembly.norms
         other.model, other._written = model, self._written.refreshed()
         model.as_written, model.as_conic = other._as_written, lambda: Conic(model, norms)
+        model.as_stated = self._stated_now()
         return other
+
+    def _stated_now(self) -> Callable[[], RealForm]:
+        values = [copy.copy(parameter.value) for parameter in self._parameters]
+
+        def stated() -> RealForm:
+            if any(np.max(abs(now.value - then)) > 0 for now, then in zip(self._parameters, values) if now.size):
+                raise InputError("a Parameter has changed since Problem.from_cvxpy was called; call it again")
+            return self._form
+
+        return stated
 
     def _into_domains(self, start: Array, nonlinear: Chain | NonlinearPart, fixed: list[Any]) -> Array:
         domains = self._assembly.rows(self._translation.program.domains)

@@ -22,7 +22,7 @@ def constrain_to_cone(
     program: Program, cone: Any, kind: str, arguments: list[Affine], with_dual: bool
 ) -> Constraint | None:
     """Returns the equalities that tie its entries, if there are any."""
-    places = _places(cone, kind)
+    places = cone_places(cone, kind)
     entries, (d, k), ties = stack(arguments).take(places), places.shape, None
     if kind != "SOC" or with_dual:
         own = program.variable(_inside(cone, kind, program.at_start(entries).reshape(d, k, order="F")).ravel(order="F"))
@@ -46,7 +46,7 @@ def dual_of_cone(kind: str, multipliers: Array) -> Array:
     return multipliers if kind.startswith("Pow") else multipliers.T
 
 
-def _places(cone: Any, kind: str) -> Array:
+def cone_places(cone: Any, kind: str) -> Array:
     """(d, k): where each cone's entries are among the stacked arguments."""
     if kind in ("ExpCone", "PowCone3D"):
         return np.arange(3 * cone.args[0].size).reshape(3, -1)

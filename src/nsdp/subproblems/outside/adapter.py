@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 import scs
 
-from nsdp.core.arrays import Array
+from nsdp.core.arrays import Array, Sparse
 from nsdp.core.clock import check_time, seconds_left
 from nsdp.core.counting import count_factorisation
 from nsdp.core.errors import SubproblemError
@@ -53,7 +53,7 @@ class OutsideSolver:
 
     def solve(self, tolerance: float, max_iter: int | None = None) -> Answer:
         check_time()
-        with self._failures():
+        with _failures(self._name):
             kind, v, duals, iterations = (self._scs if self._name == "scs" else self._clarabel)(tolerance, max_iter)
         count_factorisation(1 if self._name == "scs" else iterations)
         check_time()
@@ -65,27 +65,12 @@ class OutsideSolver:
             raise SubproblemError(f"{self._name} returned numbers that are not finite")
         return Answer(kind, self._form.step(v, duals, is_ray=kind == Kind.ray)._replace(iterations=iterations))
 
-    @contextmanager
-    def _failures(self) -> Iterator[None]:
-        try:
-            yield
-        except (KeyboardInterrupt, SystemExit, SubproblemError):
-            raise
-        except BaseException as error:  # Rust's panic is no Exception
-            raise SubproblemError(f"{self._name} failed on it ({error})") from error
-
     def _clarabel(self, tolerance: float, max_iter: int | None) -> tuple[Kind, Array, Array, int]:
-        form, settings = self._form, clarabel.DefaultSettings()
+        form = self._form
         cones = [clarabel.ZeroConeT(form.equalities), clarabel.NonnegativeConeT(form.scalars)]
         cones += [*map(clarabel.SecondOrderConeT, form.lengths), *map(clarabel.PSDTriangleConeT, form.orders)]
         cones += [clarabel.ExponentialConeT()] * form.exponentials
-        settings.verbose, settings.time_limit = False, max(seconds_left(), 0)
-        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
-        settings.tol_infeas_rel, settings.max_iter = _CERTIFICATE_ACCURACY["clarabel"], max_iter or settings.max_iter
-        P, A = sp.csc_matrix(sp.triu(form.P)), sp.csc_matrix(-form.A)
-        answer = clarabel.DefaultSolver(P, form.q, A, form.b, cones, settings).solve()
-        kind = _CLARABEL_KINDS.get(str(answer.status).removeprefix("Almost"), Kind.rough_solution)
-        return kind, np.array(answer.x), np.array(answer.z), answer.iterations
+        return run_clarabel(form.P, form.q, form.A, form.b, cones, tolerance, max_iter)
 
     def _scs(self, tolerance: float, max_iter: int | None) -> tuple[Kind, Array, Array, int]:
         form, order = self._form, self._form.lower_triangles()
@@ -110,3 +95,27 @@ class OutsideSolver:
         duals = np.empty(len(order))
         duals[order] = answer["y"]
         return _SCS_KINDS[status], answer["x"], duals, answer["info"]["iter"]
+
+
+def run_clarabel(
+    P: Sparse, q: Array, A: Sparse, b: Array, cones: list[Any], tolerance: float, max_iter: int | None = None
+) -> tuple[Kind, Array, Array, int]:
+    """Minimise ½ v'P v + q'v with A v + b in the cones. Return the kind of answer, v, the duals and the iterations."""
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.time_limit = False, max(seconds_left(), 0)
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
+    settings.tol_infeas_rel, settings.max_iter = _CERTIFICATE_ACCURACY["clarabel"], max_iter or settings.max_iter
+    with _failures("clarabel"):
+        answer = clarabel.DefaultSolver(sp.csc_matrix(sp.triu(P)), q, sp.csc_matrix(-A), b, cones, settings).solve()
+    kind = _CLARABEL_KINDS.get(str(answer.status).removeprefix("Almost"), Kind.rough_solution)
+    return kind, np.array(answer.x), np.array(answer.z), answer.iterations
+
+
+@contextmanager
+def _failures(solver: str) -> Iterator[None]:
+    try:
+        yield
+    except (KeyboardInterrupt, SystemExit, SubproblemError):
+        raise
+    except BaseException as error:  # Rust's panic is no Exception
+        raise SubproblemError(f"{solver} failed on it ({error})") from error

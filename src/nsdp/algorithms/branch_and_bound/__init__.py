@@ -1,0 +1,73 @@
+"""Spatial branch and bound: a global optimum to within a gap, or a proof that no point is feasible.
+
+`translation` and `polynomials` restate the model, with its `curves` and `cones`. `relaxation` makes a convex problem of
+it on a box, `certified` bounds that, and `tree` splits the boxes. `instability` rules out those that no relaxation
+can, and `incumbents` finds feasible points by local solves.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nsdp.algorithms.branch_and_bound.incumbents import Incumbents
+from nsdp.algorithms.branch_and_bound.polynomials import PolynomialModel
+from nsdp.algorithms.branch_and_bound.translation import ConicTranslation
+from nsdp.algorithms.branch_and_bound.tree import Tree
+from nsdp.core.errors import InputError
+from nsdp.core.parameters import at_least, positive
+from nsdp.core.threads import quietly
+from nsdp.model.point import Iterate
+from nsdp.solving.algorithm import Algorithm, Ending, Iterates
+from nsdp.solving.result import Status
+
+_BETWEEN_SEARCHES = 1.5  # the factor by which the nodes grow from one local solve to the next
+
+
+@dataclass(frozen=True, kw_only=True)
+class BranchAndBound(Algorithm):
+    name = "branch_and_bound"
+    ends_itself = is_global = True
+
+    max_iter: int = at_least(0, 100_000)
+    gap: float = positive(1e-2)
+
+    def unused(self) -> dict[str, str]:
+        return {"subproblem": "Clarabel solves its relaxations"}
+
+    def iterates(self, start: Iterate) -> Iterates:
+        if not (statement := (own := start.point.model).as_stated):
+            raise InputError("branch_and_bound reads a model's expressions, so it needs one that is written in CVXPY")
+        with quietly():
+            model = PolynomialModel(ConicTranslation(statement(), own.convex))
+        found = Incumbents(start, self.eps)
+
+        def row(tree: Tree | None = None) -> Iterate:
+            bound, nodes, boxes = (tree.bound, tree.nodes, tree.open_boxes) if tree else (-np.inf, 0, 0)
+            best = own.sense * found.value
+            return found.iterate.noting(best=best, bound=own.sense * bound, nodes=nodes, open_boxes=boxes)
+
+        yield row()
+        unbounded = found.search()
+        yield row()
+        if unbounded:
+            return unbounded
+        yield row(tree := Tree(model, found.value))
+        if not self._ending(tree):
+            tree.tighten()
+            yield row(tree)
+        next_search = 0.0
+        while not (ending := self._ending(tree)):
+            if tree.nodes >= next_search and tree.guess is not None:
+                found.search_from(tree.guess[: model.own])
+                tree.cutoff, next_search = found.value, _BETWEEN_SEARCHES * tree.nodes
+            elif not tree.branch():
+                return Ending(Status.stalled, "The gap stays open on a box that is too small to be split.")
+            yield row(tree)
+        return ending
+
+    def _ending(self, tree: Tree) -> Ending | None:
+        if tree.bound == np.inf:
+            return Ending(Status.infeasible_stationary, "It is proved that no point is feasible.")
+        if tree.cutoff < np.inf and tree.cutoff - tree.bound <= self.gap * max(abs(tree.cutoff), 1):
+            return Ending(Status.solved, f"The point is globally optimal, to a gap of {self.gap:g}.")
+        return None

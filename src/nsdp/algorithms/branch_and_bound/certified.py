@@ -1,0 +1,105 @@
+"""A lower bound on a conic program that rests on a dual point which is checked here, and not on Clarabel's word.
+
+For z in the dual cone, every feasible v has c'v ≥ −b'z + (c − A'z)'v. The residual's term is bounded over the box of v.
+Where that is open, z is first corrected until the residual is rounding.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+
+from nsdp.algorithms.branch_and_bound.cones import Cones
+from nsdp.core.arrays import Array, Sparse, entry_rows, largest, largest_by, norm
+from nsdp.core.clock import check_time
+from nsdp.core.errors import SubproblemError
+from nsdp.core.patterns import with_data
+from nsdp.model.box import Box
+from nsdp.model.optimality import ROUNDING
+from nsdp.subproblems.outside.adapter import Kind, run_clarabel
+
+_TOLERANCE = 1e-7  # for Clarabel; what it leaves over is charged to the bound
+_CORRECTIONS = 4  # each gains about eight digits, unless the cone's boundary is in the way
+_DUST = 100 * _TOLERANCE  # of the largest multiplier
+_RIDGE = 1e-13  # of the diagonal, for dependent columns
+_ALLOWANCE = 100 * ROUNDING  # of a bound's terms, for the rounding in it and in the program's coefficients
+
+
+class Outcome(NamedTuple):
+    bound: float  # ∞ if the program is infeasible, and −∞ if nothing is proved
+    point: Array | None = None  # Clarabel's, with 1 as its first entry
+    multipliers: Array | None = None
+
+
+class ConicProgram:
+    """The constraints rows · v in the cones, for v in the box. The first entry of v is 1."""
+
+    def __init__(self, groups: list[tuple[Cones, Sparse]], box: Box) -> None:
+        groups = [(kind, rows) for kind, rows in groups if rows.shape[0]]
+        self._kinds, self._box = [kind for kind, _ in groups], box
+        self._starts = np.cumsum([0, *(rows.shape[0] for _, rows in groups)])
+        rows = sp.vstack([rows for _, rows in groups], format="csr")
+        lengths = np.concatenate([np.full(own.shape[0] // kind.size, kind.size) for kind, own in groups])
+        cone_of = np.repeat(np.arange(len(lengths)), lengths)[entry_rows(rows)]
+        sizes = largest_by(cone_of, rows.data, len(lengths))
+        self.rows = with_data(rows, rows.data / np.where(sizes > 0, sizes, 1)[cone_of])
+        self._cones = [cone for kind, own in groups for cone in kind.for_clarabel(own.shape[0] // kind.size)]
+
+    def minimise(self, cost: Array) -> Outcome:
+        A, b, scale = self.rows[:, 1:], self.rows[:, [0]].toarray()[:, 0], largest(cost[1:]) or 1.0
+        check_time()
+        try:
+            kind, v, z, _ = run_clarabel(Sparse((len(cost) - 1,) * 2), cost[1:] / scale, A, b, self._cones, _TOLERANCE)
+        except SubproblemError:
+            return Outcome(-np.inf)
+        if kind == Kind.ray or not np.isfinite(v.sum() + z.sum()):
+            return Outcome(-np.inf)
+        point, slack = np.append(1, v * (kind != Kind.certificate)), A @ v + b * (kind != Kind.certificate)
+        if kind != Kind.solution and self._bound(0 * cost, z, slack, point) > 0:
+            return Outcome(np.inf)
+        if kind == Kind.certificate:
+            return Outcome(-np.inf)
+        return Outcome(self._bound(cost, scale * z, slack, point), point, scale * z)
+
+    def _parts(self, *arrays: Array) -> Iterator[tuple[Cones, list[Array]]]:
+        for kind, first, end in zip(self._kinds, self._starts, self._starts[1:]):
+            yield (
+                kind,
+                [own[first:end].reshape((end - first) // kind.size, kind.size, *own.shape[1:]) for own in arrays],
+            )
+
+    def _bound(self, cost: Array, z: Array, slack: Array, point: Array) -> float:
+        """Where the open variables force some multipliers to zero, those must first be told from dust."""
+        if (bound := self._corrected_bound(cost, z, slack, point)) > -np.inf:
+            return bound
+        kept = [own * (np.abs(own).max(1, keepdims=True) > _DUST * largest(z)) for _, (own,) in self._parts(z)]
+        return self._corrected_bound(cost, np.concatenate(kept, axis=None), slack, point)
+
+    def _corrected_bound(self, cost: Array, z: Array, slack: Array, point: Array) -> float:
+        (lower, upper), is_open = self._box, ~self._box.is_finite
+        column_sizes = largest_by(self.rows.indices, self.rows.data, len(cost))
+        for _ in range(_CORRECTIONS + 1):
+            z = np.concatenate([kind.into_dual(own) for kind, (own,) in self._parts(z)], axis=None)
+            residual = cost - z @ self.rows
+            worst = np.where(residual > 0, lower, upper)
+            is_rounding = np.abs(residual) <= ROUNDING * (np.abs(cost) + column_sizes * norm(z))
+            if (np.isfinite(worst) | is_rounding).all():
+                worst = np.where(np.isfinite(worst), worst, 0)
+                terms = (np.abs(cost) + np.abs(z) @ abs(self.rows)) @ np.maximum(np.abs(point), np.abs(worst))
+                return float(np.nan_to_num(residual @ worst - _ALLOWANCE * terms, nan=-np.inf, neginf=-np.inf))
+            if not np.isfinite(z := z + self._correction(z, slack, is_open, residual[is_open])).all():
+                break
+        return -np.inf
+
+    def _correction(self, z: Array, slack: Array, columns: Array, residual: Array) -> Array:
+        """The move of z that removes the residual in those columns, and is the shortest compared with its room."""
+        A = self.rows[:, columns]
+        moves = np.vstack(
+            [kind.room(*own).reshape(-1, len(residual)) for kind, own in self._parts(z, slack, A.toarray())]
+        )
+        normal = A.T @ moves
+        scale = np.where(normal.diagonal() > 0, normal.diagonal(), 1) ** -0.5
+        normal = scale[:, None] * normal * scale + _RIDGE * np.eye(len(scale))
+        return moves @ (scale * scipy.linalg.lapack.dgesv(normal, scale * residual)[2])

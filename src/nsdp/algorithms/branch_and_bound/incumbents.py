@@ -1,0 +1,67 @@
+"""The best feasible point so far, and the local solves that look for a better one."""
+
+import contextlib
+import itertools
+
+import numpy as np
+
+from nsdp.algorithms.auto import Auto
+from nsdp.algorithms.auto.plan import WARM
+from nsdp.algorithms.auto.search import BREAKDOWNS
+from nsdp.core.arrays import Array
+from nsdp.core.clock import TimeUp, seconds_left, time_limited
+from nsdp.model.optimality import OptimalityTest, is_feasible_as_written
+from nsdp.model.point import Iterate, Point
+from nsdp.solving.algorithm import Ending, Iterates
+from nsdp.solving.incumbent import Incumbent
+from nsdp.solving.result import Status
+from nsdp.solving.verdict import is_unbounded
+
+_FIRST_SHARE = 0.3  # of the time limit may go into the first search
+_RESTARTS = 1  # in that search; the tree is the better way to a feasible point that is hard to find
+_LOCAL_STEPS = 150  # from a relaxation's point
+_INWARD = 1e-3  # of the way to the start; that point may lie on the edge of a function's domain
+
+
+class Incumbents:
+    """`value` is the user's own objective at `iterate`, signed to be minimised. It is ∞ until a point is feasible."""
+
+    def __init__(self, start: Iterate, eps: float) -> None:
+        self._start, self._eps, self._test = start, eps, OptimalityTest(start.point)
+        self.iterate, self.value = start, np.inf
+        self._offer(start)
+
+    def search(self) -> Ending | None:
+        """Run the default method. The ending, if there is one, says that the objective is unbounded."""
+        with time_limited(_FIRST_SHARE * seconds_left()):
+            return self._follow(Auto(eps=self._eps, restarts=_RESTARTS).iterates(self._start), None)
+
+    def search_from(self, own: Array) -> None:
+        """`own` holds the user's variables. The auxiliary ones start as they are at the best point."""
+        start, x = self._start, np.append(own, self.iterate.point.x[len(own) :])
+        if (point := Point(start.point.model, x + _INWARD * (start.point.x - x))).usable:
+            method = WARM.replace(eps=self._eps)
+            self._follow(method.iterates(Iterate(point, 0 * start.y, 0 * start.z)), _LOCAL_STEPS)
+
+    def _follow(self, iterates: Iterates, most: int | None) -> Ending | None:
+        seen, last = Incumbent(self._start, self._test, self._eps), self._start
+        with contextlib.suppress(TimeUp, *BREAKDOWNS):
+            for last in itertools.islice(iterates, most):
+                seen.note(last)
+                if is_unbounded(last.point, self._start.point, seen.feasible is not None):
+                    self.iterate = Iterate(last.point, last.y, last.z)
+                    return Ending(Status.unbounded, "The objective improves without bound along feasible points.")
+        for iterate in (last, seen.so_far):
+            self._offer(iterate)
+        return None
+
+    def _offer(self, iterate: Iterate) -> None:
+        """A gain within ε is none, or a point just outside the constraints would displace a solution."""
+        point = iterate.point
+        if is_feasible_as_written(point, self._eps):
+            value = point.model.sense * point.model.reported(point.written.f)
+            is_better = value + self._eps * max(abs(value), 1) < self.value
+        else:
+            value, is_better = np.inf, self.value == np.inf and point.violation < self.iterate.point.violation
+        if is_better:
+            self.iterate, self.value = Iterate(point, iterate.y, iterate.z), value

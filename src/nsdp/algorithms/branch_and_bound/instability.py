@@ -1,0 +1,129 @@
+"""A proof that a Lyapunov inequality has no solution on a box, however large its matrix P.
+
+No relaxation can show that: a P that is ill-conditioned enough makes use of any slack. But M'P + PM ⪯ C fails if M has
+an eigenvalue with a positive real part, as long as C ≺ 0 ⪯ P or C ⪯ 0 ≺ P. And M has one beyond σ if
+(M − σ)'S + S (M − σ) ≻ 0 for an S with a positive eigenvalue: Ostrowski and Schneider, "Some theorems on the inertia of
+general matrices". One S can serve a whole box.
+"""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from nsdp.algorithms.branch_and_bound.cones import Semidefinite
+from nsdp.algorithms.branch_and_bound.polynomials import Monomial, Polynomial, PolynomialModel
+from nsdp.cones import smat, svec
+from nsdp.core.arrays import Array, Sparse, largest
+from nsdp.core.errors import SubproblemError
+from nsdp.model.box import Box
+from nsdp.model.optimality import ROUNDING
+from nsdp.subproblems.outside.adapter import run_clarabel
+
+Terms = dict[Monomial, Array]  # a matrix that is a polynomial in the cover's variables
+_MOST_VARIABLES = 8  # in M and C; the proof looks at every corner of their box
+_MARGIN = 1e3 * ROUNDING  # of a matrix's terms; a smaller eigenvalue could be rounding
+_ROUGH = 1e-3  # is all the accuracy that S needs
+
+
+class Lyapunov(NamedTuple):
+    M: Terms
+    C: Terms
+    is_definite: bool  # P ≻ 0 is required
+
+    def rules_out(self, box: Box) -> bool:
+        M = _centred(self.M, box)
+        parts = np.sort(np.linalg.eigvals(M[()]).real)
+        edges = np.append(0, parts[parts > 0])
+        if len(edges) == 1 or not self._is_negative(_centred(self.C, box)):
+            return False
+        # σ goes where it is farthest from the eigenvalues. It need not be above 0, if the stable ones are far away.
+        edges[0] = max(parts[parts <= 0].max(initial=-np.inf), -edges[1])
+        widest = np.argmax(np.diff(edges))
+        M[()] = M[()] - edges[widest : widest + 2].mean() * np.eye(len(parts))
+        if (S := _common_matrix(_corners(M))) is None:
+            return False
+        rounding = _MARGIN * largest(S) * sum(map(largest, M.values()))
+        is_below = _largest_eigenvalue({power: -own.T @ S - S @ own for power, own in M.items()}) < -rounding
+        return bool(is_below and np.linalg.eigvalsh(S)[-1] > _MARGIN * largest(S))
+
+    def _is_negative(self, C: Terms) -> bool:
+        highest = _largest_eigenvalue(C)
+        return highest <= 0 if self.is_definite else highest < -_MARGIN * sum(map(largest, C.values()))
+
+
+def lyapunov_inequalities(model: PolynomialModel, cover: list[int], box: Box) -> Iterator[Lyapunov]:
+    """Those in the leading corner of a block, whose P has no bounds and whose other variables are in the cover."""
+    blocks = [rows for kind, rows in model.constraints if isinstance(kind, Semidefinite)]
+    for own in blocks:
+        terms = [(*monomial, factor) for row in own for monomial, factor in row.items() if monomial]
+        if any(len(row.keys() - {()}) != 1 for row in own) or any(len(term) != 2 for term in terms):
+            continue
+        factors = {int(variable): factor for variable, factor in terms}  # svec(P) = factors · x, and P ⪰ floor
+        floor = np.linalg.eigvalsh(smat(-np.array([row.get((), 0.0) for row in own])))[0]
+        if len(factors) < len(own) or floor < 0 or set(factors) & set(cover) or box.is_finite[list(factors)].all():
+            continue
+        for rows in blocks:
+            if len(rows) >= len(own) and (found := _read(rows[: len(own)], factors, set(cover))):
+                yield Lyapunov(*found, floor > 0)
+
+
+def _read(rows: list[Polynomial], factors: dict[int, float], cover: set[int]) -> tuple[Terms, Terms] | None:
+    """M and C, if the rows are svec(C − M'P − PM)."""
+    size, place = len(rows), {variable: index for index, variable in enumerate(factors)}
+    maps: Terms = defaultdict(lambda: np.zeros((size + 1, size)))  # from (svec(P), 1)
+    for index, row in enumerate(rows):
+        for monomial, coefficient in row.items():
+            rest, power = [v for v in monomial if v not in cover], tuple(v for v in monomial if v in cover)
+            if rest and rest[0] not in place:
+                return None
+            maps[power][place[rest[0]] if rest else -1, index] = coefficient / (factors[rest[0]] if rest else 1)
+    units = smat(np.eye(size))
+    diagonal, M = np.flatnonzero(np.trace(units, axis1=1, axis2=2)), {}
+    for power, own in maps.items():
+        M[power] = -np.einsum("iij->ij", smat(own[diagonal])) / (1 + np.eye(len(diagonal)))
+        if largest(own[:-1] + svec(M[power].T @ units + units @ M[power])) > ROUNDING * largest(own[:-1]):
+            return None
+    if not 0 < len({variable for power in maps for variable in power}) <= _MOST_VARIABLES:
+        return None
+    return M, {power: smat(own[-1]) for power, own in maps.items()}
+
+
+def _centred(terms: Terms, box: Box) -> Terms:
+    """The same polynomial in s, where the box is −1 ≤ s ≤ 1."""
+    centred: Terms = {(): 0 * next(iter(terms.values()))}
+    for power, matrix in terms.items():
+        for kept in itertools.product((False, True), repeat=len(power)):
+            weight = np.prod([(box.upper[v] + (-1 if own else 1) * box.lower[v]) / 2 for v, own in zip(power, kept)])
+            left = tuple(itertools.compress(power, kept))
+            centred[left] = centred.get(left, 0) + weight * matrix
+    return centred
+
+
+def _corners(terms: Terms) -> Array:
+    """The values of the affine part at the box's corners."""
+    corners = terms[()][None]
+    for slope in (matrix for power, matrix in terms.items() if len(power) == 1):
+        corners = np.concatenate([corners + slope, corners - slope])
+    return corners
+
+
+def _largest_eigenvalue(terms: Terms) -> float:
+    """A bound over the box, for symmetric terms."""
+    curved = (np.linalg.norm(matrix, 2) for power, matrix in terms.items() if len(power) > 1)
+    return float(np.linalg.eigvalsh(_corners(terms)).max() + sum(curved))
+
+
+def _common_matrix(corners: Array) -> Array | None:
+    """The S of least norm with M'S + SM ⪰ I at each corner, or whatever Clarabel has instead."""
+    order = corners.shape[1]
+    units = smat(np.eye(size := order * (order + 1) // 2))
+    A = np.vstack([svec(M.T @ units + units @ M).T for M in corners / largest(corners)])
+    b, cones = np.tile(-svec(np.eye(order)), len(corners)), Semidefinite(size).for_clarabel(len(corners))
+    try:
+        S = smat(run_clarabel(Sparse(np.eye(size)), np.zeros(size), Sparse(A), b, cones, _ROUGH)[1])
+    except SubproblemError:
+        return None
+    return S if np.isfinite(S).all() else None

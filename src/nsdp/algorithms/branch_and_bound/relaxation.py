@@ -1,0 +1,202 @@
+"""The convex relaxation of a polynomial model on a box: Sherali and Adams's reformulation–linearisation, for any cone.
+
+The variables of the `cover` are moved to s in [−1, 1]. Each constraint is multiplied by products of the factors 1 ± s,
+up to one common degree, and then each monomial becomes a variable. From P ⪰ 0 that gives l P ⪯ k P ⪯ u P. One degree
+more multiplies the bilinear constraints too. Their multipliers may then vary with s, and the error falls like the
+square of the box's width.
+"""
+
+import functools
+import itertools
+import math
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from nsdp.algorithms.branch_and_bound.certified import ConicProgram
+from nsdp.algorithms.branch_and_bound.cones import Cones, Nonnegative, Semidefinite, Zero
+from nsdp.algorithms.branch_and_bound.polynomials import (
+    Monomial,
+    Polynomial,
+    PolynomialModel,
+    as_factors,
+    as_matrix,
+    degree,
+    times,
+)
+from nsdp.cones import triangle
+from nsdp.core.arrays import Array, Sparse
+from nsdp.core.errors import InputError
+from nsdp.model.box import Box
+
+_MOST_RAISED = 700  # monomials at the higher degree; with more, a node takes as long as the nodes that it saves
+_ABOVE_CUTOFF = 0.01  # of its size is allowed, so that a box near the optimum keeps an interior
+_MOST_MONOMIALS = 20_000  # one relaxation would take minutes
+
+
+class Estimate(NamedTuple):
+    bound: float
+    point: Array | None = None  # the relaxation's values of the variables
+    blame: Array | None = None  # for each variable, its share in what the relaxation gains over that point
+
+
+class Relaxation:
+    """It serves the boxes with the same finite sides as `box`. Only with `raised` may it take the higher degree."""
+
+    def __init__(self, model: PolynomialModel, cover: list[int], box: Box, raised: bool) -> None:
+        self.model, self._cover, self._others = model, cover, sorted(set(range(model.size)) - set(cover))
+        self._degree = max(map(len, model.products), default=1)
+        is_mixed = any(not set(monomial) <= set(cover) for monomial in model.products)
+        self._degree += raised and is_mixed and self._count(self._degree + 1) <= _MOST_RAISED
+        if (count := self._count(self._degree)) > _MOST_MONOMIALS:
+            raise InputError(
+                f"the model is too large for branch_and_bound: with {len(cover)} nonconvex variables and "
+                f"{len(self._others)} others, its relaxation has {count:,} unknowns"
+            )
+        monomials = [monomial for own in range(self._degree + 1) for monomial in self._monomials(own)]
+        self._columns = {monomial: column for column, monomial in enumerate(monomials)}
+        self.factors = as_factors(monomials, model.size)
+        self.linear = np.array([self._columns[variable,] for variable in range(model.size)])
+        in_cover = np.sort(np.where(np.isin(self.factors, cover), self.factors, model.size))
+        self.powers = np.unique(in_cover, axis=0, return_inverse=True)  # of s, and that of each monomial
+        self._sides: list[Polynomial] = [
+            {(): float(box.is_finite[k]), (k,): sign}
+            for k in cover
+            for sign, side in ((1.0, box.lower[k]), (-1.0, box.upper[k]))
+            if np.isfinite(side)
+        ]
+        self._multiplier = functools.cache(self._multiplier_for)
+        self.objective = as_matrix([model.objective], self._columns)
+        self._constraints, self.boxed = self._grouped()
+        self._in_s = [(kind, self._multiplied(kind, own, rows)) for kind, own, rows in self._known_of_s()]
+        self._substitutions = self._substitution_terms()
+
+    def _count(self, total: int) -> int:
+        pure = len(self._cover) + total
+        return math.comb(pure, total) + len(self._others) * math.comb(pure - 1, total - 1)
+
+    def _powers(self, total: int) -> list[Monomial]:
+        return list(itertools.combinations_with_replacement(self._cover, total))
+
+    def _monomials(self, total: int) -> list[Monomial]:
+        mixed = itertools.product(self._powers(total - 1), self._others) if total else ()
+        return self._powers(total) + [tuple(sorted((*power, other))) for power, other in mixed]
+
+    def _grouped(self) -> tuple[list[tuple[Cones, int, Sparse]], list[int]]:
+        """The constraints by kind and degree. Those on one variable give way to the box, for the variables listed."""
+        groups, boxed, held = defaultdict(list), {v for tie in self.model.ties for v in tie[1:]}, set()
+        for kind, rows in self.model.constraints:
+            variables = {variable for row in rows for monomial in row for variable in monomial}
+            if isinstance(kind, Nonnegative) and degree(*rows) == len(variables) == 1:
+                boxed |= variables
+            elif any(rows):
+                groups[kind, max(degree(*rows), 1)] += rows
+                held |= variables if isinstance(kind, Semidefinite) and degree(*rows) == 1 else set()
+        boxed |= {variable for monomial in self.model.products for variable in monomial} - held
+        return [(*key, as_matrix(rows, self._columns)) for key, rows in groups.items()], sorted(boxed - {*self._cover})
+
+    def _known_of_s(self) -> list[tuple[Cones, int, Sparse]]:
+        """1 ≥ 0, and (1, s)(1, s)' ⪰ 0."""
+        known: list[tuple[Cones, int, Sparse]] = [(Nonnegative(), 0, as_matrix([{(): 1.0}], self._columns))]
+        if self._cover:
+            table, vector = triangle(len(self._cover) + 1), [(), *self._powers(1)]
+            entries = zip(table.rows, table.columns, table.weights)
+            rows = [{tuple(sorted(vector[i] + vector[j])): weight} for i, j, weight in entries]
+            known.append((Semidefinite(len(rows)), 2, as_matrix(rows, self._columns)))
+        return known
+
+    def _multiplier_for(self, own: int, is_equality: bool) -> tuple[int, int, Sparse]:
+        """For rows of that degree: how many columns they use and factors they get, and the stacked multiplications."""
+        spare, monomials = range(self._degree - own + 1), [each for each in self._columns if len(each) <= own]
+        if is_equality:
+            factors: list[Polynomial] = [{power: 1.0} for count in spare for power in self._powers(count)]
+        else:  # two opposite sides add up to a constant, and then the longest products imply the others
+            counts = spare[-1:] if any(side[()] for side in self._sides) else spare
+            choices = (each for n in counts for each in itertools.combinations_with_replacement(self._sides, n))
+            factors = [functools.reduce(times, choice, {(): 1.0}) for choice in choices]
+        products = [times(factor, {monomial: 1.0}) for factor in factors for monomial in monomials]
+        return len(monomials), len(factors), as_matrix(products, self._columns)
+
+    def _multiplied(self, kind: Cones, own: int, rows: Sparse) -> Sparse:
+        width, count, products = self._multiplier(own, isinstance(kind, Zero))
+        places = (rows.indices + width * np.arange(count)[:, None]).ravel()
+        pointers = np.cumsum(np.append(0, np.tile(np.diff(rows.indptr), count)))
+        return Sparse((np.tile(rows.data, count), places, pointers), (len(pointers) - 1, width * count)) @ products
+
+    def _substitution_terms(self) -> tuple[Array, Array, Array]:
+        """A monomial in k = centre + radius · s is a sum over which of its factors give their centre."""
+        rows, columns, picks, size = [], [], [], self.model.size
+        for monomial, row in self._columns.items():
+            for choice in itertools.product(*((v, v + size + 1) if v in self._cover else (v,) for v in monomial)):
+                rows.append(row)
+                columns.append(self._columns[tuple(v for v in choice if v < size)])
+                picks.append([*choice, *[size] * (self._degree - len(choice))])
+        return np.array(rows), np.array(columns), np.array(picks)
+
+    def _of_the_box(self, box: Box) -> Sparse:
+        """The rows, all nonnegative, of the other variables' bounds and of the curves' lines."""
+        sides = ((v, sign, side[v]) for v in self.boxed for sign, side in zip((1.0, -1.0), box))
+        rows: list[Polynomial] = [{(): -sign * side, (v,): sign} for v, sign, side in sides if np.isfinite(side)]
+        for curve, u, w in self.model.ties:
+            rows += [{(): a, (u,): b, (w,): c} for a, b, c in curve.lines(box.lower[u], box.upper[u]).tolist()]
+        return as_matrix(rows, self._columns)
+
+    def on(self, box: Box, cutoff: float) -> "Node":
+        """For the points of the box whose objective is at most `cutoff`."""
+        centre, radius, own = _normalised(box, self._cover)
+        rows, columns, picks = self._substitutions
+        weights = np.concatenate([radius, [1], centre])[picks].prod(axis=1)
+        substitution = Sparse((weights, (rows, columns)), shape=(len(self._columns),) * 2)
+        groups = [(Nonnegative(), 1, self._of_the_box(box)), *self._constraints]
+        if cutoff < np.inf:
+            limit = as_matrix([{(): cutoff + _ABOVE_CUTOFF * max(abs(cutoff), 1)}], self._columns) - self.objective
+            groups.append((Nonnegative(), max(degree(self.model.objective), 1), limit))
+        multiplied = [(kind, self._multiplied(kind, total, rows @ substitution)) for kind, total, rows in groups]
+        counts = [rows.shape[0] for _, rows in multiplied]
+        is_curved = np.repeat([total > 1 for _, total, _ in groups], counts)
+        program = ConicProgram(multiplied + self._in_s, own.of_products(self.factors))
+        return Node(self, program, substitution, np.flatnonzero(is_curved), counts[0])
+
+
+class Node(NamedTuple):
+    """The relaxation on one box."""
+
+    relaxation: Relaxation
+    program: ConicProgram
+    substitution: Sparse  # from the monomials in s to those in the model's variables
+    curved_rows: Array  # those of the program that come from the constraints with products
+    box_rows: int  # the number of its first rows, which come from the box and the curves
+
+    def range(self, variable: int) -> tuple[float, float]:
+        cost = self.substitution[[self.relaxation.linear[variable]]].toarray()[0]
+        return self.program.minimise(cost).bound, -self.program.minimise(-cost).bound
+
+    def estimate(self) -> Estimate:
+        cost = (self.relaxation.objective @ self.substitution).toarray()[0]
+        bound, v, z = self.program.minimise(cost)
+        if v is None or z is None:
+            return Estimate(bound)
+        point, rows = (self.substitution @ v)[self.relaxation.linear], self.program.rows
+        blame = self._of_products(v, cost - z[self.curved_rows] @ rows[self.curved_rows])
+        prices = (z[: self.box_rows] @ rows[: self.box_rows])[self.relaxation.linear]
+        for curve, argument, value in self.relaxation.model.ties:
+            blame[argument] += abs(prices[value] * (point[value] - curve.value(point[argument])))
+        return Estimate(bound, point, np.nan_to_num(blame, nan=np.inf))
+
+    def _of_products(self, v: Array, prices: Array) -> Array:
+        """What the monomials gain by differing from the products of their factors, shared among those in the cover."""
+        owner = self.relaxation
+        gains = prices * (v - np.append(v[owner.linear], 1)[owner.factors].prod(axis=1))
+        powers, own = owner.powers
+        gains = np.abs(np.bincount(own, gains)) / np.maximum((powers < owner.model.size).sum(axis=1), 1)
+        return np.bincount(powers.ravel(), gains.repeat(powers.shape[1]), owner.model.size + 1)[:-1]
+
+
+def _normalised(box: Box, cover: list[int]) -> tuple[Array, Array, Box]:
+    """The centre and the radius in x = centre + radius · s, and the box of s. A lone bound becomes s = 0."""
+    is_moved = np.isin(np.arange(len(box.lower)), cover)
+    is_scaled = is_moved & box.is_finite
+    lower, upper = np.where(np.isfinite(box) & is_moved, box, 0)
+    centre, radius = (lower + upper) / (1 + is_scaled), np.where(is_scaled, (upper - lower) / 2, 1)
+    return centre, radius, Box(*np.where(is_scaled, [[-1], [1]], np.array(box) - centre))

@@ -1,0 +1,114 @@
+"""The boxes that are still to be searched, the one with the least bound first."""
+
+import heapq
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from nsdp.algorithms.branch_and_bound.instability import lyapunov_inequalities
+from nsdp.algorithms.branch_and_bound.polynomials import PolynomialModel
+from nsdp.algorithms.branch_and_bound.propagation import Propagation
+from nsdp.algorithms.branch_and_bound.relaxation import Estimate, Relaxation
+from nsdp.core.arrays import Array
+from nsdp.core.errors import InputError
+from nsdp.model.box import Box
+
+_DERIVED, _OPEN = 4.0, 1e6  # the costs of branching on a variable that only the objective bounds, and on one without
+_TIGHTENINGS = 8  # rounds at most; each passes bounds through one more level of nested functions
+_WORTHWHILE = 0.8  # a round that leaves some interval less than this share of its width earns another
+_NEGLECTED = 100  # a variable whose interval is so many times as wide as the chosen one's goes first
+_TELLING = 1e-3  # of the gap; a blame that explains less of it is no guide, and the widest interval is cut
+_NARROWEST = 1e-9  # of the first width; rounding decides the bound of a narrower box
+_OFF_CENTRE = 0.2  # of the width; so far may a cut move towards the relaxation's point
+
+
+class _Leaf(NamedTuple):
+    bound: float
+    number: int
+    box: Box
+    estimate: Estimate
+
+
+class Tree:
+    """`cutoff` is the objective of the best point so far. No point that is worse needs to be kept."""
+
+    def __init__(self, model: PolynomialModel, cutoff: float) -> None:
+        self._model, self.cutoff, self.nodes = model, cutoff, 0
+        self._narrowed = Propagation(model)
+        self._leaves: list[_Leaf] = []
+        self._given = self._narrowed(Box.whole(model.size), np.inf)
+        self._plant(self._narrowed(self._given, cutoff), -np.inf, raised=False)
+
+    @property
+    def bound(self) -> float:
+        return min(self._leaves[0].bound if self._leaves else np.inf, self.cutoff)
+
+    @property
+    def guess(self) -> Array | None:
+        """The relaxation's point in the most promising box."""
+        return self._leaves[0].estimate.point if self._leaves else None
+
+    @property
+    def open_boxes(self) -> int:
+        return len(self._leaves)
+
+    def _plant(self, root: Box, bound: float, raised: bool) -> None:
+        """Begin again from one box, with the cover that suits its bounds."""
+        cover = self._model.cover(np.select([self._given.is_finite, root.is_finite], [1.0, _DERIVED], _OPEN))
+        self.branched = sorted({*cover, *(tie.argument for tie in self._model.ties)})
+        self._root, self._relaxation, self._leaves = root, Relaxation(self._model, cover, root, raised), []
+        self._lyapunov = list(lyapunov_inequalities(self._model, cover, root)) if root.is_finite[cover].all() else []
+        self._add(root, bound)
+
+    def _add(self, box: Box, bound: float) -> None:
+        self.nodes += 1
+        if box.is_empty or any(inequality.rules_out(box) for inequality in self._lyapunov):
+            return
+        estimate = self._relaxation.on(box, self.cutoff).estimate()
+        if (bound := max(bound, estimate.bound)) < self.cutoff:
+            heapq.heappush(self._leaves, _Leaf(bound, self.nodes, box, estimate))
+
+    def tighten(self) -> None:
+        """Shrink the first box to the ranges of its variables in the relaxation. Call it before any `branch`."""
+        for _ in range(_TIGHTENINGS):
+            before, bound = self._root, self.bound
+            node, box = self._relaxation.on(before, self.cutoff), before
+            wanted = {*self.branched, *self._relaxation.boxed}
+            if not before.is_finite[self.branched].all():
+                wanted.update(itertools.chain(*self._model.products))
+            for variable in sorted(wanted):
+                box = box.within(variable, *node.range(variable))
+            self._plant(box := self._narrowed(box, self.cutoff), bound, raised=False)
+            has_shrunk = box.upper - box.lower < _WORTHWHILE * (before.upper - before.lower)
+            if not (self._leaves and (has_shrunk.any() or np.isfinite(box).sum() > np.isfinite(before).sum())):
+                break
+        if self._leaves:
+            self._plant(self._root, self.bound, raised=True)
+
+    def branch(self) -> bool:
+        """Cut the most promising box in two. False if it is too small for that."""
+        self._require_bounds()
+        bound, _, box, (_, point, blame) = self._leaves[0]
+        widths, first = (np.subtract(*own[::-1])[self.branched] for own in (box, self._root))
+        shares = np.where(first > 0, widths / first, 0)
+        if not shares.max(initial=0) > _NARROWEST:
+            return False
+        is_telling = blame is not None and blame.sum() > _TELLING * min(self.cutoff - bound, max(abs(bound), 1))
+        chosen = np.argmax(blame[self.branched] if blame is not None and is_telling else shares)
+        variable = self.branched[chosen if _NEGLECTED * shares[chosen] > shares.max() else np.argmax(shares)]
+        lower, upper = box.lower[variable], box.upper[variable]
+        cut, play = (lower + upper) / 2, _OFF_CENTRE * (upper - lower)
+        cut = cut if point is None else np.clip(point[variable], cut - play, cut + play)
+        halves = [box.within(variable, *ends) for ends in ((lower, cut), (cut, upper))]
+        heapq.heappop(self._leaves)
+        for half in halves:
+            self._add(self._narrowed(half, self.cutoff), bound)
+        return True
+
+    def _require_bounds(self) -> None:
+        if missing := [self._model.describe(own) for own in self.branched if not self._root.is_finite[own]]:
+            raise InputError(
+                f"branch_and_bound must branch on {'; '.join(dict.fromkeys(missing))}, and can derive no bounds for "
+                "that. Give some, as in cp.Variable(bounds=(-10, 10))"
+            )

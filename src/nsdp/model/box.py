@@ -1,0 +1,82 @@
+"""Bounds on the variables that affine constraints imply, by interval arithmetic."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from nsdp.cones import Cone, triangle
+from nsdp.core.arrays import Array, Sparse, entry_rows, identity
+
+_ROUNDS = 10  # each passes a bound on through one more constraint
+_OUTWARD = 1e-13  # of a row's terms, so that rounding cuts no point off
+
+
+class Box(NamedTuple):
+    lower: Array
+    upper: Array
+
+    @classmethod
+    def whole(cls, size: int) -> "Box":
+        return cls(np.full(size, -np.inf), np.full(size, np.inf))
+
+    @property
+    def is_finite(self) -> Array:
+        return np.isfinite(self.lower) & np.isfinite(self.upper)
+
+    @property
+    def is_empty(self) -> bool:
+        return bool((self.lower > self.upper).any())
+
+    def of_products(self, factors: Array) -> "Box":
+        """The range of the product of each row of variables. The number after the last variable's stands for 1."""
+        sides, ends = np.column_stack([self, [1, 1]]), np.ones((2, len(factors)))
+        for factor in factors.T:
+            corners = np.nan_to_num(ends[:, None] * sides[:, factor], posinf=np.inf, neginf=-np.inf)
+            ends = np.array([corners.min(axis=(0, 1)), corners.max(axis=(0, 1))])
+        return Box(*ends)
+
+    def within(self, index: int, lower: float, upper: float) -> "Box":
+        box = Box(self.lower.copy(), self.upper.copy())
+        box.lower[index], box.upper[index] = max(lower, self.lower[index]), min(upper, self.upper[index])
+        return box
+
+
+def narrowed(box: Box, rows: Sparse, offset: Array) -> Box:
+    """Shrink the box around the points with rows · x + offset ≥ 0."""
+    rows = Sparse(rows, copy=True)
+    rows.eliminate_zeros()
+    for _ in range(_ROUNDS):
+        box, before = _propagated(box, rows, offset), box
+        if np.allclose(box, before):
+            break
+    return box
+
+
+def linear_consequences(cone: Cone) -> Sparse:
+    """Rows that are nonnegative on the cone: a semidefinite X has X_ii ≥ 0 and 2 |X_ij| ≤ X_ii + X_jj."""
+    unit = identity(cone.size)
+    parts = [unit[cone.identity > 0]]
+    for order, _, entries in cone.groups:
+        place, (i, j) = triangle(order).position, np.triu_indices(order, 1)
+        first, second, both = (unit[entries[:, own].ravel()] for own in (place[i, i], place[j, j], place[i, j]))
+        parts += [first + second + np.sqrt(2) * both, first + second - np.sqrt(2) * both]
+    return sp.vstack(parts, format="csr")
+
+
+def _propagated(box: Box, rows: Sparse, offset: Array) -> Box:
+    """In rows · x + offset ≥ 0, each term must make up for the most that the others can give."""
+    row, column, slope = entry_rows(rows), rows.indices, rows.data
+    most = slope * np.where(slope > 0, box.upper[column], box.lower[column])
+    is_open = ~np.isfinite(most)
+    most[is_open] = 0
+    allowance = _OUTWARD * (np.bincount(row, np.abs(most), len(offset)) + np.abs(offset))
+    is_alone = np.diff(rows.indptr) == 1  # a plain bound stays exact
+    others = np.where(
+        is_alone[row], offset[row], (np.bincount(row, most, len(offset)) + offset + allowance)[row] - most
+    )
+    limits, usable = -others / slope, np.bincount(row, is_open, len(offset))[row] == is_open
+    lower, upper = box.lower.copy(), box.upper.copy()
+    np.maximum.at(lower, column[usable & (slope > 0)], limits[usable & (slope > 0)])
+    np.minimum.at(upper, column[usable & (slope < 0)], limits[usable & (slope < 0)])
+    return Box(lower, upper)

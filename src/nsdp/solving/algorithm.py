@@ -20,6 +20,7 @@ class Ending(NamedTuple):
     remaining: float = math.inf  # an estimate of the objective's further fall, relative to its size
     starts: Starts = Starts()
     conflict: tuple[str, ...] = ()  # the constraints that a proof of infeasibility rests on, the weightiest first
+    starts_were_alike: bool = False  # so their agreement says little
 
 
 Iterates = Generator[Iterate, None, Ending]

@@ -210,7 +210,6 @@ class _Run:
         # A method with restarts may have just begun one.
         cut_short |= ending.status == Status.iteration_limit and self.method.ends_itself
         cut_short &= not self.method.is_global  # its latest iterate is its best
-        starts = ending.starts
         final = self._best_so_far(self.incumbent) if self.incumbent and cut_short and not self.chosen else self.last
         test = self.incumbent.test if self.incumbent else None
         if (original := final.point.model.original(final)) is not final:
@@ -231,7 +230,7 @@ class _Run:
         scalars, matrices = model.cone.split(final.z)
         return Result(
             status=verdict.ending.status,
-            message=describe(verdict, violations, starts),
+            message=describe(verdict, violations, ending),
             x=point.x,
             y=final.y,
             z=scalars,
@@ -248,7 +247,7 @@ class _Run:
             iterations=len(self.rows) - 1,
             seconds=time.perf_counter() - self.began,
             history=pd.DataFrame(self.rows).rename_axis("iteration"),
-            starts=starts,
+            starts=ending.starts,
             multipliers_hold=verdict.multipliers_hold,
             cpu_seconds=time.process_time() - self.cpu_began,
             evaluations=Evaluations(**self.work),

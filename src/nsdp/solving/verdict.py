@@ -12,7 +12,7 @@ from nsdp.model.optimality import WRITTEN_ALLOWANCE, OptimalityTest, infeasibili
 from nsdp.model.point import Iterate, Point
 from nsdp.solving.algorithm import Algorithm, Ending
 from nsdp.solving.proofs import prove_infeasible, prove_weakly_infeasible
-from nsdp.solving.result import Starts, Status
+from nsdp.solving.result import Status
 
 FRITZ_JOHN = Ending(
     Status.fritz_john_point, "The point is feasible, but its multipliers diverge: Robinson's condition fails."
@@ -215,7 +215,9 @@ def violated_constraints(point: Point, eps: float) -> dict[str, float]:
     return {name: float(amount) for name, amount in sorted(found, key=lambda item: -item[1])}
 
 
-def describe(verdict: Verdict, violations: dict[str, float], starts: Starts) -> str:
+def describe(verdict: Verdict, violations: dict[str, float], own: Ending) -> str:
+    """`own` is the method's ending, before it was judged."""
+    starts = own.starts
     ending, model = verdict.ending, verdict.iterate.point.model
     sentences = [ending.reason, model.remark(verdict.iterate.point.x), _ADVICE.get(ending.status, "")]
     if ending.status in _OPTIMAL and not verdict.multipliers_hold:
@@ -225,6 +227,8 @@ def describe(verdict: Verdict, violations: dict[str, float], starts: Starts) -> 
     if starts.tried > 1:
         found = f"{starts.agreed} led to this objective" if starts.agreed else "none led to a feasible point"
         sentences.append(f"Of {starts.tried} starts, {found}.")
+    if own.starts_were_alike:
+        sentences.append("That says little of what lies farther out: only bounded variables have their starts spread.")
     if ending.status == Status.infeasible_stationary:
         sentences += _on_infeasibility(verdict, violations)
     if model.approximated:

@@ -4,13 +4,14 @@
 """
 
 import itertools
-from collections.abc import Generator
-from dataclasses import dataclass
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from nsdp.algorithms.auto.plan import follow_plan
 from nsdp.algorithms.auto.race import Race
+from nsdp.algorithms.auto.region import Region
 from nsdp.algorithms.auto.restarts import scattered
 from nsdp.algorithms.auto.search import Search
 from nsdp.algorithms.interior_point.forms import cheapest_form
@@ -56,10 +57,19 @@ class Auto(Algorithm):
         else:
             former = [first] if model.start_is_ours and model.cold_start is not None else []
             centre = Point(model, model.cold_start) if former and model.cold_start is not None else start.point
-            points = itertools.chain([centre], scattered(centre, count - 1 - len(former), random))
-            cold = map(search, (Iterate(point, 0 * start.y, 0 * start.z) for point in points), itertools.count())
-            searches = cold if former else itertools.chain([first], itertools.islice(cold, 1, None))
-            steps = Race(model, self.starts is None, self.max_iter).run(searches, former)
+            region = Region(centre)
+
+            def cold() -> Iterator[Search]:
+                """After the first, every second start is from the region, for as long as that has any."""
+                yield search(Iterate(centre, 0 * start.y, 0 * start.z), 0) if former else first
+                spread = region.starts(np.random.default_rng(self.seed))
+                for number, near in enumerate(scattered(centre, count - 1 - len(former), random), 1):
+                    if far := next(spread, None):
+                        yield replace(search(Iterate(far, 0 * start.y, 0 * start.z), number), is_spread=True)
+                    yield search(Iterate(near, 0 * start.y, 0 * start.z), number)
+
+            race = Race(model, self.starts is None, self.max_iter, region.bounded)
+            steps = race.run(itertools.islice(cold(), count - len(former)), former)
         while True:
             try:
                 last = next(steps)

@@ -145,6 +145,8 @@ def _restated(search: Search, method: InteriorPoint, start: Point) -> Iterator[I
 
 
 def _first_method(search: Search, model: Model) -> InteriorPoint:
+    if search.is_spread:
+        return WARM
     if not search.number:
         # A large Lyapunov matrix has to grow by orders of magnitude, which the objective would only slow down.
         eliminates = any(matrix.pencil is not None for matrix in search.matrix_variables)

@@ -5,9 +5,11 @@ import math
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from nsdp.algorithms.auto.plan import VARIETY, follow_plan
 from nsdp.algorithms.auto.search import Search
-from nsdp.core.arrays import norm
+from nsdp.core.arrays import Array, norm
 from nsdp.core.clock import seconds_left
 from nsdp.model.base import Model
 from nsdp.model.point import Iterate
@@ -38,9 +40,10 @@ class _Entrant(NamedTuple):
 
 
 class Race:
-    """With `open_ended`, it decides by itself how many of the starts to try."""
+    """With `open_ended`, it decides by itself how many of the starts to try. They cover the `bounded` variables."""
 
-    def __init__(self, model: Model, open_ended: bool, max_iter: int) -> None:
+    def __init__(self, model: Model, open_ended: bool, max_iter: int, bounded: Array) -> None:
+        self._bounded = bounded
         self._open_ended, self._entrants = open_ended, list[_Entrant]()
         self._iterations, self._most_iterations = 0, _RACING_SHARE * max_iter
         self._seconds_kept = (1 - _RACING_SHARE) * seconds_left()
@@ -68,7 +71,14 @@ class Race:
                 break
         best = min(answers, key=Answer.order)
         agreed = max(len(self._agreeing(best.iterate.point.f)), 1) if best.rank <= Rank.feasible else 0
-        return best._replace(ending=best.ending._replace(starts=Starts(len(self._entrants), agreed)))
+        starts, were_alike = Starts(len(self._entrants), agreed), agreed > 1 and self._were_alike(best.iterate)
+        return best._replace(ending=best.ending._replace(starts=starts, starts_were_alike=were_alike))
+
+    def _were_alike(self, answer: Iterate) -> bool:
+        """Whether some variable in which the model is curved had all its starts near one value."""
+        if not any(entrant.search.is_spread for entrant in self._entrants) or answer.point.model.dear_hessian:
+            return True
+        return bool(np.any(abs(answer.point.model.hessian(answer.point.x, answer.y, answer.z)) @ ~self._bounded))
 
     @property
     def _leader(self) -> _Entrant:
@@ -106,7 +116,8 @@ class Race:
         cold = self._entrants[self._former :]
         agreed = sum(any(entrant is own for own in cold) for entrant in self._agreeing(best.point.f))
         if self._work <= _MODEST_WORK:
-            return agreed == len(cold) > len(VARIETY)  # one of each kind; more would hardly differ
+            kinds = sum(not entrant.search.is_spread for entrant in cold)
+            return agreed == len(cold) and kinds > len(VARIETY)  # one of each; more would hardly differ
         return agreed >= _AGREEING_STARTS or agreed == len(cold) > 1
 
     def _finalists(self) -> list[_Entrant]:

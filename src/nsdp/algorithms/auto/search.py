@@ -31,6 +31,7 @@ class Search:
     run_max_iter: int
     restarts: int
     subproblem: str
+    is_spread: bool = False  # the start was chosen for where it lies, so the method should stay near it
 
     centre: Centre | None = None  # the latest of a barrier run
     exhausted: bool = False  # rounding has ended the best method, a little short of ε

@@ -74,7 +74,7 @@ class ConicProgram:
         """Where the open variables force some multipliers to zero, those must first be told from dust."""
         if (bound := self._corrected_bound(cost, z, slack, point)) > -np.inf:
             return bound
-        kept = [own * (np.abs(own).max(1, keepdims=True) > _DUST * largest(z)) for _, (own,) in self._parts(z)]
+        kept = [kind.without(own, _DUST * largest(z)) for kind, (own,) in self._parts(z)]
         return self._corrected_bound(cost, np.concatenate(kept, axis=None), slack, point)
 
     def _corrected_bound(self, cost: Array, z: Array, slack: Array, point: Array) -> float:

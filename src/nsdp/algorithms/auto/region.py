@@ -1,0 +1,82 @@
+"""Starts that are spread over the region which a model's affine constraints leave, as far as that is bounded."""
+
+import contextlib
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.sparse as sp
+
+from nsdp.core.arrays import Array, diagonal
+from nsdp.core.errors import SubproblemError
+from nsdp.model.affine_part import affine_part
+from nsdp.model.box import Box, linear_consequences, narrowed
+from nsdp.model.conic import Conic
+from nsdp.model.point import Point
+from nsdp.model.probe import probe
+from nsdp.model.quadratic import QuadraticModel
+from nsdp.subproblems.outside.adapter import Kind, OutsideSolver
+
+_MOST_UNKNOWNS = 500  # a larger model gets few starts in any case
+_MOST_EXPLORED = 20  # variables whose bounds take two linear programs each
+_CORNERS = 24  # are compared by their objective; one costs less than an iteration
+_AGAINST = 0.03  # the weight against the other variables, in the direction of one
+_INWARD = 0.03  # of the way to the corners' mean, so that the barrier has room
+_ROUGH = 1e-4  # the accuracy of a corner
+
+
+class Region:
+    def __init__(self, start: Point) -> None:
+        self._start, self._box = start, Box.whole(len(start.x))
+        if start.model.unknowns > _MOST_UNKNOWNS:
+            return
+        self._affine = affine = affine_part(start, probe(start))
+        picks = linear_consequences(affine.cone)
+        rows = sp.vstack([affine.G, -affine.G, picks @ affine.A], format="csr")
+        self._box = narrowed(self._box, rows, np.concatenate([affine.g0, -affine.g0, picks @ affine.c0]))
+        # Interval arithmetic does not see that a slanted polytope is bounded. That takes more faces than variables.
+        scalars = abs(affine.A[: affine.cone.scalars])
+        is_open = ~self._box.is_finite & (scalars.sum(axis=0) > 0)
+        faces = np.count_nonzero(scalars @ is_open) + np.count_nonzero(abs(affine.G) @ is_open)
+        if is_open.sum() < min(faces, _MOST_EXPLORED):
+            for variable in np.flatnonzero(is_open).tolist():
+                unit = np.eye(1, len(is_open), variable)[0]
+                ends = [self._farthest(sign * unit, 0 * unit) for sign in (-1, 1)]
+                if ends[0] is not None and ends[1] is not None:
+                    self._box = self._box.within(variable, ends[0][variable], ends[1][variable])
+
+    @property
+    def bounded(self) -> Array:
+        return self._box.is_finite & (self._box.lower < self._box.upper)
+
+    def _farthest(self, direction: Array, holds: Array) -> Array | None:
+        """A point that is extreme in the direction, while springs hold some variables near the start."""
+        own, q = self._affine, -direction - holds * self._start.x
+        model = QuadraticModel(q=q, H=diagonal(holds), cone=own.cone, A=own.A, c0=own.c0, G=own.G, g0=own.g0)
+        with contextlib.suppress(SubproblemError):
+            kind, step = OutsideSolver("clarabel", Conic(model)).solve(_ROUGH)
+            return step.x if kind == Kind.solution else None
+        return None
+
+    def starts(self, random: np.random.Generator) -> Iterator[Point]:
+        """The corners from the lowest objective up, and after every second a point between some of them."""
+        if not (bounded := self.bounded).any():
+            return
+        widths, holds = np.where(bounded, self._box.upper - self._box.lower, np.inf), 1.0 * ~bounded
+        directions = random.standard_normal((_CORNERS, len(widths)))
+        # Random directions seldom find a corner with just one large variable, so up to half point at those.
+        for direction, axis in zip(directions[::2], random.permutation(np.flatnonzero(bounded))):
+            direction[:], direction[axis] = -_AGAINST * np.abs(direction), 1
+        found = [x for own in directions if (x := self._farthest(own / widths, holds)) is not None]
+        if not found:
+            return
+        corners = np.array(found)[np.unique(np.round(np.array(found) / widths, 1), axis=0, return_index=True)[1]]
+        points = (self._point(x + _INWARD * (corners.mean(axis=0) - x)) for x in corners)
+        ranked = iter(sorted((point for point in points if point.finite), key=lambda point: point.f))
+        for _ in range(_CORNERS):
+            between = self._point(random.dirichlet(np.full(len(corners), 2 / len(corners))) @ corners)
+            yield from (point for point in (*itertools.islice(ranked, 2), between) if point.usable)
+
+    def _point(self, x: Array) -> Point:
+        """The variables without bounds keep their start."""
+        return Point(self._start.model, np.where(self.bounded, x, self._start.x))

@@ -18,6 +18,7 @@ BY_CONVEX_SOLVER = (
     *("diagonal_preconditioner", "bounded_condition", "covariance_steering", "truss_vibration", "free_material"),
     *("max_cut", "nearest_correlation", "degenerate_partition"),
 )
+PROVED_GAP = 1e-3
 SEARCHES = [("auto", {"starts": 50}), ("squared_slack", {}), ("penalty_barrier", {}), ("inexact_alm", {})]
 
 
@@ -25,6 +26,15 @@ def best_known(problem: nsdp.Problem) -> float:
     results = (nsdp.solve(problem, name, eps=1e-8, time_limit=20, **options) for name, options in SEARCHES)
     sense = problem.model.sense
     return sense * min(sense * result.objective for result in results if result.scaled_error <= 1e-6)
+
+
+def is_proved(problem: nsdp.Problem, reference: float) -> bool:
+    """Whether no feasible point is better by more than PROVED_GAP."""
+    try:
+        result = nsdp.solve(problem, "branch_and_bound", gap=PROVED_GAP / 2, time_limit=20)
+    except nsdp.InputError:
+        return False
+    return problem.model.sense * (reference - result.bound) <= PROVED_GAP * max(abs(reference), 1)
 
 
 def facts(member: Member) -> dict[str, Any]:
@@ -40,7 +50,8 @@ def facts(member: Member) -> dict[str, Any]:
         "convex": model.convex,
     }
     row |= {"reference": best_known(problem) if optimum is None else optimum, "reference_kind": kind}
-    print(member.name, row["reference"], kind, flush=True)
+    row["proved_global"] = optimum is not None or is_proved(problem, row["reference"])
+    print(member.name, row["reference"], kind, row["proved_global"], flush=True)
     return row
 
 

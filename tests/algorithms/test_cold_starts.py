@@ -84,3 +84,19 @@ def test_an_optimum_that_is_not_attained_names_what_grows():
     result = solve(cp.Minimize(1 + y), [x * y >= 1, y >= 0], eps=1e-18)
     assert result.objective == pytest.approx(1, abs=1e-6)
     assert "x still grows" in result.message
+
+
+@pytest.mark.parametrize("is_slanted", [False, True])
+def test_the_starts_reach_a_far_corner(is_slanted):
+    """The origin is a local minimum on this simplex, and the corners have 40 u − u²."""
+    turn = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3))).Q if is_slanted else np.eye(3)
+    u = turn @ cp.Variable(3)
+    model = cp.Problem(cp.Minimize(40 * cp.sum(u) - cp.sum_squares(u)), [u >= 0, u @ [1 / 60, 1 / 45, 1 / 30] <= 1])
+    assert model.solve(method="nsdp") == pytest.approx(-1200, rel=1e-6)
+    assert "says little" not in model.solver_stats.extra_stats.message
+
+
+def test_agreement_is_no_evidence_where_nothing_spreads_the_starts():
+    x = cp.Variable()
+    (model := cp.Problem(cp.Minimize(x**4 - x**2))).solve(method="nsdp")
+    assert "says little" in model.solver_stats.extra_stats.message

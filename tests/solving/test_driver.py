@@ -1,4 +1,4 @@
-"""What holds for every algorithm."""
+"""What holds for every algorithm that takes plain functions."""
 
 import sys
 import time
@@ -10,7 +10,7 @@ import nsdp
 from nsdp.solving import log
 from nsdp.solving.algorithm import ALGORITHMS
 
-every_algorithm = pytest.mark.parametrize("algorithm", sorted(ALGORITHMS))
+every_algorithm = pytest.mark.parametrize("algorithm", sorted(set(ALGORITHMS) - {"branch_and_bound"}))
 
 
 def functions(objective, x0, **others):

@@ -31,7 +31,7 @@ class Curve(Differentiable):
         if self.name == "log" or self.exponent % 1 or (self.exponent < 0 and lower >= 0):
             return np.maximum([lower, upper], 0) + 0.0
         if self.exponent < 0:
-            return -np.abs([lower, upper]) if upper <= 0 else None
+            return -np.abs([lower, upper], dtype=float) if upper <= 0 else None
         return np.array([lower, upper])
 
     def range(self, lower: float, upper: float) -> tuple[float, float]:

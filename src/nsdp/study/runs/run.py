@@ -26,7 +26,7 @@ def figures_of(result: Result) -> dict[str, Any]:
     summary = {name: getattr(result, name) for name in ("status", "message", *_FIGURES, "cpu_seconds")}
     summary |= {f"evaluations.{name}": count for name, count in result.evaluations._asdict().items()}
     summary["multiplier_norm"] = max(norm(result.y), norm(np.array([norm(result.z), *map(norm, result.Z)])))
-    return summary
+    return summary | ({"bound": result.bound} if np.isfinite(result.bound) else {})
 
 
 def write_answer(spec: Spec, instance: Instance, result: Result, folder: Path) -> dict[str, Any]:

@@ -56,6 +56,7 @@ def _write_sweep(page: Page, name: str, runs: Runs) -> None:
     while len(by_colour) > 1 and _labels(runs, by_colour, "").nunique() > len(COLOURS):
         by_panel.append(by_colour.pop())
     _draw_curves(page, stem, runs, by_colour, by_panel)
+    _draw_bounds(page, stem, runs, _labels(runs, keys, runs["problem"].map(words)))
     parameters = [key for key in keys if key not in ("algorithm", "problem")]
     for key in parameters:
         _draw_against(page, stem, runs, key, [other for other in keys if other != key])
@@ -93,6 +94,22 @@ def _draw_curves(page: Page, stem: str, runs: Runs, by_colour: list[str], by_pan
     page.figure(f"{stem}_convergence", caption, curve_panels(curves, "natural residual $R_k$"))
     caption = "The ratios of successive residuals level off for a linear rate, and fall for a faster one"
     page.figure(f"{stem}_ratios", caption, curve_panels(curves, "ratio $R_{k+1} / R_k$", ratios=True))
+
+
+def _draw_bounds(page: Page, stem: str, runs: Runs, titles: pd.Series) -> None:
+    """For the runs that proved a bound."""
+    if not len(bounded := runs.where(runs["bound"].notna())):
+        return
+    titles, columns = titles[bounded.table.index], {"best": "best objective", "bound": "proved bound"}
+    curves = pd.concat(
+        bounded.tidy_curves(name, titles, titles.map(lambda _, t=text: t)) for name, text in columns.items()
+    )
+    curves = curves[np.isfinite(curves["value"]) & curves["panel"].isin(titles.unique()[:_MOST_PANELS])]
+    look = colours(curves, "label") | facets(curves, "panel") | {"kind": "line", "units": "run", "estimator": None}
+    grid = sns.relplot(curves.reset_index(), x="iteration", y="value", drawstyle="steps-post", **look)
+    page.figure(
+        f"{stem}_bounds", "The global optimum lies between each run's two curves", finished(grid, "iteration", "")
+    )
 
 
 def _draw_against(page: Page, stem: str, runs: Runs, key: str, others: list[str]) -> None:

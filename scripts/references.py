@@ -31,7 +31,7 @@ def best_known(problem: nsdp.Problem) -> float:
 def is_proved(problem: nsdp.Problem, reference: float) -> bool:
     """Whether no feasible point is better by more than PROVED_GAP."""
     try:
-        result = nsdp.solve(problem, "branch_and_bound", gap=PROVED_GAP / 2, time_limit=20)
+        result = nsdp.solve(problem, "branch_and_bound", gap=PROVED_GAP / 2, time_limit=10)
     except nsdp.InputError:
         return False
     return problem.model.sense * (reference - result.bound) <= PROVED_GAP * max(abs(reference), 1)

@@ -127,6 +127,18 @@ def test_bounds_are_derived_from_the_best_value():
     assert result.status == "solved" and 3.96 <= result.bound <= 4 + 1e-6
 
 
+def test_rounding_gives_a_free_gain_no_bounds():
+    problem = nsdp.problems.make("simultaneous_feedback", size=3, seed=1)
+    with pytest.raises(nsdp.InputError, match="must branch on F"):
+        nsdp.solve(problem, "branch_and_bound")
+
+
+def test_a_box_far_from_the_origin_loses_digits_but_not_truth(bounds_alone):
+    x = cp.Variable(2, bounds=(1e8 - 1, 1e8 + 1))
+    result = prove(cp.Minimize((x[0] - 1e8) * (x[1] - 1e8)), [(x[0] - 1e8) ** 2 >= 0.5], max_iter=12)
+    assert -np.inf < result.bound <= -1
+
+
 def test_what_cannot_be_done_is_named():
     x, free = cp.Variable(bounds=(0, 9)), cp.Variable(2, name="free")
     with pytest.raises(nsdp.InputError, match="constraint 0: branch_and_bound cannot bound logistic"):

@@ -84,6 +84,7 @@ def members() -> Iterator[Member]:
     yield from _large("free_material", (8, 32), height=6)
     yield from _large("covariance_steering", (100, 1000))
     yield from _large("output_feedback", (20, 40), "sampled", start="plain", outputs=40, inputs=8, dt=0.2)
+    yield from _large("output_feedback", (30,), "hinf", start="plain", cost="hinf")
     yield from _large("bounded_condition", (30, 100))
     yield from _large("sensor_network", (500, 5000))
     yield from _large("wiretap", (20, 60))

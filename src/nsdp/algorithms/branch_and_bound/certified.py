@@ -1,7 +1,7 @@
 """A lower bound on a conic program that rests on a dual point which is checked here, and not on Clarabel's word.
 
 For z in the dual cone, every feasible v has c'v ≥ −b'z + (c − A'z)'v. The residual's term is bounded over the box of v.
-Where that is open, z is first corrected until the residual is rounding.
+Where that is open, z is first corrected until the residual is only the rounding of its own terms.
 """
 
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from nsdp.algorithms.branch_and_bound.cones import Cones
-from nsdp.core.arrays import Array, Sparse, entry_rows, largest, largest_by, norm
+from nsdp.core.arrays import Array, Sparse, entry_rows, largest, largest_by
 from nsdp.core.clock import check_time
 from nsdp.core.errors import SubproblemError
 from nsdp.core.patterns import with_data
@@ -23,8 +23,8 @@ from nsdp.subproblems.outside.adapter import Kind, run_clarabel
 _TOLERANCE = 1e-7  # for Clarabel; what it leaves over is charged to the bound
 _CORRECTIONS = 4  # each gains about eight digits, unless the cone's boundary is in the way
 _DUST = 100 * _TOLERANCE  # of the largest multiplier
+_CANCELLED = 1e-6  # of a multiplier; a correction that leaves less means it to be zero
 _RIDGE = 1e-13  # of the diagonal, for dependent columns
-_ALLOWANCE = 100 * ROUNDING  # of a bound's terms, for the rounding in it and in the program's coefficients
 
 
 class Outcome(NamedTuple):
@@ -34,17 +34,22 @@ class Outcome(NamedTuple):
 
 
 class ConicProgram:
-    """The constraints rows · v in the cones, for v in the box. The first entry of v is 1."""
+    """The constraints rows · v in the cones, for v in the box. The first entry of v is 1.
 
-    def __init__(self, groups: list[tuple[Cones, Sparse]], box: Box) -> None:
+    `noise` is how far rounding may have moved each of the first rows.
+    """
+
+    def __init__(self, groups: list[tuple[Cones, Sparse]], box: Box, noise: Array) -> None:
         groups = [(kind, rows) for kind, rows in groups if rows.shape[0]]
         self._kinds, self._box = [kind for kind, _ in groups], box
         self._starts = np.cumsum([0, *(rows.shape[0] for _, rows in groups)])
         rows = sp.vstack([rows for _, rows in groups], format="csr")
         lengths = np.concatenate([np.full(own.shape[0] // kind.size, kind.size) for kind, own in groups])
-        cone_of = np.repeat(np.arange(len(lengths)), lengths)[entry_rows(rows)]
-        sizes = largest_by(cone_of, rows.data, len(lengths))
-        self.rows = with_data(rows, rows.data / np.where(sizes > 0, sizes, 1)[cone_of])
+        cone_of = np.repeat(np.arange(len(lengths)), lengths)
+        sizes = largest_by(cone_of[entry_rows(rows)], rows.data, len(lengths))[cone_of]
+        sizes[sizes == 0] = 1
+        self.rows = with_data(rows, rows.data / sizes[entry_rows(rows)])
+        self._noise = np.pad(noise, (0, len(sizes) - len(noise))) / sizes
         self._cones = [cone for kind, own in groups for cone in kind.for_clarabel(own.shape[0] // kind.size)]
 
     def minimise(self, cost: Array) -> Outcome:
@@ -79,18 +84,17 @@ class ConicProgram:
 
     def _corrected_bound(self, cost: Array, z: Array, slack: Array, point: Array) -> float:
         (lower, upper), is_open = self._box, ~self._box.is_finite
-        column_sizes = largest_by(self.rows.indices, self.rows.data, len(cost))
         for _ in range(_CORRECTIONS + 1):
             z = np.concatenate([kind.into_dual(own) for kind, (own,) in self._parts(z)], axis=None)
-            residual = cost - z @ self.rows
+            residual, terms = cost - z @ self.rows, np.abs(cost) + np.abs(z) @ abs(self.rows)
             worst = np.where(residual > 0, lower, upper)
-            is_rounding = np.abs(residual) <= ROUNDING * (np.abs(cost) + column_sizes * norm(z))
-            if (np.isfinite(worst) | is_rounding).all():
+            if (np.isfinite(worst) | (np.abs(residual) <= ROUNDING * terms)).all():
                 worst = np.where(np.isfinite(worst), worst, 0)
-                terms = (np.abs(cost) + np.abs(z) @ abs(self.rows)) @ np.maximum(np.abs(point), np.abs(worst))
-                return float(np.nan_to_num(residual @ worst - _ALLOWANCE * terms, nan=-np.inf, neginf=-np.inf))
-            if not np.isfinite(z := z + self._correction(z, slack, is_open, residual[is_open])).all():
+                rounding = ROUNDING * terms @ np.maximum(np.abs(point), np.abs(worst)) + np.abs(z) @ self._noise
+                return float(np.nan_to_num(residual @ worst - rounding, nan=-np.inf, neginf=-np.inf))
+            if not np.isfinite(moved := z + self._correction(z, slack, is_open, residual[is_open])).all():
                 break
+            z = moved * (np.abs(moved) > _CANCELLED * np.abs(z))
         return -np.inf
 
     def _correction(self, z: Array, slack: Array, columns: Array, residual: Array) -> Array:

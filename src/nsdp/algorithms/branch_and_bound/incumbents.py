@@ -20,7 +20,7 @@ from nsdp.solving.verdict import is_unbounded
 _FIRST_SHARE = 0.3  # of the time limit may go into the first search
 _RESTARTS = 1  # in that search; the tree is the better way to a feasible point that is hard to find
 _LOCAL_STEPS = 150  # from a relaxation's point
-_INWARD = 1e-3  # of the way to the start; that point may lie on the edge of a function's domain
+_INWARD = 1e-7, 1e-3  # of the way to the start, as a candidate and as a start; it may lie on the edge of a domain
 
 
 class Incumbents:
@@ -39,9 +39,12 @@ class Incumbents:
     def search_from(self, own: Array) -> None:
         """`own` holds the user's variables. The auxiliary ones start as they are at the best point."""
         start, x = self._start, np.append(own, self.iterate.point.x[len(own) :])
-        if (point := Point(start.point.model, x + _INWARD * (start.point.x - x))).usable:
+        itself, point = (Point(start.point.model, x + share * (start.point.x - x)) for share in _INWARD)
+        if point.usable:
             method = WARM.replace(eps=self._eps)
             self._follow(method.iterates(Iterate(point, 0 * start.y, 0 * start.z)), _LOCAL_STEPS)
+        if itself.usable:  # a barrier may be pushed off a sharp minimum, such as that of a root
+            self._offer(Iterate(itself, 0 * start.y, 0 * start.z))
 
     def _follow(self, iterates: Iterates, most: int | None) -> Ending | None:
         seen, last = Incumbent(self._start, self._test, self._eps), self._start

@@ -29,10 +29,11 @@ from nsdp.cones import triangle
 from nsdp.core.arrays import Array, Sparse
 from nsdp.core.errors import InputError
 from nsdp.model.box import Box
+from nsdp.model.optimality import ROUNDING
 
 _MOST_RAISED = 700  # monomials at the higher degree; with more, a node takes as long as the nodes that it saves
 _ABOVE_CUTOFF = 0.01  # of its size is allowed, so that a box near the optimum keeps an interior
-_MOST_MONOMIALS = 20_000  # one relaxation would take minutes
+_MOST_MONOMIALS = 3000  # with more, one factorisation takes so long that no time limit could be kept
 
 
 class Estimate(NamedTuple):
@@ -42,7 +43,7 @@ class Estimate(NamedTuple):
 
 
 class Relaxation:
-    """It serves the boxes with the same finite sides as `box`. Only with `raised` may it take the higher degree."""
+    """It serves the parts of `box` with no more finite sides. Only with `raised` may it take the higher degree."""
 
     def __init__(self, model: PolynomialModel, cover: list[int], box: Box, raised: bool) -> None:
         self.model, self._cover, self._others = model, cover, sorted(set(range(model.size)) - set(cover))
@@ -61,11 +62,12 @@ class Relaxation:
         in_cover = np.sort(np.where(np.isin(self.factors, cover), self.factors, model.size))
         self.powers = np.unique(in_cover, axis=0, return_inverse=True)  # of s, and that of each monomial
         self._sides: list[Polynomial] = [
-            {(): float(box.is_finite[k]), (k,): sign}
+            {(): 1.0 if box.is_finite[k] else -sign * side, (k,): sign}
             for k in cover
             for sign, side in ((1.0, box.lower[k]), (-1.0, box.upper[k]))
             if np.isfinite(side)
         ]
+        self._has_opposite_sides = box.is_finite[cover].any()
         self._multiplier = functools.cache(self._multiplier_for)
         self.objective = as_matrix([model.objective], self._columns)
         self._constraints, self.boxed = self._grouped()
@@ -112,7 +114,7 @@ class Relaxation:
         if is_equality:
             factors: list[Polynomial] = [{power: 1.0} for count in spare for power in self._powers(count)]
         else:  # two opposite sides add up to a constant, and then the longest products imply the others
-            counts = spare[-1:] if any(side[()] for side in self._sides) else spare
+            counts = spare[-1:] if self._has_opposite_sides else spare
             choices = (each for n in counts for each in itertools.combinations_with_replacement(self._sides, n))
             factors = [functools.reduce(times, choice, {(): 1.0}) for choice in choices]
         products = [times(factor, {monomial: 1.0}) for factor in factors for monomial in monomials]
@@ -123,6 +125,11 @@ class Relaxation:
         places = (rows.indices + width * np.arange(count)[:, None]).ravel()
         pointers = np.cumsum(np.append(0, np.tile(np.diff(rows.indptr), count)))
         return Sparse((np.tile(rows.data, count), places, pointers), (len(pointers) - 1, width * count)) @ products
+
+    def _noise(self, kind: Cones, own: int, noise: Array) -> Array:
+        """That of the multiplied rows."""
+        width, _, products = self._multiplier(own, isinstance(kind, Zero))
+        return np.outer(abs(products).sum(axis=1)[::width], noise).ravel()
 
     def _substitution_terms(self) -> tuple[Array, Array, Array]:
         """A monomial in k = centre + radius · s is a sum over which of its factors give their centre."""
@@ -155,8 +162,12 @@ class Relaxation:
         multiplied = [(kind, self._multiplied(kind, total, rows @ substitution)) for kind, total, rows in groups]
         counts = [rows.shape[0] for _, rows in multiplied]
         is_curved = np.repeat([total > 1 for _, total, _ in groups], counts)
-        program = ConicProgram(multiplied + self._in_s, own.of_products(self.factors))
-        return Node(self, program, substitution, np.flatnonzero(is_curved), counts[0])
+        ranges = own.of_products(self.factors)
+        # Far from the origin, the substitution cancels large terms.
+        noise = ROUNDING * (abs(substitution) @ np.where(np.isfinite(ranges), np.abs(ranges), 1).max(axis=0))
+        noises = np.concatenate([self._noise(kind, total, abs(rows) @ noise) for kind, total, rows in groups])
+        program = ConicProgram(multiplied + self._in_s, ranges, noises)
+        return Node(self, program, substitution, noise, np.flatnonzero(is_curved), counts[0])
 
 
 class Node(NamedTuple):
@@ -165,16 +176,19 @@ class Node(NamedTuple):
     relaxation: Relaxation
     program: ConicProgram
     substitution: Sparse  # from the monomials in s to those in the model's variables
+    noise: Array  # how far rounding in that may have moved each of the latter
     curved_rows: Array  # those of the program that come from the constraints with products
     box_rows: int  # the number of its first rows, which come from the box and the curves
 
     def range(self, variable: int) -> tuple[float, float]:
         cost = self.substitution[[self.relaxation.linear[variable]]].toarray()[0]
-        return self.program.minimise(cost).bound, -self.program.minimise(-cost).bound
+        noise = self.noise[self.relaxation.linear[variable]]
+        return self.program.minimise(cost).bound - noise, noise - self.program.minimise(-cost).bound
 
     def estimate(self) -> Estimate:
         cost = (self.relaxation.objective @ self.substitution).toarray()[0]
         bound, v, z = self.program.minimise(cost)
+        bound -= float((abs(self.relaxation.objective) @ self.noise)[0])
         if v is None or z is None:
             return Estimate(bound)
         point, rows = (self.substitution @ v)[self.relaxation.linear], self.program.rows
@@ -194,9 +208,7 @@ class Node(NamedTuple):
 
 
 def _normalised(box: Box, cover: list[int]) -> tuple[Array, Array, Box]:
-    """The centre and the radius in x = centre + radius · s, and the box of s. A lone bound becomes s = 0."""
-    is_moved = np.isin(np.arange(len(box.lower)), cover)
-    is_scaled = is_moved & box.is_finite
-    lower, upper = np.where(np.isfinite(box) & is_moved, box, 0)
-    centre, radius = (lower + upper) / (1 + is_scaled), np.where(is_scaled, (upper - lower) / 2, 1)
-    return centre, radius, Box(*np.where(is_scaled, [[-1], [1]], np.array(box) - centre))
+    """The centre and the radius in x = centre + radius · s, and the box of s. Only the cover's bounded ones move."""
+    is_moved = np.isin(np.arange(len(box.lower)), cover) & box.is_finite
+    lower, upper = np.where(is_moved, box, [[-1], [1]])
+    return (lower + upper) / 2, (upper - lower) / 2, Box(*np.where(is_moved, [[-1], [1]], box))

@@ -12,7 +12,15 @@ ROOT = Path(__file__).parents[1]
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/results.md", "docs/analysis.md", "docs/comparing.md", "docs/algorithms/your_own.md"]
+    "page",
+    [
+        "README.md",
+        "docs/results.md",
+        "docs/analysis.md",
+        "docs/comparing.md",
+        "docs/algorithms/your_own.md",
+        "docs/algorithms/branch_and_bound.md",
+    ],
 )
 def test_a_pages_first_example_prints_what_the_page_shows(page, capsys, monkeypatch):
     monkeypatch.setitem(ALGORITHMS, "arrow_hurwicz", None)  # so that the example's algorithm is forgotten afterwards

@@ -19,6 +19,7 @@ def test_the_sets():
     assert len(small) >= 120 and small["family"].nunique() >= 25 and (~small["convex"]).sum() >= 80
     assert set(collection("tiny")["name"]) < set(small["name"]) == set(whole["name"]) - set(collection("large")["name"])
     assert set(whole["reference_kind"]) == {"exact", "convex equivalent", "best known"}
+    assert set(whole.query("not proved_global")["reference_kind"]) == {"best known"}
     with pytest.raises(nsdp.InputError, match="small"):
         collection("smal")
 

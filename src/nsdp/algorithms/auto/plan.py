@@ -26,6 +26,7 @@ from nsdp.solving.result import Status
 from nsdp.subproblems.convex import ROUGHLY_SOLVED
 
 _LOCAL_UNKNOWNS = 750  # a local step factors a dense matrix of this order; a third of it for an accepted answer
+_MANY_STATES = 16  # curved equalities; fewer are usually met as fast on the way to the optimum
 
 WARM = InteriorPoint(mu0=1e-3, rho0=3e3, margin=1e-6)  # stays near its start: a former solution, or a feasible point
 ALL_SHIFTED = InteriorPoint(margin=np.inf)  # lets the equalities pull the iterate through the cone's boundary
@@ -66,7 +67,7 @@ def _strategies(search: Search) -> Iterator[Callable[[Search], Iterable[Iterate]
     restate_first = model.start_is_ours and search.number % 2 == 0
     if restate_first:
         yield restated_model
-    if search.has_many_states and not search.matrix_variables:
+    if has_many_states := model.equalities >= _MANY_STATES and search.states >= _MANY_STATES:
         yield state_equations
     if not search.barrier_runs:
         yield barrier_method
@@ -74,6 +75,8 @@ def _strategies(search: Search) -> Iterator[Callable[[Search], Iterable[Iterate]
         yield restated_model
     if model.convex and search.feasible:
         yield certificate
+    if not (search.feasible or has_many_states) and search.states:
+        yield state_equations
     yield restart_ladder
     if not search.feasible:
         yield restoration
@@ -123,8 +126,9 @@ def barrier_method(search: Search) -> Iterable[Iterate]:
 
 def state_equations(search: Search) -> Iterable[Iterate]:
     """Start from a point that meets the equalities, and keep to them."""
-    if start := (yield from equilibrium(search)):
-        yield from _barrier(search, _first_method(search, search.model).replace(keep_equalities=True), start)
+    with contextlib.suppress(*BREAKDOWNS):
+        if start := (yield from equilibrium(search)):
+            yield from _barrier(search, _first_method(search, search.model).replace(keep_equalities=True), start)
 
 
 def restated_model(search: Search) -> Iterable[Iterate]:

@@ -19,7 +19,6 @@ from nsdp.subproblems.convex import Shape
 from nsdp.subproblems.qsdp import Qsdp
 
 BREAKDOWNS = (np.linalg.LinAlgError, EvaluationError, SubproblemError)
-_MANY_STATES = 16  # curved equalities; fewer are met as fast on the way to the optimum
 
 
 @dataclass
@@ -66,8 +65,11 @@ class Search:
         return matrix_variables(self.model.cone, self.start.point.G, self.start.point.A)
 
     @cached_property
-    def has_many_states(self) -> bool:
-        return self.model.equalities >= _MANY_STATES and probe(self.start.point).curved_equalities.sum() >= _MANY_STATES
+    def states(self) -> int:
+        """The number of curved equalities, unless a Krylov method solves the Newton system."""
+        if not self.model.equalities or self.matrix_variables:
+            return 0
+        return int(probe(self.start.point).curved_equalities.sum())
 
     @cached_property
     def restated(self) -> Restated | None:

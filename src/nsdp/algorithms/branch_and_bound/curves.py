@@ -46,7 +46,7 @@ class Curve(Differentiable):
             return np.zeros((0, 3))
         is_concave = self.name == "log" or 0 < self.exponent < 1 or (self.exponent == -1 and lower < 0)
         is_bounded = np.isfinite(ends).all()
-        points = np.linspace(*ends, _TANGENTS) if is_bounded else np.clip([-np.inf, -1, 0, 1, np.inf], *ends)
+        points = np.linspace(ends[0], ends[1], _TANGENTS) if is_bounded else np.clip([-np.inf, -1, 0, 1, np.inf], *ends)
         above = np.column_stack([self.slope(points) * points - self.value(points), -self.slope(points), points**0])
         first, last = self.value(ends)
         secant = (last - first) / (ends[1] - ends[0])

@@ -50,8 +50,8 @@ class PolynomialModel:
         for rows, _, (count, order, _) in program.matrices:
             groups.append((Semidefinite(rows.size // count) if order > 1 else Nonnegative(), rows))
         for kind, vector in groups + translation.cones:
-            rows = self._expanded(vector)
-            self.constraints += [(kind, rows[i : i + kind.size]) for i in range(0, len(rows), kind.size)]
+            entries = self._expanded(vector)
+            self.constraints += [(kind, entries[i : i + kind.size]) for i in range(0, len(entries), kind.size)]
         everything = [self.objective, *(row for _, own in self.constraints for row in own)]
         self.products = sorted({monomial for row in everything for monomial in row if len(monomial) > 1})
 

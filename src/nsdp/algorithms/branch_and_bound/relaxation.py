@@ -87,7 +87,8 @@ class Relaxation:
 
     def _grouped(self) -> tuple[list[tuple[Cones, int, Sparse]], list[int]]:
         """The constraints by kind and degree. Those on one variable give way to the box, for the variables listed."""
-        groups, boxed, held = defaultdict(list), {v for tie in self.model.ties for v in tie[1:]}, set()
+        groups: dict[tuple[Cones, int], list[Polynomial]] = defaultdict(list)
+        boxed, held = {variable for _, *variables in self.model.ties for variable in variables}, set[int]()
         for kind, rows in self.model.constraints:
             variables = {variable for row in rows for monomial in row for variable in monomial}
             if isinstance(kind, Nonnegative) and degree(*rows) == len(variables) == 1:

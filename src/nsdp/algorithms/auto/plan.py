@@ -75,9 +75,9 @@ def _strategies(search: Search) -> Iterator[Callable[[Search], Iterable[Iterate]
         yield restated_model
     if model.convex and search.feasible:
         yield certificate
-    if not (search.feasible or has_many_states) and search.states:
-        yield state_equations
     yield restart_ladder
+    if not (has_many_states or search.feasible) and search.states:
+        yield state_equations
     if not search.feasible:
         yield restoration
     if model.convex:

@@ -101,7 +101,7 @@ class ConicTranslation(Translation):
             top, bottom = (broadcast(new, old.shape, atom.shape) for new, old in zip(arguments, atom.args))
             return self.program.multiply(top, self._curve(Curve("power", -1), bottom))
         if name == "Prod" and atom.axis is None:
-            return functools.reduce(self.program.multiply, map(u.take, np.arange(u.size)))
+            return functools.reduce(self.program.multiply, map(u.take, np.arange(u.size)[:, None]))
         raise _refusal(name)
 
     def _power(self, u: Affine, p: float) -> Affine:

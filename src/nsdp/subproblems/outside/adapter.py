@@ -70,7 +70,8 @@ class OutsideSolver:
         cones = [clarabel.ZeroConeT(form.equalities), clarabel.NonnegativeConeT(form.scalars)]
         cones += [*map(clarabel.SecondOrderConeT, form.lengths), *map(clarabel.PSDTriangleConeT, form.orders)]
         cones += [clarabel.ExponentialConeT()] * form.exponentials
-        return run_clarabel(form.P, form.q, form.A, form.b, cones, tolerance, max_iter)
+        limits = {"tol_infeas_rel": _CERTIFICATE_ACCURACY["clarabel"]} | ({"max_iter": max_iter} if max_iter else {})
+        return run_clarabel(form.P, form.q, form.A, form.b, cones, tolerance, **limits)
 
     def _scs(self, tolerance: float, max_iter: int | None) -> tuple[Kind, Array, Array, int]:
         form, order = self._form, self._form.lower_triangles()
@@ -98,13 +99,14 @@ class OutsideSolver:
 
 
 def run_clarabel(
-    P: Sparse, q: Array, A: Sparse, b: Array, cones: list[Any], tolerance: float, max_iter: int | None = None
+    P: Sparse, q: Array, A: Sparse, b: Array, cones: list[Any], tolerance: float, **others: Any
 ) -> tuple[Kind, Array, Array, int]:
     """Minimise ½ v'P v + q'v with A v + b in the cones. Return the kind of answer, v, the duals and the iterations."""
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.time_limit = False, max(seconds_left(), 0)
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
-    settings.tol_infeas_rel, settings.max_iter = _CERTIFICATE_ACCURACY["clarabel"], max_iter or settings.max_iter
+    for name, value in others.items():
+        setattr(settings, name, value)
     with _failures("clarabel"):
         answer = clarabel.DefaultSolver(sp.csc_matrix(sp.triu(P)), q, sp.csc_matrix(-A), b, cones, settings).solve()
     kind = _CLARABEL_KINDS.get(str(answer.status).removeprefix("Almost"), Kind.rough_solution)

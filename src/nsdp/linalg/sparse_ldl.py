@@ -15,6 +15,7 @@ _FIRMER = 1e-14, -1e-13  # on the two corners' diagonals, for dependent rows; re
 _REFINED = 1e-12  # the relative residual at which refinement stops
 _REFINEMENTS = 5
 _BYTES_PER_ENTRY = 24  # of the factor, with the frontal matrices that lead to it
+_BYTES_TO_ANALYSE = 150  # for each entry of the matrix itself
 _SURELY_FITS = 8000  # the order up to which even a full factor is not worth an estimate
 
 
@@ -30,8 +31,10 @@ class _Analysis:
         self._pointers, self._columns = upper.indptr.astype(np.int64), upper.indices.astype(np.int64)
         self.solver = feral.Solver(parallel=False, scaling="none", ordering="amd")
         if order > _SURELY_FITS:
+            purpose = f"the sparse Newton matrix of order {order}"  # feral would end the process if memory ran out
+            require_memory(_BYTES_TO_ANALYSE * upper.nnz, purpose)
             entries = feral.analyze(self._matrix(upper.data), ordering="amd").factor_nnz_estimate
-            require_memory(_BYTES_PER_ENTRY * entries, f"the sparse Newton matrix of order {order}")
+            require_memory(_BYTES_PER_ENTRY * entries + _BYTES_TO_ANALYSE * upper.nnz, purpose)
 
     def _matrix(self, data: Array) -> feral.CscMatrix:
         return feral.CscMatrix(len(self._counts), self._pointers, self._columns, data)

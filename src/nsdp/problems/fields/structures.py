@@ -15,6 +15,7 @@ from nsdp.problems.fields.base import Random, RandomFamily, convex_optimum, star
 
 _THINNEST = 0.05  # of the mean: a bar's volume, or an eigenvalue of the material
 _STIFFEST = 3  # times the mean trace of the material
+_LONGEST = 10  # squares; on a longer truss Clarabel can stop far short, and say that it has not
 _MOST_ROUNDS = 30  # of Dinkelbach's method, which needs about six
 
 
@@ -76,8 +77,10 @@ class TrussVibration(_Truss):
         (stiffness, mass, limits), level = self._pencil(data), starting_at(0, "lambda")
         return cp.Maximize(level), [stiffness >> level * mass, *limits]
 
-    def optimum(self, data: Data) -> float:
+    def optimum(self, data: Data) -> float | None:
         """By Dinkelbach's method: each convex problem finds volumes with a higher eigenvalue, if there are any."""
+        if self.size > _LONGEST:
+            return None
         (stiffness, mass, limits), margin, level = self._pencil(data), cp.Variable(), 0.0
         for _ in range(_MOST_ROUNDS):
             K, M = (sp.csr_array(own.value).toarray() for own in (stiffness, mass))

@@ -41,6 +41,28 @@ class GramianFeedback(RandomFamily):
         return float(np.trace(scipy.linalg.solve_continuous_are(data["A"], data["B"], np.eye(self.size), np.eye(2))))
 
 
+class SampledFeedback(RandomFamily):
+    """minimise tr P subject to (A + B F)'P (A + B F) + I + F'F ⪯ P and P ⪰ 0, for a slightly unstable sampled plant.
+
+    It has an input for every fourth state, and every state is measured, so Riccati's equation gives the optimum.
+    """
+
+    name = "sampled_feedback"
+
+    def draw(self, random: Random) -> Data:
+        B = random.standard_normal((self.size, 1 + self.size // 4)) / np.sqrt(self.size)
+        return {"A": scipy.linalg.expm(0.2 * _with_abscissa(random, self.size, 0.1)), "B": B}
+
+    def statement(self, data: Data) -> tuple[Any, list[Any]]:
+        unit = np.eye(self.size)
+        F, P = starting_at(0 * data["B"].T, "F"), starting_at(unit, "P", symmetric=True)
+        loop = data["A"] + data["B"] @ F
+        return cp.Minimize(cp.trace(P)), [loop.T @ P @ loop + unit + F.T @ F << P, P >> 0]
+
+    def optimum(self, data: Data) -> float:
+        return float(np.trace(scipy.linalg.solve_discrete_are(data["A"], data["B"], *map(np.eye, data["B"].shape))))
+
+
 class SimultaneousFeedback(RandomFamily):
     """One output gain for three plants, with the least sum of their LQ costs.
 

@@ -29,7 +29,8 @@ class _Analysis:
         upper = canonical(sp.vstack([top, Sparse((G.shape[0], order))], "csr") + diagonal(numbers[2]))
         self._sources, self._counts = upper.data.astype(np.intp) - 1, np.diff(upper.indptr)
         self._pointers, self._columns = upper.indptr.astype(np.int64), upper.indices.astype(np.int64)
-        self.solver = feral.Solver(parallel=False, scaling="none", ordering="amd")
+        # Without the scaling by a matching, repeated rows in a long chain delay pivots until the factor is dense.
+        self.solver = feral.Solver(parallel=False, scaling="mc64", ordering="amd")
         if order > _SURELY_FITS:
             purpose = f"the sparse Newton matrix of order {order}"  # feral would end the process if memory ran out
             require_memory(_BYTES_TO_ANALYSE * upper.nnz, purpose)

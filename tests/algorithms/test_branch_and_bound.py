@@ -85,7 +85,7 @@ def test_a_design_is_proved_although_its_matrix_has_no_bounds():
 
 
 def test_a_limit_gives_the_best_point_and_no_optimal_status():
-    result = prove(*lq_design(), max_iter=4)
+    result = prove(*lq_design(), max_iter=0)
     assert result.status == "iteration_limit" and result.scaled_error <= 1e-6
     assert -np.inf < result.bound < 0.99 * result.objective
 
@@ -137,6 +137,29 @@ def test_a_box_far_from_the_origin_loses_digits_but_not_truth(bounds_alone):
     x = cp.Variable(2, bounds=(1e8 - 1, 1e8 + 1))
     result = prove(cp.Minimize((x[0] - 1e8) * (x[1] - 1e8)), [(x[0] - 1e8) ** 2 >= 0.5], max_iter=12)
     assert -np.inf < result.bound <= -1
+
+
+@pytest.mark.parametrize("rule", [lambda x: x / 49 == 1, lambda x: cp.Constant(0.1) + 0.2 == 0.3])
+def test_rounding_does_not_empty_a_box(rule, bounds_alone):
+    x, y = cp.Variable(bounds=(0, 49)), cp.Variable(bounds=(-1, 2))
+    assert prove(cp.Minimize(-(y**2)), [rule(x)], max_iter=3).bound == pytest.approx(-4)
+
+
+def test_a_point_that_is_feasible_only_to_the_tolerance_is_not_called_the_best():
+    x, y = cp.Variable(bounds=(0, 1)), cp.Variable(bounds=(-1, 2))
+    assert prove(cp.Minimize(-(y**2)), [x >= 1 + 1e-9]).status != "solved"
+
+
+def test_a_slightly_indefinite_form_is_not_taken_for_a_convex_one(bounds_alone):
+    x = cp.Variable(2, bounds=(-1e6, 2e6))
+    assert prove(cp.Minimize(cp.quad_form(x, np.diag([1, -1e-11]))), max_iter=3).bound <= -40
+
+
+def test_an_unused_square_and_one_under_a_root():
+    x = cp.Variable(2, bounds=(0.2, 2))
+    assert prove(cp.Minimize(cp.square(x)[0] + x[0] * x[1]), max_iter=20).bound == pytest.approx(0.08, abs=0.01)
+    x.value = None
+    assert prove(cp.Minimize(cp.sqrt(x[0] ** 2 - 1) + x[0] ** 2), max_iter=20).bound == pytest.approx(1, abs=0.02)
 
 
 def test_what_cannot_be_done_is_named():

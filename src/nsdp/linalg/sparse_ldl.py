@@ -16,6 +16,7 @@ _REFINED = 1e-12  # the relative residual at which refinement stops
 _REFINEMENTS = 5
 _BYTES_PER_ENTRY = 24  # of the factor, with the frontal matrices that lead to it
 _BYTES_TO_ANALYSE = 150  # for each entry of the matrix itself
+_MANY_ROWS = 100  # of G; fewer cannot delay enough pivots to pay for a matching
 _SURELY_FITS = 8000  # the order up to which even a full factor is not worth an estimate
 
 
@@ -30,7 +31,8 @@ class _Analysis:
         self._sources, self._counts = upper.data.astype(np.intp) - 1, np.diff(upper.indptr)
         self._pointers, self._columns = upper.indptr.astype(np.int64), upper.indices.astype(np.int64)
         # Without the scaling by a matching, repeated rows in a long chain delay pivots until the factor is dense.
-        self.solver = feral.Solver(parallel=False, scaling="mc64", ordering="amd")
+        scaling = "mc64" if G.shape[0] > _MANY_ROWS else "none"
+        self.solver = feral.Solver(parallel=False, scaling=scaling, ordering="amd")
         if order > _SURELY_FITS:
             purpose = f"the sparse Newton matrix of order {order}"  # feral would end the process if memory ran out
             require_memory(_BYTES_TO_ANALYSE * upper.nnz, purpose)

@@ -70,11 +70,11 @@ def _propagated(box: Box, rows: Sparse, offset: Array) -> Box:
     most = slope * np.where(slope > 0, box.upper[column], box.lower[column])
     is_open = ~np.isfinite(most)
     most[is_open] = 0
-    allowance = _OUTWARD * (np.bincount(row, np.abs(most), len(offset)) + np.abs(offset))
-    is_alone = np.diff(rows.indptr) == 1  # a plain bound stays exact
-    others = np.where(
-        is_alone[row], offset[row], (np.bincount(row, most, len(offset)) + offset + allowance)[row] - most
-    )
+    terms = np.bincount(row, np.abs(most), len(offset))[row] - np.abs(most)
+    is_alone = np.diff(rows.indptr)[row] == 1
+    allowance = _OUTWARD * (terms + np.abs(offset[row]) + ~is_alone * np.abs(most))
+    allowance[is_alone & (np.abs(slope) == 1)] = 0  # a plain bound stays exact
+    others = (np.bincount(row, most, len(offset))[row] - most) + offset[row] + allowance
     limits, usable = -others / slope, np.bincount(row, is_open, len(offset))[row] == is_open
     lower, upper = box.lower.copy(), box.upper.copy()
     np.maximum.at(lower, column[usable & (slope > 0)], limits[usable & (slope > 0)])

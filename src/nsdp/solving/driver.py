@@ -181,6 +181,8 @@ class _Run:
             if isinstance(answer, bool | np.bool_) and answer:
                 self.chosen = True
                 return Ending(Status.interrupted, "The callback stopped the solve.")
+        if self.method.is_global:  # what it has proved goes before any limit or guess
+            return None
         if not self.method.ends_itself and self.method.accepts(iterate, incumbent.test):
             return Ending(Status.stalled, "The stopping test passed.")  # `judge` confirms it
         if is_unbounded(iterate.point, self.start.point, incumbent.feasible is not None):

@@ -124,3 +124,12 @@ def test_pairs_and_growth_on_known_times():
     pair = tables.pairs(table := pd.DataFrame(rows)).iloc[0]
     assert list(pair) == ["linear", "cubic", 18, 0, 0, pytest.approx(2 / 2**6), pytest.approx(1 / 16)]
     assert list(tables.growth(table)["Exponent"]) == pytest.approx([1, 3])
+
+
+def test_a_proof_is_tracked_and_drawn(study):
+    study.nsdp("-m", "algorithm=branch_and_bound", "problem=quadratic_inequality", "problem.size=3", "seed=0,1")
+    for record in study.records():
+        assert record.outcome()["bound"] == pytest.approx(record.history["bound"].iloc[-1])
+    assert study.query("select count(distinct run_uuid) from metrics where key = 'bound'") == [(2,)]
+    study.nsdp("report", "runs")
+    assert list(study.path.glob("runs/report/figures/*_bounds.png"))

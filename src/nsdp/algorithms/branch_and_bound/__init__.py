@@ -2,7 +2,7 @@
 
 `translation` and `polynomials` restate the model, with its `curves` and `cones`. `relaxation` makes a convex problem of
 it on a box, `certified` bounds that, and `tree` splits the boxes. `instability` rules out those that no relaxation
-can, and `incumbents` finds feasible points by local solves.
+can, `propagation` narrows them, and `incumbents` finds feasible points by local solves.
 """
 
 from dataclasses import dataclass
@@ -11,11 +11,13 @@ import numpy as np
 
 from nsdp.algorithms.branch_and_bound.incumbents import Incumbents
 from nsdp.algorithms.branch_and_bound.polynomials import PolynomialModel
+from nsdp.algorithms.branch_and_bound.propagation import Propagation
 from nsdp.algorithms.branch_and_bound.translation import ConicTranslation
 from nsdp.algorithms.branch_and_bound.tree import Tree
 from nsdp.core.errors import InputError
 from nsdp.core.parameters import at_least, positive
 from nsdp.core.threads import quietly
+from nsdp.model.box import Box
 from nsdp.model.point import Iterate
 from nsdp.solving.algorithm import Algorithm, Ending, Iterates
 from nsdp.solving.result import Status
@@ -47,19 +49,21 @@ class BranchAndBound(Algorithm):
             return found.iterate.noting(best=best, bound=own.sense * bound, nodes=nodes, open_boxes=boxes)
 
         yield row()
-        unbounded = found.search()
+        if (unbounded := found.search()) and not Propagation(model)(Box.whole(model.size), np.inf).is_finite.all():
+            yield unbounded.noting(**row().notes)
+            return Ending(Status.unbounded, "The objective improves without bound along feasible points.")
         yield row()
-        if unbounded:
-            return unbounded
         yield row(tree := Tree(model, found.value))
         if not self._ending(tree):
             tree.tighten()
             yield row(tree)
-        next_search = 0.0
+        next_search, splits = 0.0, 0
         while not (ending := self._ending(tree)):
             if tree.nodes >= next_search and tree.guess is not None:
                 found.search_from(tree.guess[: model.own])
                 tree.cutoff, next_search = found.value, _BETWEEN_SEARCHES * tree.nodes
+            elif (splits := splits + 1) > self.max_iter:
+                return Ending(Status.iteration_limit, f"The limit of {self.max_iter} splits was reached.")
             elif not tree.branch():
                 return Ending(Status.stalled, "The gap stays open on a box that is too small to be split.")
             yield row(tree)
@@ -68,6 +72,8 @@ class BranchAndBound(Algorithm):
     def _ending(self, tree: Tree) -> Ending | None:
         if tree.bound == np.inf:
             return Ending(Status.infeasible_stationary, "It is proved that no point is feasible.")
+        if tree.is_refuted:
+            return Ending(Status.stalled, "The point is feasible only to ε: no exact one is nearly as good.")
         if tree.cutoff < np.inf and tree.cutoff - tree.bound <= self.gap * max(abs(tree.cutoff), 1):
             return Ending(Status.solved, f"The point is globally optimal, to a gap of {self.gap:g}.")
         return None

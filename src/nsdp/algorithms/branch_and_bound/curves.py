@@ -6,6 +6,7 @@ import numpy as np
 
 from nsdp.core.arrays import Array
 from nsdp.model.cvx.program import Differentiable
+from nsdp.model.optimality import ROUNDING
 
 _TANGENTS = 5  # on a bounded interval; they leave a sixteenth of the error that the secant has
 _STEEPEST = 1e8  # a steeper line is left out, as it would only trouble the conic solver
@@ -38,7 +39,8 @@ class Curve(Differentiable):
         if (ends := self._interval(lower, upper)) is None:
             return -np.inf, np.inf
         values = self.value(np.append(ends, np.clip(0, *ends)) if self.exponent > 0 else ends)
-        return values.min(), values.max()
+        least, most = values.min(), values.max()
+        return least * (1 - ROUNDING * np.sign(least)), most * (1 + ROUNDING * np.sign(most))
 
     def lines(self, lower: float, upper: float) -> Array:
         """(count, 3): rows (a, b, c) such that a + b u + c φ(u) ≥ 0 on the interval."""

@@ -12,9 +12,8 @@ from nsdp.core.arrays import Array
 from nsdp.core.clock import TimeUp, seconds_left, time_limited
 from nsdp.model.optimality import OptimalityTest, is_feasible_as_written
 from nsdp.model.point import Iterate, Point
-from nsdp.solving.algorithm import Ending, Iterates
+from nsdp.solving.algorithm import Iterates
 from nsdp.solving.incumbent import Incumbent
-from nsdp.solving.result import Status
 from nsdp.solving.verdict import is_unbounded
 
 _FIRST_SHARE = 0.3  # of the time limit may go into the first search
@@ -31,8 +30,8 @@ class Incumbents:
         self.iterate, self.value = start, np.inf
         self._offer(start)
 
-    def search(self) -> Ending | None:
-        """Run the default method. The ending, if there is one, says that the objective is unbounded."""
+    def search(self) -> Iterate | None:
+        """Run the default method. If the objective seems unbounded, return the iterate that suggests it."""
         with time_limited(_FIRST_SHARE * seconds_left()):
             return self._follow(Auto(eps=self._eps, restarts=_RESTARTS).iterates(self._start), None)
 
@@ -46,14 +45,14 @@ class Incumbents:
         if itself.usable:  # a barrier may be pushed off a sharp minimum, such as that of a root
             self._offer(Iterate(itself, 0 * start.y, 0 * start.z))
 
-    def _follow(self, iterates: Iterates, most: int | None) -> Ending | None:
+    def _follow(self, iterates: Iterates, most: int | None) -> Iterate | None:
         seen, last = Incumbent(self._start, self._test, self._eps), self._start
         with contextlib.suppress(TimeUp, *BREAKDOWNS):
             for last in itertools.islice(iterates, most):
                 seen.note(last)
                 if is_unbounded(last.point, self._start.point, seen.feasible is not None):
-                    self.iterate = Iterate(last.point, last.y, last.z)
-                    return Ending(Status.unbounded, "The objective improves without bound along feasible points.")
+                    self._offer(last)
+                    return Iterate(last.point, last.y, last.z)
         for iterate in (last, seen.so_far):
             self._offer(iterate)
         return None

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nsdp.algorithms.branch_and_bound.cones import Cones, Nonnegative, Semidefinite, Zero
+from nsdp.algorithms.branch_and_bound.cones import Cones, Nonnegative, SecondOrder, Semidefinite, Zero
 from nsdp.algorithms.branch_and_bound.curves import Curve
 from nsdp.algorithms.branch_and_bound.translation import ConicTranslation
 from nsdp.core.arrays import Array, Sparse, entry_rows
@@ -17,6 +17,7 @@ from nsdp.model.cvx.program import Atom, product
 Monomial = tuple[int, ...]  # its variables, sorted
 Polynomial = dict[Monomial, float]
 _HIGHEST_DEGREE = 3  # that of F'PF; beyond it a factor becomes a variable, as the monomials would be too many
+_NO_VIOLATION = 1e-9  # of a constraint that has no variables
 
 
 class Tie(NamedTuple):
@@ -52,8 +53,27 @@ class PolynomialModel:
         for kind, vector in groups + translation.cones:
             entries = self._expanded(vector)
             self.constraints += [(kind, entries[i : i + kind.size]) for i in range(0, len(entries), kind.size)]
+        self._drop_idle_constraints()
         everything = [self.objective, *(row for _, own in self.constraints for row in own)]
         self.products = sorted({monomial for row in everything for monomial in row if len(monomial) > 1})
+
+    def _drop_idle_constraints(self) -> None:
+        """Constants that are equal but for rounding, and the epigraphs of squares that nothing uses.
+
+        The multiplier of such an epigraph would have to vanish exactly.
+        """
+
+        def added(rows: list[Polynomial]) -> set[int]:
+            return {variable for row in rows for monomial in row for variable in monomial if variable >= self.own}
+
+        def is_idle(kind: Cones, rows: list[Polynomial]) -> bool:
+            if isinstance(kind, SecondOrder):
+                return {uses[variable] for variable in added(rows)} == {1}
+            return not degree(*rows) and all(abs(row.get((), 0)) <= _NO_VIOLATION for row in rows)
+
+        uses = Counter(v for rows in [[self.objective], *(own for _, own in self.constraints)] for v in added(rows))
+        uses.update(variable for _, *variables in self.ties for variable in variables)
+        self.constraints = [constraint for constraint in self.constraints if not is_idle(*constraint)]
 
     @property
     def size(self) -> int:

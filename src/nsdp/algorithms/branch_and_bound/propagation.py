@@ -9,6 +9,7 @@ from nsdp.algorithms.branch_and_bound.cones import Nonnegative, SecondOrder, Sem
 from nsdp.algorithms.branch_and_bound.polynomials import PolynomialModel, as_factors, as_matrix
 from nsdp.cones import Cone
 from nsdp.model.box import Box, linear_consequences, narrowed
+from nsdp.model.optimality import ROUNDING
 
 _PASSES = 20  # at most, for as long as each gives a variable a bound that it lacked
 
@@ -42,6 +43,11 @@ class Propagation:
             if box.is_empty or np.isfinite(box).sum() == np.isfinite(before).sum():
                 break
         return box
+
+    def least_objective(self, box: Box) -> float:
+        (lower, upper), row = box.of_products(self._factors), -self._rows[[-1]]
+        terms = np.append(row.data * np.where(row.data > 0, lower[row.indices], upper[row.indices]), -self._offset[-1])
+        return float(terms.sum() - ROUNDING * np.abs(terms).sum())
 
     def _of_factors(self, ranges: Box) -> Box:
         """The variables' box. Where a product's one factor keeps its sign, the other is a quotient."""

@@ -32,8 +32,8 @@ from nsdp.model.box import Box
 from nsdp.model.optimality import ROUNDING
 
 _MOST_RAISED = 700  # monomials at the higher degree; with more, a node takes as long as the nodes that it saves
-_ABOVE_CUTOFF = 0.01  # of its size is allowed, so that a box near the optimum keeps an interior
-_MOST_MONOMIALS = 3000  # with more, one factorisation takes so long that no time limit could be kept
+# By degree. With more, one factorisation takes so long that no time limit could be kept.
+_MOST_MONOMIALS = {1: 3000, 2: 3000, 3: 1000, 4: _MOST_RAISED}
 
 
 class Estimate(NamedTuple):
@@ -50,7 +50,7 @@ class Relaxation:
         self._degree = max(map(len, model.products), default=1)
         is_mixed = any(not set(monomial) <= set(cover) for monomial in model.products)
         self._degree += raised and is_mixed and self._count(self._degree + 1) <= _MOST_RAISED
-        if (count := self._count(self._degree)) > _MOST_MONOMIALS:
+        if (count := self._count(self._degree)) > _MOST_MONOMIALS[self._degree]:
             raise InputError(
                 f"the model is too large for branch_and_bound: with {len(cover)} nonconvex variables and "
                 f"{len(self._others)} others, its relaxation has {count:,} unknowns"
@@ -158,7 +158,7 @@ class Relaxation:
         substitution = Sparse((weights, (rows, columns)), shape=(len(self._columns),) * 2)
         groups = [(Nonnegative(), 1, self._of_the_box(box)), *self._constraints]
         if cutoff < np.inf:
-            limit = as_matrix([{(): cutoff + _ABOVE_CUTOFF * max(abs(cutoff), 1)}], self._columns) - self.objective
+            limit = as_matrix([{(): cutoff}], self._columns) - self.objective
             groups.append((Nonnegative(), max(degree(self.model.objective), 1), limit))
         multiplied = [(kind, self._multiplied(kind, total, rows @ substitution)) for kind, total, rows in groups]
         counts = [rows.shape[0] for _, rows in multiplied]

@@ -9,19 +9,22 @@ from cvxpy.reductions.dcp2cone.canonicalizers import CANON_METHODS
 
 from nsdp.algorithms.branch_and_bound.cones import Cones, Exponential, Power, SecondOrder
 from nsdp.algorithms.branch_and_bound.curves import Curve
+from nsdp.core.arrays import dense
 from nsdp.core.errors import InputError
 from nsdp.model.cvx.affine import Affine, stack
 from nsdp.model.cvx.atoms import bounds
 from nsdp.model.cvx.atoms.linear import broadcast, summed
 from nsdp.model.cvx.atoms.pushes import natural_push
 from nsdp.model.cvx.atoms.table import ATOMS, Rule, name_of
-from nsdp.model.cvx.atoms.use import Use
+from nsdp.model.cvx.atoms.use import EITHER, Use
 from nsdp.model.cvx.cones import CONES, cone_places
 from nsdp.model.cvx.program import Constraint
 from nsdp.model.cvx.real_form import RealForm
 from nsdp.model.cvx.translate import Translation
+from nsdp.model.optimality import ROUNDING
 
 _PRODUCTS = ("multiply", "MulExpression", "kron", "QuadForm", "cumprod")
+_CURVES = ("exp", "log", "log1p", "Power")
 _OF_SYMMETRIC = ("log_det", "tr_inv")
 _APPROXIMATED = ("von_neumann_entr", "quantum_rel_entr")  # CVXPY's cones for them are not exact
 
@@ -41,7 +44,7 @@ class ConicTranslation(Translation):
             raise _refusal(kind)
         if kind not in CONES:
             return super()._constrain(constraint, name)
-        places, entries = cone_places(constraint, kind), stack([self._visit(each, 0) for each in constraint.args])
+        places, entries = cone_places(constraint, kind), stack([self._visit(each, EITHER) for each in constraint.args])
         if kind == "PowCone3D":
             shares = np.broadcast_to(np.ravel(constraint.alpha.value, order="F"), places.shape[1])
             self.cones += [(Power(3, share), entries.take(own)) for share, own in zip(shares, places.T)]
@@ -55,11 +58,20 @@ class ConicTranslation(Translation):
         arguments = [self._argument(atom, index, push) for index in range(len(atom.args))]
         return self._bound(Use(self, atom, push), rule, arguments)
 
+    def _argument(self, atom: Any, index: int, push: int) -> Affine:
+        """A curve's argument is branched on, so it is stated exactly if it can be: an epigraph has no upper bound."""
+        if name_of(atom) in _CURVES and not self._convex_rule(atom, push):
+            inside = {kind.__name__.removesuffix("Approx") for kind in atom.args[index].atoms()}
+            push = EITHER if inside & set(ATOMS) <= {*_CURVES, *_PRODUCTS, "quad_over_lin", "DivExpression"} else push
+        return super()._argument(atom, index, push)
+
     def _convex_rule(self, atom: Any, push: int) -> Rule | None:
         name = name_of(atom)
         if name not in ATOMS or isinstance(atom, AffAtom) or name in _APPROXIMATED:
             return None
         if not (self.convex or push == natural_push(atom)):
+            return None
+        if name == "QuadForm" and not _is_semidefinite(atom):
             return None
         if name in ("condition_number", "gen_lambda_max"):  # their bounds are bilinear
             return ATOMS[name]
@@ -117,6 +129,14 @@ class ConicTranslation(Translation):
         if not u.terms:
             return Affine.constant(curve.value(u.offset))
         return self.program.atom(curve, u)
+
+
+def _is_semidefinite(form: Any) -> bool:
+    """CVXPY overlooks an eigenvalue of the wrong sign below 1e-10, and its cone then leaves that out."""
+    if not form.args[1].is_constant():
+        return False
+    values = np.linalg.eigvalsh(dense(form.args[1].value)) * natural_push(form)
+    return bool(values.min() >= -ROUNDING * values.max())
 
 
 def _refusal(name: str) -> InputError:

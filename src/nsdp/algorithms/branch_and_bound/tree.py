@@ -15,6 +15,7 @@ from nsdp.core.errors import InputError
 from nsdp.model.box import Box
 
 _DERIVED, _OPEN = 4.0, 1e6  # the costs of branching on a variable that only the objective bounds, and on one without
+_ABOVE_CUTOFF = 0.01  # of its size is allowed, so that a box near the optimum keeps an interior
 _TIGHTENINGS = 8  # rounds at most; each passes bounds through one more level of nested functions
 _WORTHWHILE = 0.8  # a round that leaves some interval less than this share of its width earns another
 _NEGLECTED = 100  # a variable whose interval is so many times as wide as the chosen one's goes first
@@ -37,12 +38,22 @@ class Tree:
         self._model, self.cutoff, self.nodes = model, cutoff, 0
         self._narrowed = Propagation(model)
         self._leaves: list[_Leaf] = []
+        self._has_closed_by_value = False
         self._given = self._narrowed(Box.whole(model.size), np.inf)
-        self._plant(self._narrowed(self._given, cutoff), -np.inf, raised=False)
+        self._plant(self._narrowed(self._given, self._ceiling), -np.inf, raised=False)
 
     @property
     def bound(self) -> float:
         return min(self._leaves[0].bound if self._leaves else np.inf, self.cutoff)
+
+    @property
+    def is_refuted(self) -> bool:
+        """Whether no box has held a feasible point that is even nearly as good as the cutoff."""
+        return not (self._leaves or self._has_closed_by_value)
+
+    @property
+    def _ceiling(self) -> float:
+        return self.cutoff + _ABOVE_CUTOFF * max(abs(self.cutoff), 1)
 
     @property
     def guess(self) -> Array | None:
@@ -65,21 +76,23 @@ class Tree:
         self.nodes += 1
         if box.is_empty or any(inequality.rules_out(box) for inequality in self._lyapunov):
             return
-        estimate = self._relaxation.on(box, self.cutoff).estimate()
-        if (bound := max(bound, estimate.bound)) < self.cutoff:
+        estimate = self._relaxation.on(box, self._ceiling).estimate()
+        if (bound := max(bound, estimate.bound, self._narrowed.least_objective(box))) < self.cutoff:
             heapq.heappush(self._leaves, _Leaf(bound, self.nodes, box, estimate))
+        elif bound < np.inf:
+            self._has_closed_by_value = True
 
     def tighten(self) -> None:
         """Shrink the first box to the ranges of its variables in the relaxation. Call it before any `branch`."""
         for _ in range(_TIGHTENINGS):
             before, bound = self._root, self.bound
-            node, box = self._relaxation.on(before, self.cutoff), before
+            node, box = self._relaxation.on(before, self._ceiling), before
             wanted = {*self.branched, *self._relaxation.boxed}
             if not before.is_finite[self.branched].all():
                 wanted.update(itertools.chain(*self._model.products))
             for variable in sorted(wanted):
                 box = box.within(variable, *node.range(variable))
-            self._plant(box := self._narrowed(box, self.cutoff), bound, raised=False)
+            self._plant(box := self._narrowed(box, self._ceiling), bound, raised=False)
             has_shrunk = box.upper - box.lower < _WORTHWHILE * (before.upper - before.lower)
             if not (self._leaves and (has_shrunk.any() or np.isfinite(box).sum() > np.isfinite(before).sum())):
                 break
@@ -103,7 +116,7 @@ class Tree:
         halves = [box.within(variable, *ends) for ends in ((lower, cut), (cut, upper))]
         heapq.heappop(self._leaves)
         for half in halves:
-            self._add(self._narrowed(half, self.cutoff), bound)
+            self._add(self._narrowed(half, self._ceiling), bound)
         return True
 
     def _require_bounds(self) -> None:

@@ -106,7 +106,7 @@ def _draw_bounds(page: Page, stem: str, runs: Runs, titles: pd.Series) -> None:
     )
     curves = curves[np.isfinite(curves["value"]) & curves["panel"].isin(titles.unique()[:_MOST_PANELS])]
     look = colours(curves, "label") | facets(curves, "panel") | {"kind": "line", "units": "run", "estimator": None}
-    grid = sns.relplot(curves.reset_index(), x="iteration", y="value", drawstyle="steps-post", **look)
+    grid = sns.relplot(curves.reset_index(), x="iteration", y="value", drawstyle="steps-post", marker=".", **look)
     page.figure(
         f"{stem}_bounds", "The global optimum lies between each run's two curves", finished(grid, "iteration", "")
     )

@@ -17,10 +17,10 @@ A, B, C = random.normal(size=(3, 3)), random.normal(size=(3, 2)), random.normal(
 UNIT, STEPPED = np.eye(3), scipy.linalg.expm(0.2 * A)
 
 
-def design(plant, statuses=("solved", "solved_inaccurate"), **parameters):
+def design(plant, **parameters):
     family = configure("output_feedback", plant=plant, **parameters)
     result = nsdp.solve(family.build(data := family.generate()), starts=1)
-    assert result.status in statuses
+    assert result.status in ("solved", "solved_inaccurate")
     assert family.objection(data, result) is None
     return result.variables["F"], family.assess(data, result), result.objective
 
@@ -68,15 +68,21 @@ def test_a_descriptor_plant_gets_the_generalised_riccati_gain():
 
 
 def test_a_controller_of_full_order_reaches_the_lqg_cost():
-    noise = {"B1": np.eye(3, 4) / 4, "D21": np.eye(1, 4, 3)}
-    # The iterates drift among equivalent controllers without becoming stationary, which no optimal status may hide.
-    statuses = ("solved", "solved_inaccurate", "stalled")
-    F, figures, _ = design({"A": A, "B": B, "C": C} | noise, statuses, cost="h2", order=3)
+    noise = {"B1": np.eye(3, 4), "D21": np.eye(1, 4, 3)}
+    F, figures, _ = design({"A": A, "B": B, "C": C} | noise, cost="h2", order=3)
     X = scipy.linalg.solve_continuous_are(A, B, UNIT, np.eye(2))
-    Y = scipy.linalg.solve_continuous_are(A.T, C.T, UNIT / 16, np.eye(1))
-    assert figures["true_cost"] == pytest.approx(np.trace(X) / 16 + np.trace(Y @ X @ B @ B.T @ X), rel=1e-4)
+    Y = scipy.linalg.solve_continuous_are(A.T, C.T, UNIT, np.eye(1))
+    assert figures["true_cost"] == pytest.approx(np.trace(X) + np.trace(Y @ X @ B @ B.T @ X), rel=1e-4)
     (Dk, Ck), (Bk, Ak) = (np.hsplit(rows, [1]) for rows in np.vsplit(F, [2]))
     assert np.linalg.eigvals(np.block([[A + B @ Dk @ C, B @ Ck], [Bk @ C, Ak]])).real.max() < 0
+
+
+@pytest.mark.parametrize("seed", [0, 3])
+def test_a_run_among_equivalent_controllers_ends_with_multipliers_that_hold(seed):
+    plant = dict(zip("ABC", map(np.random.default_rng(seed).standard_normal, [(2, 2), (2, 1), (1, 2)])))
+    plant |= {"B1": np.eye(2, 3), "D21": np.eye(1, 3, 2)}
+    result = nsdp.solve(nsdp.problems.make("output_feedback", plant=plant, cost="h2", order=2), "interior_point")
+    assert result.multipliers_hold and result.scaled_error < 1e-3
 
 
 @pytest.mark.parametrize("dt", [0, 0.5])

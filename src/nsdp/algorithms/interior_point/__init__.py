@@ -5,11 +5,12 @@ between them, `confinement` keeps the iterate from running off, `relative` is on
 yet feasible, and `levelling` recognises an optimum that is not attained.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from nsdp.algorithms.interior_point.barrier import Report
 from nsdp.algorithms.interior_point.forms import cheapest_form
 from nsdp.algorithms.interior_point.levelling import Centre, Levelling
 from nsdp.algorithms.interior_point.path import Path, Settings
@@ -21,6 +22,8 @@ from nsdp.model.point import Iterate, Point
 from nsdp.solving.algorithm import NO_SUBPROBLEM, Algorithm, Ending, Iterates
 from nsdp.solving.incumbent import Incumbent, Rank
 from nsdp.solving.result import Status
+
+_DAMPED_STEPS = 6  # Newton's method needs about three, after one or two that lead back to the central path
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,15 +92,36 @@ class InteriorPoint(Algorithm):
             incumbent.level = levelling.note(path.current, centre, path.size)
             if path.nears_its_end():
                 incumbent.offer(path.current)
-            yield path.current.noting(
-                phase="elastic" if path.elastic else "barrier",
-                mu=path.barrier.mu,
-                step_length=report.length,
-                regularisation=report.regularisation,
-            )
+            yield _noted(path, report)
             if incumbent.done or (incumbent.accepted and levelling.is_late):
                 return Ending(Status.stalled, "The barrier method has converged.")
             if path.nears_its_end():
                 path.release_reserve()
             if (reason := path.update(report)) or levelling.out_of_patience:
-                return Ending(Status.stalled, reason or NO_PROGRESS)
+                break
+        is_level = reason in (None, NO_PROGRESS) and path.nears_its_end()
+        if is_level and not (incumbent.level or incumbent.accepted):
+            yield from _converge_across_valley(path, incumbent)
+        return Ending(Status.stalled, reason or NO_PROGRESS)
+
+
+def _converge_across_valley(path: Path, incumbent: Incumbent) -> Iterator[Iterate]:
+    """End a run whose objective has stopped changing with a few damped steps.
+
+    Where the solutions form a curved valley that is nearly flat, as equivalent controllers do, each long step along
+    it leaves the central path again, and the multipliers never settle. A damped step only moves across the valley.
+    """
+    for _ in range(_DAMPED_STEPS):
+        path.barrier.damp()
+        report = path.step()
+        incumbent.offer(path.current)
+        yield _noted(path, report)
+
+
+def _noted(path: Path, report: Report) -> Iterate:
+    return path.current.noting(
+        phase="elastic" if path.elastic else "barrier",
+        mu=path.barrier.mu,
+        step_length=report.length,
+        regularisation=report.regularisation,
+    )

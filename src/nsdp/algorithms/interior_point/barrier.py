@@ -130,6 +130,10 @@ class Barrier:
         self.confinement.fade(mu / self.mu)
         self.mu = mu
 
+    def damp(self) -> None:
+        """Damp the next step, so that it moves only in the directions in which the barrier problem is curved."""
+        self._damping = max(self._damping, FIRST_DAMPING)
+
     @property
     def meets_equalities(self) -> bool:
         return norm(self._D * self.current.point.g) <= MET

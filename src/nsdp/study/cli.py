@@ -1,6 +1,7 @@
 """The `nsdp` command: Hydra overrides for a solve or a sweep, or one of a few named commands."""
 
 import argparse
+import gc
 import os
 import re
 import sys
@@ -28,10 +29,15 @@ from nsdp.study.config.mistakes import refuse_mistyped
 from nsdp.study.config.plugins import load_plugins
 from nsdp.study.messages import one_line, plain_warnings
 from nsdp.study.pipeline import scaffold, stages
+from nsdp.study.report.compare import compare
+from nsdp.study.runs.damage import whole_runs
 from nsdp.study.runs.record import find_runs
 from nsdp.study.tracking import ui
 from nsdp.study.tracking.mirror import mirror
 from nsdp.study.workers.pool import dismiss, start_early
+
+# Between two collections of garbage. At Python's 700, they take a fifth of the time of Hydra, MLflow and Matplotlib.
+_YOUNG_OBJECTS = 50_000
 
 
 @plain_warnings()
@@ -39,11 +45,10 @@ def main(own_process: bool = False) -> None:
     """`own_process` says that nothing else has run in this one."""
     arguments = sys.argv[1:]
     is_named = bool(arguments and re.fullmatch(r"[a-z]+", arguments[0]))
-    if own_process and (not is_named or {"generate", "solve", "runs", "benchmark", "compare"} & set(arguments[:2])):
-        start_early()
+    if own_process:
+        _prepare_process(set(arguments[:2]) if is_named else None)
     try:
         load_plugins()
-        schema.register()
         if is_named:
             options = _parser().parse_args(_overrides_first(arguments))
             options.command(options)
@@ -57,6 +62,15 @@ def main(own_process: bool = False) -> None:
     finally:
         if own_process:
             dismiss()
+
+
+def _prepare_process(command: set[str] | None) -> None:
+    """`command` holds the first words of a named one."""
+    if command is None or command & {"benchmark", "report", "results"}:
+        start_early()
+    elif command & {"generate", "solve", "runs", "compare"}:
+        start_early(every_core=True)
+    gc.set_threshold(_YOUNG_OBJECTS)  # after the fork, since a worker's garbage holds large arrays
 
 
 def _overrides_first(arguments: list[str]) -> list[str]:
@@ -79,6 +93,7 @@ def _refuse(error: Exception) -> NoReturn:
 def _run_hydra(arguments: list[str]) -> None:
     sweeping = "-m" in arguments or "--multirun" in arguments
     sys.argv[1:] = [quote_free_text(argument, sweeping) for argument in arguments]
+    schema.register()
     os.environ["HYDRA_FULL_ERROR"] = "1"  # lets errors reach `main`
     try:
         hydra.main(config_path=str(folders.conf()), config_name="config", version_base="1.3")(task)()
@@ -171,8 +186,6 @@ def _new(folder: Path | None, algorithm: str | None) -> None:
 
 
 def _compare(options: argparse.Namespace) -> None:
-    from nsdp.study.report.compare import compare  # loads the plotting libraries
-
     methods, overrides = ([word for word in options.words if ("=" in word) == wanted] for wanted in (False, True))
     if not methods:
         raise InputError("name at least one method to compare")
@@ -186,7 +199,7 @@ def _sync(roots: list[Path]) -> None:
     roots = roots or [folders.STUDY_RUNS, folders.COMMAND_RUNS, folders.BENCHMARKS]
     runs = [run for root in roots for run in find_runs(root)]
     try:
-        count = mirror(runs)
+        count = mirror(record.folder for record in whole_runs(runs))
     except Exception as error:  # MLflow, SQLAlchemy and requests each have their own
         raise InputError(f"MLflow cannot be updated: {str(error)[:300]}") from error
     print(f"{len(runs)} run folders; {count} newly logged")

@@ -2,12 +2,25 @@
 
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import TypeVar
+
+from tqdm import tqdm
+
+Item = TypeVar("Item")
+_BAR_DELAY = 3  # seconds; shorter work needs no bar
+_LOG_INTERVAL = 60  # seconds between the states of a bar in a file, which keeps every one of them
 
 
 def warn(text: object) -> None:
     print(f"nsdp: warning: {one_line(text)}", file=sys.stderr, flush=True)
+
+
+def progress_bar(runs: Iterable[Item], total: int, title: str = "") -> Iterable[Item]:
+    if sys.stderr.isatty():
+        return tqdm(runs, title, total, unit="run", delay=_BAR_DELAY)
+    return tqdm(runs, title, total, unit="run", delay=_LOG_INTERVAL, mininterval=_LOG_INTERVAL, miniters=1)
 
 
 @contextmanager

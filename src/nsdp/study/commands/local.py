@@ -2,17 +2,15 @@
 
 from pathlib import Path
 
-from tqdm import tqdm
-
 from nsdp.core.errors import InputError
 from nsdp.core.files import remove_abandoned_drafts
 from nsdp.study.config.compose import config_loader, expand, quote_free_text
-from nsdp.study.messages import warn
+from nsdp.study.messages import progress_bar, warn
 from nsdp.study.runs.batch import Batch
 from nsdp.study.runs.damage import whole_runs
 from nsdp.study.runs.execution import Refusal, Task, execute
 from nsdp.study.runs.record import Record
-from nsdp.study.tracking.mirror import try_to_mirror
+from nsdp.study.tracking.mirror import mirroring, try_to_mirror
 
 
 def solve_set(name: str, overrides: list[str], root: Path, workers: int = 1) -> tuple[list[Record], dict[str, str]]:
@@ -24,10 +22,11 @@ def solve_set(name: str, overrides: list[str], root: Path, workers: int = 1) -> 
     tasks = [Task(spec, place, strict=True) for place, spec in batch.still_to_solve().items()]
     print(f"{len(specs)} runs in {root}, {len(tasks)} still to solve", flush=True)
     try:
-        for task, answer in tqdm(execute(tasks, workers), total=len(tasks), unit="run", delay=3):
-            if isinstance(answer, Refusal):
-                reasons[task.spec.identity] = answer.reason
-    finally:  # and not meanwhile, when MLflow would take a core from runs that have a time limit
+        with mirroring(batch.new_folders, expected=bool(tasks)):
+            for task, answer in progress_bar(execute(tasks, workers), len(tasks)):
+                if isinstance(answer, Refusal):
+                    reasons[task.spec.identity] = answer.reason
+    finally:
         runs = batch.gather()
         try_to_mirror(runs)
     refused = {spec.problem_label: reasons[spec.identity] for spec in specs if spec.identity in reasons}

@@ -12,7 +12,6 @@ from typing import Any
 
 from hydra.core.plugins import Plugins
 from omegaconf import DictConfig
-from tqdm import tqdm
 
 from nsdp.core.errors import InputError
 from nsdp.core.files import remove_abandoned_drafts
@@ -21,7 +20,7 @@ from nsdp.study.commands.returned import returned
 from nsdp.study.config.compose import cells, distinct, quote_free_text
 from nsdp.study.config.plugins import is_built_in, load_plugins
 from nsdp.study.config.spec import Spec, read_specs, write_specs
-from nsdp.study.messages import plain_warnings, warn
+from nsdp.study.messages import plain_warnings, progress_bar, warn
 from nsdp.study.runs.batch import Batch, Wanted, report_crashes, report_edits
 from nsdp.study.runs.damage import whole_runs
 from nsdp.study.runs.execution import Refusal, Task, execute, prepare_instances
@@ -45,7 +44,7 @@ def sweep(overrides: list[str], context: Any, task: Any, config: DictConfig, max
     batch = Batch(runs)
     pending = batch.still_to_solve()
     try:
-        with mirroring(batch.new_folders):
+        with mirroring(batch.new_folders, expected=bool(pending)):
             _check_inputs(pending)
             print(f"{len(runs)} runs in {folders.SWEEP_RUNS}, {len(pending)} still to solve", flush=True)
             if config.hydra.runtime.choices["hydra/launcher"] == "basic" and not config.hydra.callbacks:
@@ -117,7 +116,7 @@ def run_batch(listing: Path, figure: str) -> float | None:
 
 def _solve(runs: Wanted, progress: bool = False) -> list[Path]:
     ended, solved = execute([Task(spec, place) for place, spec in runs.items()]), []
-    for _, answer in tqdm(ended, total=len(runs), unit="run", delay=3, disable=not progress):
+    for _, answer in progress_bar(ended, len(runs)) if progress else ended:
         if isinstance(answer, Refusal):
             warn(answer.reason)
         else:

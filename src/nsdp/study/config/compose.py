@@ -25,6 +25,7 @@ from nsdp.core.errors import InputError, unknown
 from nsdp.problems import family as families
 from nsdp.solving.algorithm import ALGORITHMS
 from nsdp.study import folders
+from nsdp.study.config import schema
 from nsdp.study.config.mistakes import refuse_mistyped
 from nsdp.study.config.sets import members
 from nsdp.study.config.spec import OPTIONS, SEED_STRIDE, Spec
@@ -44,6 +45,7 @@ class Cell(NamedTuple):
 
 @contextmanager
 def config_loader() -> Iterator[ConfigLoader]:
+    schema.register()
     with hydra.initialize_config_dir(str(folders.conf()), version_base="1.3"):
         yield GlobalHydra.instance().config_loader()
 

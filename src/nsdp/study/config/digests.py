@@ -22,6 +22,7 @@ _CODE = {
     "solver": (*_INSTANCE_CODE, "core", "cones", "model", "linalg", "subproblems", "solving", "algorithms")
     + ("study/runs/run.py", "study/runs/checks.py"),
     "analysis": ("analysis",),
+    "report": ("analysis", "study/report", "study/runs", "problems/catalogue.csv"),
 }
 
 

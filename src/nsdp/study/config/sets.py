@@ -2,6 +2,7 @@
 
 import math
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -31,14 +32,21 @@ def members(name: str) -> list[Member]:
     suffixes = {path: Path(path.name.lower().removesuffix(".gz")).suffix for path in sorted(folder.iterdir())}
     if not (files := {path: _FAMILIES[suffix] for path, suffix in suffixes.items() if suffix in _FAMILIES}):
         raise InputError(f"{folder} holds no plant or SDPA file ({', '.join(_FAMILIES)})")
-    known, stems = _references(folder), [Path(path.name.removesuffix(".gz")).stem for path in files]
+    known, stems = _listed_references(folder), [Path(path.name.removesuffix(".gz")).stem for path in files]
     return [
         Member(stem if stems.count(stem) == 1 else path.name, family, {"file": str(path)}, known.get(stem, math.nan))
         for stem, (path, family) in zip(stems, files.items())
     ]
 
 
-def _references(folder: Path) -> dict[str, float]:
+def references(name: str) -> dict[str, float]:
+    """By member. There are none for a folder that has been moved since its runs were solved."""
+    with suppress(InputError):
+        return {member.name: member.reference for member in members(name)}
+    return {}
+
+
+def _listed_references(folder: Path) -> dict[str, float]:
     """By name, the optimum or best known LQ cost in the folder's reference.csv."""
     if not (folder / "reference.csv").is_file():
         return {}

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from omegaconf import OmegaConf
-from tqdm import tqdm
 
 from nsdp.core.errors import InputError, unknown
 from nsdp.core.files import atomic, remove, remove_abandoned_drafts, write_text
@@ -17,7 +16,7 @@ from nsdp.study import folders
 from nsdp.study.config.compose import config_loader, distinct, expand, quote_free_text
 from nsdp.study.config.digests import Files, unchanged
 from nsdp.study.config.spec import SEED_STRIDE, Spec, read_specs, write_specs
-from nsdp.study.messages import warn
+from nsdp.study.messages import progress_bar, warn
 from nsdp.study.runs.batch import Batch, report_crashes, report_edits
 from nsdp.study.runs.damage import set_aside, whole_runs
 from nsdp.study.runs.execution import Refusal, Task, execute, prepare_instances
@@ -25,7 +24,7 @@ from nsdp.study.runs.instances import load_instance
 from nsdp.study.runs.sources import key_of
 from nsdp.study.runs.tables import histories_table, runs_table
 from nsdp.study.tracking.attachment import try_to_attach
-from nsdp.study.tracking.mirror import try_to_mirror
+from nsdp.study.tracking.mirror import mirroring, try_to_mirror
 
 OTHERS = "others"
 _FEW_TASKS = 8  # a further worker takes seconds to start, which so few would not repay
@@ -117,7 +116,7 @@ def _store_instances(specs: Iterable[Spec]) -> None:
     """Those that are missing, damaged or out of date."""
     wanted = {_instance_path(spec): spec for spec in specs}
     tasks = [Task(spec, path, path) for path, spec in wanted.items() if not _is_usable(path)]
-    for _ in _progress(prepare_instances(tasks, _workers(tasks)), tasks, "generate"):
+    for _ in progress_bar(prepare_instances(tasks, _workers(tasks)), len(tasks), "generate"):
         pass
 
 
@@ -133,11 +132,7 @@ def _workers(tasks: Sequence[Task]) -> int:
     return _pipeline().workers if len(tasks) > _FEW_TASKS else 1
 
 
-def _progress(ended: Iterable[Any], tasks: Sequence[Task], title: str) -> Iterable[Any]:
-    return tqdm(ended, desc=title, total=len(tasks), mininterval=1, disable=not tasks)
-
-
-def solve(stage: str, tracked: bool = True) -> bool:
+def solve(stage: str) -> bool:
     """Returns whether anything was left to solve."""
     root = folders.STUDY_RUNS / stage
     root.mkdir(parents=True, exist_ok=True)
@@ -146,13 +141,13 @@ def solve(stage: str, tracked: bool = True) -> bool:
     batch = Batch(runs)
     pending = batch.still_to_solve()
     print(f"{stage}: {len(runs)} runs, {len(pending)} still to solve", flush=True)
-    _store_instances(pending.values())
     tasks = [Task(spec, place, _instance_path(spec)) for place, spec in pending.items()]
-    refusals = [end for _, end in _progress(execute(tasks, _workers(tasks)), tasks, stage) if isinstance(end, Refusal)]
+    with mirroring(batch.new_folders, expected=bool(tasks)):
+        _store_instances(pending.values())
+        ends = [end for _, end in progress_bar(execute(tasks, _workers(tasks)), len(tasks), stage)]
     records = list(whole_runs(batch.gather()))
-    if tracked:
-        try_to_mirror(record.folder for record in records)
-    if refusals:
+    try_to_mirror(record.folder for record in records)
+    if refusals := [end for end in ends if isinstance(end, Refusal)]:
         raise InputError(refusals[0].reason)
     report_edits(records)
     report_crashes(records, len(runs))
@@ -162,11 +157,11 @@ def solve(stage: str, tracked: bool = True) -> bool:
 
 
 def all_runs() -> None:
-    """Plan, generate and solve in one process. New runs are logged with the report, as MLflow is slow to load."""
+    """Plan, generate and solve in one process."""
     plan()
     generate()
-    solved_any = [solve(stage, tracked=False) for stage in _stages()]
-    if not any(solved_any):
+    solved_any = [solve(stage) for stage in _stages()]
+    if not any(solved_any):  # then DVC skips the stage that attaches the report
         track()
 
 

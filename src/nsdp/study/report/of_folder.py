@@ -1,11 +1,10 @@
 """`nsdp report`: tables and figures of whatever runs a folder holds."""
 
 import json
-import shutil
 from pathlib import Path
 
-from nsdp.core.errors import InputError
 from nsdp.core.files import write_text
+from nsdp.study.report.earlier import clear_report
 from nsdp.study.report.page import Page
 from nsdp.study.report.plots import use_style
 from nsdp.study.report.runs import Runs
@@ -37,14 +36,6 @@ def report_on(folder: Path, all_versions: bool = False) -> None:
     )
     try_to_attach(target, table["experiment"])
     print(*remarks, f"The report is {target / 'index.html'}", sep="\n")
-
-
-def clear_report(target: Path, check_only: bool = False) -> None:
-    """Remove an earlier report's figures and tables, which may have other names, and refuse any other folder."""
-    if not (target / "runs.csv").exists() and target.exists() and (target.is_file() or any(target.iterdir())):
-        raise InputError(f"{target} is in the way: it holds something other than a report")
-    for part in () if check_only else ("figures", "tables"):
-        shutil.rmtree(target / part, ignore_errors=True)
 
 
 def _remarks(other_versions: int, repeats: int, not_present: int) -> list[str]:

@@ -8,11 +8,11 @@ from typing import Any
 
 import pandas as pd
 from markdown_it import MarkdownIt
-from matplotlib import pyplot
 from matplotlib.figure import Figure
 
-from nsdp.core.files import atomic, write_text
+from nsdp.core.files import write_text
 from nsdp.study.report.latex import latex
+from nsdp.study.report.saving import FigureFiles
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 72rem; margin: 2rem auto; padding: 0 1rem; color: #222 }
@@ -58,6 +58,7 @@ class Page:
         """Without a `file` it is the folder's first page."""
         self._folder, self._title, self._file = folder, title, file
         self._parts: list[str] = []
+        self._figures = FigureFiles(folder / "figures")
 
     def heading(self, title: str) -> None:
         self._parts.append(f"## {title}")
@@ -80,11 +81,7 @@ class Page:
     def figure(self, name: str, caption: str, figure: Figure | None) -> None:
         if figure is None:
             return
-        # Without dates in them, the files change only when the picture does.
-        for suffix, metadata in (("png", {"Software": None}), ("pdf", {"CreationDate": None})):
-            with atomic(self._folder / "figures" / f"{name}.{suffix}") as draft:
-                figure.savefig(draft, dpi=130, metadata=metadata, bbox_inches="tight")
-        pyplot.close(figure)
+        self._figures.save(name, figure)
         self.show(name, caption)
 
     def show(self, name: str, caption: str) -> None:
@@ -92,6 +89,7 @@ class Page:
         self._parts.append(f"**{caption}** ([PDF](figures/{name}.pdf))\n\n![{name}](figures/{name}.png)")
 
     def write(self, introduction: str) -> None:
+        self._figures.wait()
         text = "\n\n".join(part.strip() for part in (f"# {self._title}", introduction, *self._parts) if part) + "\n"
         body = MarkdownIt("commonmark", {"html": False}).enable("table").render(text)
         body = re.sub(

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nsdp.core.arrays import Array
 from nsdp.study.runs.tables import seconds
 
 
@@ -21,10 +22,7 @@ class Runs:
     @classmethod
     def from_tables(cls, runs: pd.DataFrame, histories: pd.DataFrame) -> "Runs":
         """The column `seconds` becomes the time by which runs are compared."""
-        return cls(
-            runs.assign(seconds=seconds(runs)),
-            {run: rows.set_index("iteration") for run, rows in histories.groupby("run")},
-        )
+        return cls(runs.assign(seconds=seconds(runs)), dict(iter(histories.set_index("iteration").groupby("run"))))
 
     def __len__(self) -> int:
         return len(self.table)
@@ -36,23 +34,24 @@ class Runs:
         """A table of the given columns, by heading."""
         return pd.DataFrame({heading: self[column] for heading, column in headings.items()})
 
-    def where(self, chosen: pd.Series) -> "Runs":
+    def where(self, chosen: pd.Series | Array) -> "Runs":
         return Runs(self.table[chosen], self._histories, self.whole)
 
     def having(self, column: str, *values: Any) -> "Runs":
-        return self.where(self[column].isin(values))
+        return self.matching({column: values})
 
     def matching(self, wanted: Mapping[str, Any]) -> "Runs":
         """Those with the given value, or with one of a tuple of values, in each column."""
-        runs = self
+        chosen = np.ones(len(self), dtype=bool)
         for column, values in wanted.items():
-            runs = runs.having(column, *(values if isinstance(values, tuple) else (values,)))
-        return runs
+            chosen &= self[column].isin(values if isinstance(values, tuple) else (values,)).to_numpy()
+        return self.where(chosen)
 
     def __iter__(self) -> Iterator["Run"]:
-        return (
-            Run(row, self._histories.get(row["run"], pd.DataFrame()), self) for row in self.table.to_dict("records")
-        )
+        names = list(self.table)
+        for values in self.table.to_numpy(object).tolist():
+            row = dict(zip(names, values))
+            yield Run(row, self._histories[row["run"]] if row["run"] in self._histories else pd.DataFrame(), self)
 
     def by(self, *columns: str) -> Iterator[tuple[Any, "Runs"]]:
         """Groups in the order of the plan. The key is a tuple if there are several columns."""

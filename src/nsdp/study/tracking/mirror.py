@@ -14,15 +14,15 @@ from pathlib import Path
 from typing import Any
 
 from filelock import FileLock
-from tqdm import tqdm
 
+from nsdp.core.errors import InputError
 from nsdp.core.files import atomic, remove_abandoned_drafts
 from nsdp.study.folders import ARTIFACTS, DATABASE
-from nsdp.study.messages import warn
+from nsdp.study.messages import progress_bar, warn
 from nsdp.study.runs.damage import whole_runs
 from nsdp.study.runs.record import Record
 from nsdp.study.tracking.entries import entries
-from nsdp.study.tracking.store import ID_TAG, Ledger, follow_move, is_local, sqlite_uri, tracking_uri
+from nsdp.study.tracking.store import ID_TAG, Ledger, follow_move, is_local, settled_ids, sqlite_uri, tracking_uri
 
 QUIET = {"MLFLOW_DISABLE_TELEMETRY": "true", "DO_NOT_TRACK": "true", "MLFLOW_MODEL_CATALOG_URI": ""}
 _DEFAULTS = {
@@ -31,19 +31,30 @@ _DEFAULTS = {
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
 }
 _PAUSE_SHARE = 0.1  # of the time spent logging, for which the store is then left to other processes
+_LEAST_PAUSE = 0.5  # seconds; opening the store costs as much as logging half a run
+_LOCK = ".mlflow.lock"
 _settings_lock = threading.RLock()
 
 
 @contextmanager
 def connected() -> Iterator[Any]:
     """An MlflowClient, with the store locked against other processes."""
-    with FileLock(".mlflow.lock"), _our_settings() as mlflow:
+    with FileLock(_LOCK), _our_settings() as mlflow:
         if is_local():
             create_store(Path())
         client = mlflow.MlflowClient(tracking_uri())
         if is_local():
             follow_move()
         yield client
+
+
+@contextmanager
+def local_store() -> Iterator[bool]:
+    """Lock the store, and tell whether it is a local one that exists. `store` can read that without MLflow."""
+    with FileLock(_LOCK):
+        if exists := is_local() and DATABASE.exists():
+            follow_move()
+        yield exists
 
 
 @contextmanager
@@ -102,20 +113,25 @@ def _reason(error: Exception) -> str:
 
 
 @contextmanager
-def mirroring(finished: Callable[[], Iterable[Path]]) -> Iterator[None]:
-    """Log the `finished` folders as they appear, while other processes solve. The caller mirrors what is left."""
+def mirroring(finished: Callable[[], Iterable[Path]], expected: bool = True) -> Iterator[None]:
+    """Log the `finished` folders as they appear, while other processes solve. The caller mirrors what is left.
+
+    If no run is `expected`, MLflow is not even loaded.
+    """
     over = threading.Event()
 
     def follow() -> None:
+        if not expected:
+            return
         logged: set[Path] = set()
         with suppress(Exception):  # the caller's own attempt will report it
             with _our_settings():
-                pause = 0.5
+                pause = _LEAST_PAUSE
             while not over.wait(pause):
                 began, new = time.monotonic(), set(finished()) - logged
                 mirror(sorted(new), progress=False)
                 logged |= new
-                pause = max(0.5, _PAUSE_SHARE * (time.monotonic() - began))
+                pause = max(_LEAST_PAUSE, _PAUSE_SHARE * (time.monotonic() - began))
 
     follower = threading.Thread(target=follow, daemon=True)
     with _our_environment():  # so that the follower does not change it while a worker is being started
@@ -130,7 +146,7 @@ def mirroring(finished: Callable[[], Iterable[Path]]) -> Iterator[None]:
 def mirror(folders: Iterable[Path], progress: bool = True) -> int:
     """Log the runs that MLflow lacks, and count them."""
     by_experiment: dict[str, dict[str, Record]] = {}
-    for record in whole_runs(folders):
+    for record in whole_runs(_unsettled(list(folders))):
         by_experiment.setdefault(record.content["spec"]["experiment"], {})[record.content["id"]] = record
     if not by_experiment:
         return 0
@@ -140,6 +156,21 @@ def mirror(folders: Iterable[Path], progress: bool = True) -> int:
             with _skipping_if_refused(f"the experiment {name[:80]!r}"):
                 session.mirror(name, records)
     return session.count
+
+
+def _unsettled(folders: list[Path]) -> list[Path]:
+    """Leave out those that are known to be logged, since loading MLflow takes as long as a short command."""
+    if not folders:
+        return []
+    with local_store() as exists:
+        settled = settled_ids() if exists else set()
+    return [folder for folder in folders if _id_of(folder) not in settled]
+
+
+def _id_of(folder: Path) -> str | None:
+    with suppress(InputError):
+        return str(Record(folder).content.get("id"))
+    return None
 
 
 @contextmanager
@@ -170,16 +201,17 @@ class _Session:
         if not due:
             return
         experiment = self._experiment(name, found)
-        for record in tqdm(due, desc=f"MLflow {name}", unit="run", delay=2, disable=not self.progress):
+        for record in progress_bar(due, len(due), f"MLflow {name}") if self.progress else due:
             with _skipping_if_refused(record.folder):
                 self._log(experiment, record, held.get(record.content["id"]))
                 self.count += 1
 
     def _held(self, experiment: str, ids: list[str]) -> dict[str, Any]:
-        """By their folders' ids, the experiment's runs, deleted ones too."""
+        """By their folders' ids, the experiment's runs, deleted ones too. The ledger knows a local store's closed ones."""
         from mlflow.entities import ViewType
 
         query = f"tags.`{ID_TAG}` = '{ids[0]}'" if len(ids) == 1 else ""
+        query = "attributes.status = 'RUNNING'" if is_local() else query
         held: dict[str, Any] = {}
         token = None
         while True:
@@ -212,9 +244,9 @@ class _Session:
                 experiment, int(1000 * content["started"]), logged.tags, _shortened(content["name"])
             ).info
             self.ledger.add([content["id"]])
-        client.log_batch(info.run_id, logged.metrics, logged.parameters)
+        client.log_artifacts(info.run_id, str(record.folder))  # first, as this reads back all that the run holds
         client.log_inputs(info.run_id, [logged.dataset])
-        client.log_artifacts(info.run_id, str(record.folder))
+        client.log_batch(info.run_id, logged.metrics, logged.parameters)
         failed = record.crashed or content["result"]["status"] == "evaluation_error"
         client.set_terminated(info.run_id, "FAILED" if failed else "FINISHED", int(1000 * content["finished"]))
 

@@ -1,4 +1,7 @@
-"""What MLflow's own interface cannot do for the study's store: follow a move, and remember what it once held."""
+"""What MLflow's own interface cannot do for the study's store.
+
+That is to follow a move, to remember what it once held, and to say that nothing is missing without loading MLflow.
+"""
 
 import os
 import re
@@ -11,6 +14,7 @@ from typing import Any
 from nsdp.study.folders import ARTIFACTS, DATABASE
 
 ID_TAG = "nsdp.id"
+REPORT_TAG = "nsdp.report"  # the digest of the report among a run's artifacts
 _LEDGER_OF_OTHER_STORES = Path("mlflow.db.remote")
 _OUR_PLACE = re.compile(r"file:.*/mlartifacts(/\w+/artifacts)?")
 
@@ -27,7 +31,8 @@ def tracking_uri() -> str:
 
 def is_local() -> bool:
     """Whether the store is the working folder's own database."""
-    return tracking_uri() in (sqlite_uri(DATABASE), f"sqlite:///{DATABASE}")
+    given = os.environ.get("MLFLOW_TRACKING_URI")
+    return not given or given in (sqlite_uri(DATABASE), f"sqlite:///{DATABASE}")
 
 
 @contextmanager
@@ -44,18 +49,42 @@ def follow_move() -> None:
         default = "experiment_id = 0 and artifact_location like '%mlruns/0'"
         database.execute(f"update experiments set artifact_location = ? where {default}", [here])
         for table, column in (("experiments", "artifact_location"), ("runs", "artifact_uri")):
-            for row, place in database.execute(f"select rowid, {column} from {table}").fetchall():
+            elsewhere = f"select rowid, {column} from {table} where instr({column}, ?) != 1"
+            for row, place in database.execute(elsewhere, [f"{here}/"]).fetchall():
                 if (ours := _OUR_PLACE.fullmatch(place or "")) and (present := here + (ours[1] or "")) != place:
                     database.execute(f"update {table} set {column} = ? where rowid = ?", [present, row])
+
+
+def settled_ids() -> set[str]:
+    """The ids of the run folders that the local store holds in full, or from which its user has deleted them."""
+    left_open = (
+        "select value from runs join tags using (run_uuid) "
+        "where key = ? and status = 'RUNNING' and lifecycle_stage = 'active'"
+    )
+    held = Ledger().ids()
+    with _opened(DATABASE) as database:
+        return held - {row[0] for row in database.execute(left_open, [ID_TAG])}
+
+
+def attached_report(experiment: str) -> str | None:
+    """The digest of the report that the experiment's newest run has in the local store."""
+    newest = (
+        "select run_uuid from runs join experiments using (experiment_id) where experiments.name = ? "
+        "and runs.lifecycle_stage = 'active' order by start_time desc, run_uuid limit 1"
+    )
+    query = f"select value from tags where key = ? and run_uuid = ({newest})"
+    with _opened(DATABASE) as database:
+        return next((row[0] for row in database.execute(query, [REPORT_TAG, experiment])), None)
 
 
 class Ledger:
     """The ids of the run folders that a store has ever held. One that it holds no more was deleted by its user.
 
     The local store's ledger is a table in its own database, so the two are copied, restored and lost together.
+    Only another store's needs the `client`.
     """
 
-    def __init__(self, client: Any) -> None:
+    def __init__(self, client: Any = None) -> None:
         self._path = DATABASE if is_local() else _LEDGER_OF_OTHER_STORES
         self._store = "" if is_local() else _birth_of(client)
         with _opened(self._path) as database:

@@ -29,6 +29,7 @@ Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 _OWN_FAULTS = ("SIGSEGV", "SIGABRT", "SIGBUS", "SIGFPE", "SIGILL")  # any other signal is sent from outside
 _WATCH_INTERVAL = 0.5  # seconds
+_MOST_FORKED = 8  # each delays even a command that has nothing to solve
 _idle: list[Any] = []
 
 
@@ -97,14 +98,24 @@ def _new_worker(context: Any) -> Any:
 
 
 @functools.cache
-def start_early() -> None:
-    """Fork the first worker, which spares it seconds of imports. Call this before any code of the user's is loaded.
+def start_early(every_core: bool = False) -> None:
+    """Fork a worker, or one for every core, which spares them seconds of imports.
 
-    Later, a library such as JAX may have threads, which a fork does not survive. On macOS the system's own have.
+    Call this before any code of the user's is loaded. Later, a library such as JAX may have threads, which a fork does
+    not survive. On macOS the system's own have.
     """
-    if sys.platform == "linux":
+    for _ in range(min(loky.cpu_count(), _MOST_FORKED) if every_core else 1) if sys.platform == "linux" else ():
         _idle.append(worker := _new_worker(multiprocessing.get_context("fork")))
         worker.submit(os.getpid)
+
+
+def offload(function: Callable[..., None], *arguments: Any) -> futures.Future[None] | None:
+    """Queue a call of our own code in an idle worker. Return None if there is none, as starting one would not pay."""
+    while _idle:
+        with suppress(loky.BrokenProcessPool):
+            return _idle[-1].submit(function, *arguments)
+        _idle.pop()
+    return None
 
 
 def dismiss() -> None:

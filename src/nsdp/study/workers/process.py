@@ -51,7 +51,12 @@ def prepare(supervisor: int) -> None:
         os.register_at_fork(after_in_child=lambda: [signal.signal(number, signal.SIG_DFL) for number in muted])
     threading.Thread(target=_end_with, args=(supervisor,), daemon=True).start()
     code_digest("solver")  # of the code that has just been loaded, whatever is edited later
-    nsdp.solve(nsdp.problems.make("curved_disk"), starts=1)  # so that no run's time includes the first solve's imports
+
+
+@functools.cache
+def _warm_up() -> None:
+    """So that no run's time includes the first solve's imports."""
+    nsdp.solve(nsdp.problems.make("curved_disk"), starts=1)
     gc.freeze()
 
 
@@ -93,6 +98,7 @@ def perform(
     setting: Setting, work: Callable[[Any, Journal], Any], task: Any, journal: Journal
 ) -> tuple[Any, list[str]]:
     """What `work` returns, and the texts of its warnings."""
+    _warm_up()
     _interruptible.set()
     try:
         with warnings.catch_warnings(record=True) as caught, np.errstate():

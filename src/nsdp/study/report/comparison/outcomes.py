@@ -1,14 +1,12 @@
 """One test for every method's answer, which looks neither at its stopping rule nor at the word `solved`."""
 
-import contextlib
 import math
 
 import numpy as np
 import pandas as pd
 
-from nsdp.core.errors import InputError
 from nsdp.problems.catalogue import SETS, collection
-from nsdp.study.config.sets import members
+from nsdp.study.config.sets import references
 from nsdp.study.config.spec import SEED_STRIDE
 from nsdp.study.report.runs import Runs
 from nsdp.study.runs.tables import short, varied
@@ -66,9 +64,6 @@ def _described(runs: Runs, column: str, keys: list[str]) -> pd.Series:
 
 def _references(runs: Runs) -> pd.Series:
     """A member's reference holds only if no `problem.` override has changed what it refers to."""
-    known: dict[tuple[str, str], float] = {}
-    for name in runs["set"].unique():
-        with contextlib.suppress(InputError):  # a folder that has since been moved
-            known |= {(name, member.name): member.reference for member in members(name)}
-    values = [known.get(key, np.nan) for key in zip(runs["set"], runs["problem"])]
+    known = {name: references(name) for name in runs["set"].unique()}
+    values = [known[name].get(member, np.nan) for name, member in zip(runs["set"], runs["problem"])]
     return pd.Series(values, runs.table.index, float).where(runs["altered"].ne(True))

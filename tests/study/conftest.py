@@ -15,6 +15,8 @@ from nsdp.study.pipeline import scaffold
 from nsdp.study.runs.record import Record, find_runs
 from nsdp.study.tracking import mirror
 
+WITHOUT_JAX = str(Path(__file__).with_name("without_jax"))
+
 
 class Folder:
     """A working folder in which the real commands run."""
@@ -23,7 +25,7 @@ class Folder:
         self.path = path
         self.environment = {key: value for key, value in os.environ.items() if key != "MLFLOW_TRACKING_URI"}
         self.environment["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-        self.environment["PYTHONPATH"] = str(Path(__file__).with_name("without_jax"))
+        self.environment["PYTHONPATH"] = WITHOUT_JAX
 
     def start(self, *command):
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
@@ -157,7 +159,7 @@ class Level(nsdp.problems.Family):
 def study(tmp_path, blank_store, monkeypatch, capsys):
     monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
     monkeypatch.setenv("HYDRA_FULL_ERROR", "1")  # the command sets it
-    monkeypatch.setattr(sys, "path", list(sys.path))  # a model adds its folder
+    monkeypatch.setattr(sys, "path", [WITHOUT_JAX, *sys.path])  # for new workers; and a model adds its folder
     monkeypatch.setattr(sys, "dont_write_bytecode", True)  # Python overlooks an edit within the same second
     study = Study(tmp_path / "study", monkeypatch, capsys)
     with pytest.MonkeyPatch.context() as patch:

@@ -44,7 +44,7 @@ def test_refusals_are_one_line_and_come_before_any_work(empty, arguments, words)
     assert not list(empty.path.rglob("run.json"))
 
 
-@pytest.mark.parametrize("launcher", ["joblib", pytest.param("submitit_local", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
 def test_launchers_solve_and_log_each_run_once(folder, launcher):
     command = (*SWEEP, f"hydra/launcher={launcher}", "hydra.sweeper.max_jobs=2")
     assert "4 solved" in folder.run(*command)
@@ -56,14 +56,12 @@ def test_the_slurm_config_composes(empty):
     assert "SlurmLauncher" in empty.run("nsdp", "hydra/launcher=slurm", "--cfg", "hydra")
 
 
-@pytest.mark.slow
 def test_workers_that_start_together_on_an_empty_store(empty):
     workers = [empty.start("nsdp", "problem.size=3", f"seed={seed}") for seed in range(4)]
     assert [(worker.communicate()[1], worker.returncode) for worker in workers] == [("", 0)] * 4
     assert empty.logged() == ["FINISHED"] * 4
 
 
-@pytest.mark.slow
 def test_a_server_that_is_down_loses_nothing_and_catches_up(folder):
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))

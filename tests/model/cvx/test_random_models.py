@@ -114,7 +114,7 @@ def silence():
         yield
 
 
-@pytest.mark.parametrize("first", [0, *(pytest.param(first, marks=pytest.mark.slow) for first in (20, 40))])
+@pytest.mark.parametrize("first", range(0, 60, 20))
 def test_no_optimal_status_that_the_model_contradicts(first):
     models = [Composer(seed).model(convex=False) for seed in range(first, first + 20)]
     for model in models:

@@ -193,7 +193,7 @@ def test_records_without_sources_are_told_apart_by_their_instances(study, tables
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no SIGKILL")
-@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seed", [0, 1])
 def test_after_any_edits_sweeps_and_kills_the_report_is_that_of_a_fresh_folder(study, tables_only, seed):
     """The optimum is the sum of three files' numbers, so a fresh folder's figures are known."""
     random, solved = np.random.default_rng(seed), set()

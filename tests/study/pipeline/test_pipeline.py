@@ -19,7 +19,6 @@ sweeps:
 """
 
 
-@pytest.mark.slow
 def test_a_study_survives_a_kill_and_reruns_only_what_changed(empty):
     folder = empty
     folder.run("nsdp", "new", "study")

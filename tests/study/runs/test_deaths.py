@@ -54,7 +54,6 @@ def test_a_hang_ends_at_the_time_limit(study):
         assert not is_alive(psutil.Process(int(Path("child.txt").read_text())))
 
 
-@pytest.mark.slow
 def test_a_study_outlives_a_death_while_an_instance_is_drawn(study):
     study.family(imports=IMPORTS, level="os.abort() if self.seed == 1 else 1.0")
     study.write("conf/study/mine.yaml", "sweeps: ['problem=level seed=range(4)']")
@@ -63,7 +62,6 @@ def test_a_study_outlives_a_death_while_an_instance_is_drawn(study):
     assert list(pd.read_csv("reports/tables/errors.csv")["message"].str.contains("SIGABRT")) == [True]
 
 
-@pytest.mark.slow
 def test_joblib_loses_only_the_run_that_died(study):
     study.family(imports=IMPORTS, building="self.seed == 1 and os.abort()")
     launcher = ("hydra/launcher=joblib", "hydra.launcher.n_jobs=2", "hydra.sweeper.max_jobs=2")

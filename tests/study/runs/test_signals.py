@@ -53,7 +53,6 @@ def objectives(study):
     return sorted(record.outcome()["objective"] for record in study.records())
 
 
-@pytest.mark.slow
 def test_a_dead_task_spares_a_queued_one_which_is_requeued_at_its_time_out(study):
     study.write("plugins/helper.py", "import submitit\nsubmitit.Job._results_timeout_s = 1\nLEVEL = 7\n")
     study.family(imports="from helper import LEVEL", level="LEVEL + self.seed", building=WAITING.strip())

@@ -4,7 +4,7 @@ import numpy as np
 
 from nsdp.cones.cone import Cone
 from nsdp.cones.spectrum import Spectrum
-from nsdp.cones.stacks import least_eigenvalue
+from nsdp.cones.stacks import least_eigenvalues
 from nsdp.core.arrays import Array
 
 
@@ -17,6 +17,6 @@ def square_root_arc(cone: Cone, slack: Array, step: Array) -> tuple[Array, float
     for values, vectors, stack in zip(spectrum.values, spectrum.vectors, cone.unpack(step)):
         roots = np.sqrt(np.maximum(values, 1e-17 * values[:, -1:]))
         change = vectors.mT @ stack @ vectors / (roots[:, :, None] + roots[:, None, :])
-        worst = min(worst, least_eigenvalue(change / np.sqrt(roots[:, :, None] * roots[:, None, :])))
+        worst = min(worst, float(least_eigenvalues(change / np.sqrt(roots[:, :, None] * roots[:, None, :]))))
         bends.append(vectors @ change @ change @ vectors.mT)
     return cone.pack(bends), -1 / worst if worst < 0 else np.inf

@@ -1,10 +1,12 @@
 """The Nesterov–Todd scaling of a pair of interior points, which both interior-point methods use."""
 
+from functools import cached_property
+
 import numpy as np
 
 from nsdp.cones.cone import Cone
 from nsdp.cones.spectrum import SpectralMap
-from nsdp.cones.stacks import cholesky, least_eigenvalue
+from nsdp.cones.stacks import cholesky, least_eigenvalues
 from nsdp.core.arrays import Array
 
 
@@ -20,7 +22,7 @@ class NesterovTodd:
         self._r_inverse: list[Array] = []
         self._lambda: list[Array] = []
         for s, z in zip(cone.unpack(slack), cone.unpack(dual)):
-            slack_factor, dual_factor = cholesky(s), cholesky(z)
+            slack_factor, dual_factor = cholesky(np.array([s, z]))
             left, values, right = _svd(dual_factor.mT @ slack_factor, try_squaring=True)
             root = np.sqrt(values)[:, None, :]
             self._r.append(slack_factor @ right.mT / root)
@@ -59,11 +61,19 @@ class NesterovTodd:
 
     def distance_to_boundary(self, scaled_step: list[Array]) -> float:
         """The largest α with Λ + α · step ⪰ 0."""
-        worst = 0.0
-        for values, stack in zip(self._lambda, scaled_step):
-            roots = values**-0.5
-            worst = min(worst, least_eigenvalue(stack * roots[:, :, None] * roots[:, None, :]))
-        return -1 / worst if worst < 0 else np.inf
+        return self.distances_to_boundary(scaled_step)[0]
+
+    def distances_to_boundary(self, *scaled_steps: list[Array]) -> list[float]:
+        """The same for several steps, which share one call of LAPACK."""
+        worst = np.zeros(len(scaled_steps))
+        for weights, *stacks in zip(self._inverse_roots, *scaled_steps):
+            worst = np.fmin(worst, least_eigenvalues(np.array(stacks) * weights))
+        return [-1 / own if own < 0 else np.inf for own in worst.tolist()]
+
+    @cached_property
+    def _inverse_roots(self) -> list[Array]:
+        """(λ_i λ_j)^−½ for each block."""
+        return [roots[:, :, None] * roots[:, None, :] for roots in (values**-0.5 for values in self._lambda)]
 
     def corrector(self, mu: float, scaled_slack: list[Array], scaled_dual: list[Array]) -> list[Array]:
         """The sum of the scaled steps that aims at S Z = μ I, with Mehrotra's second-order term."""
@@ -71,14 +81,13 @@ class NesterovTodd:
         for values, slack, dual in zip(self._lambda, scaled_slack, scaled_dual):
             product = slack @ dual
             stacks.append(-(product + product.mT) / (values[:, :, None] + values[:, None, :]))
-            index = np.arange(values.shape[1])
-            stacks[-1][:, index, index] += mu / values - values
+            np.einsum("kii->ki", stacks[-1])[:] += mu / values - values
         return stacks
 
 
 def _svd(stack: Array, try_squaring: bool = False) -> tuple[Array, Array, Array]:
     if stack.shape[-1] == 1:
-        return np.ones_like(stack), stack[:, 0], np.ones_like(stack)  # positive here
+        return (ones := np.ones(stack.shape)), stack[:, 0], ones  # positive here
     if try_squaring:  # three times as fast, and as accurate near the central path
         squares, right = np.linalg.eigh(stack.mT @ stack)
         if (squares[:, 0] > 1e-5 * squares[:, -1]).all():

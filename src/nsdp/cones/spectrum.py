@@ -27,13 +27,13 @@ class SpectralMap:
     kernels: list[Array] | None = None
 
     def __call__(self, vector: Array) -> Array:
-        return self.cone.pack(self.on_group(index, stack) for index, stack in enumerate(self.cone.unpack(vector)))
+        return self.cone.pack([self.on_group(index, stack) for index, stack in enumerate(self.cone.unpack(vector))])
 
     def on_group(self, index: int, stack: Array) -> Array:
         basis, weights = self.bases[index], self.weights[index]
         if basis.shape[-1] == 1:
             return weights * stack
-        corner = None if self.kernels else self._constant_corners[index]
+        corner = None if self.kernels or basis.shape[-1] < _LOW_RANK_ORDER else self._constant_corners[index]
         if corner is None:
             return basis @ (weights * (basis.mT @ stack @ basis)) @ basis.mT
         level, thin, thin_weights = corner

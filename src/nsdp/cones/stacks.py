@@ -10,5 +10,6 @@ def cholesky(stack: Array) -> Array:
     return np.sqrt(stack) if stack.shape[-1] == 1 and stack.min() > 0 else np.linalg.cholesky(stack)
 
 
-def least_eigenvalue(stack: Array) -> float:
-    return float((stack if stack.shape[-1] == 1 else np.linalg.eigvalsh(stack)).min())
+def least_eigenvalues(stacks: Array) -> Array:
+    """(..., count, d, d) → (...): the least eigenvalue in each stack."""
+    return np.minimum.reduce((stacks[..., 0] if stacks.shape[-1] == 1 else np.linalg.eigvalsh(stacks))[..., 0], axis=-1)

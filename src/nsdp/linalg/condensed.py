@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from nsdp.cones.gram import Gram
-from nsdp.core.arrays import Array, Sparse, entry_rows
+from nsdp.core.arrays import Array, Sparse, dense_if_small, entry_rows
 from nsdp.core.patterns import canonical
 from nsdp.linalg.cost import LARGEST_DECOMPOSED
 from nsdp.linalg.factor import Solve, factor
@@ -26,14 +26,15 @@ class Condensed(NewtonSystem):
         self._solve: Solve | None = None
 
     def assemble(self, matrices: Matrices) -> None:
-        H, G, A, V, sigma = self.matrices = matrices
+        H, G, A, V, sigma = matrices
         if A is not self._jacobian:
             self._gram: Gram = Gram(V.cone, A, None if self._jacobian is None else self._gram)
-            self._jacobian = A
+            self._jacobian, self._for_products = A, dense_if_small(A)
+        self.matrices = matrices._replace(A=self._for_products)
         self.matrix = self._gram(V)
         if H is not None and not self._gram.dense:
             self.matrix = self.matrix + H
-        elif H is not None:
+        elif H is not None and H.nnz:
             self.matrix[entry_rows(canonical(H)), H.indices] += H.data
         self._border, self._corner = G, np.full(G.shape[0], sigma)
         if not self._gram.dense and (long_rows := self._gram.long_rows(V)).shape[0]:
@@ -45,9 +46,10 @@ class Condensed(NewtonSystem):
         return self._solve is not None
 
     def factor_convex(self, shift: Array | float = 0.0) -> None:
-        sizes = np.abs(self.matrix.diagonal() + shift)
-        sizes = np.where(sizes > 0, sizes, 1.0)
-        least_shift(lambda share: self.factor(shift + share * sizes), 0.0, *_ROUNDING_SHIFTS)
+        if not self.factor(shift):
+            sizes = np.abs(self.matrix.diagonal() + shift)
+            sizes = np.where(sizes > 0, sizes, 1.0)
+            least_shift(lambda share: self.factor(shift + share * sizes), _ROUNDING_SHIFTS[0], *_ROUNDING_SHIFTS)
 
     def solve_primal(self, top: Array, b: Array) -> tuple[Array, Array]:
         """dx and dy alone, where `top` holds the share of c already."""

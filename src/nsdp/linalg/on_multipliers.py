@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nsdp.cones import Cone, SpectralMap
-from nsdp.core.arrays import Array, Sparse, is_diagonal
+from nsdp.core.arrays import Array, Sparse, dense_if_small, is_diagonal
 from nsdp.linalg.condensed import Condensed
 from nsdp.linalg.newton_system import Direction, Matrices, NewtonSystem
 
@@ -36,7 +36,8 @@ class OnMultipliers(NewtonSystem):
 
     def __init__(self, variables: MatrixVariables, G: Sparse) -> None:
         self._variables, self._B, self._schur = variables, Sparse((G @ variables.inverse).T), Condensed()
-        self._Bt, self._inverse_t = self._B.T, variables.inverse.T
+        self._Bt, self._inverse = dense_if_small(self._B).T, dense_if_small(variables.inverse)
+        self._B_for_products, self._inverse_t = self._Bt.T, self._inverse.T
         self._no_rows = Sparse((0, G.shape[0]))
 
     def assemble(self, matrices: Matrices) -> None:
@@ -62,6 +63,6 @@ class OnMultipliers(NewtonSystem):
         a, curvature = self._inverse_t @ a, self._variables.curvature[self.matrices.V.cone.block_of]
         free = self._damped(c) if c.any() and curvature.any() else c
         dy = self._schur.solve_primal(b - self._Bt @ (free + self._resolvent(a)), b[:0])[0]
-        force = a + self._B @ dy
+        force = a + self._B_for_products @ dy
         u = free + self._resolvent(force)
-        return self._variables.inverse @ u, dy, curvature * u - force
+        return self._inverse @ u, dy, curvature * u - force

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nsdp.cones.scaling import NesterovTodd
-from nsdp.core.arrays import Array, dense_if_small, norm
+from nsdp.core.arrays import Array, largest, norm
 from nsdp.linalg.condensed import Condensed
 from nsdp.linalg.newton_system import Direction, Matrices
 from nsdp.linalg.on_multipliers import MatrixVariables, OnMultipliers
@@ -41,8 +41,9 @@ class _State(PathState):
     def __init__(self, qsdp: Qsdp) -> None:
         """Start from multiples of the identity that dominate least-squares estimates of the slack and multiplier."""
         self.qsdp, unit = qsdp, qsdp.cone.identity
-        self._H, self._G, self._A = map(dense_if_small, (qsdp.H, qsdp.G, qsdp.A))
+        self._H, self._G, self._A = qsdp.for_products
         self._Gt, self._At = self._G.T, self._A.T
+        self._data_sizes = [1 + norm(data) for data in (qsdp.q, qsdp.g, qsdp.c)]
         self._variables = MatrixVariables.detect(qsdp.cone, qsdp.H, qsdp.A)
         self._system = OnMultipliers(self._variables, qsdp.G) if self._variables else Condensed()
         self._is_linear = not qsdp.sigma and not qsdp.H.count_nonzero()
@@ -66,8 +67,8 @@ class _State(PathState):
         qsdp, gap = self.qsdp, float(self.slack @ self.z)
         if qsdp.cone.size and not gap > 0:
             return np.inf
-        residuals = zip((self._gradient, self._equalities, self._infeasibility), (qsdp.q, qsdp.g, qsdp.c))
-        return float(np.max([gap / (1 + abs(qsdp.q @ self.x)), *(norm(r) / (1 + norm(data)) for r, data in residuals)]))
+        residuals = zip((self._gradient, self._equalities, self._infeasibility), self._data_sizes)
+        return largest(np.array([gap / (1 + abs(qsdp.q @ self.x)), *(norm(r) / size for r, size in residuals)]))
 
     def linearise(self) -> None:
         self._factor(self.slack, self.z)
@@ -111,7 +112,7 @@ class _State(PathState):
         return step
 
     def lengths(self, direction: _Direction, fraction: float) -> tuple[float, float]:
-        primal, dual = (min(1.0, fraction * self._scaling.distance_to_boundary(own)) for own in direction.scaled)
+        primal, dual = (min(1.0, fraction * room) for room in self._scaling.distances_to_boundary(*direction.scaled))
         return (primal, dual) if self._is_linear else (min(primal, dual),) * 2  # H and σ couple the two sides
 
     def move(self, direction: _Direction, primal: float, dual: float) -> None:

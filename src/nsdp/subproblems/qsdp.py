@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from nsdp.cones import Cone, Spectrum
-from nsdp.core.arrays import Array, Sparse, left_times, norm
+from nsdp.core.arrays import Array, Sparse, dense_if_small, left_times, norm
 from nsdp.model.point import Iterate
 from nsdp.model.quadratic import QuadraticModel
 
@@ -60,12 +61,18 @@ class Qsdp:
         """The program without its stabilising terms."""
         return QuadraticModel(H=self.H, q=self.q, G=self.G, g0=self.g, A=self.A, c0=self.c, cone=self.cone)
 
+    @cached_property
+    def for_products(self) -> tuple[Array | Sparse, ...]:
+        """H, G and A in the form that multiplies vectors fastest."""
+        return tuple(map(dense_if_small, (self.H, self.G, self.A)))
+
     def conditions(self, step: Step) -> tuple[Array, Array, Array]:
         """The Lagrangian's gradient and the two constraints' values: (21)–(23) of the same paper."""
+        H, G, A = self.for_products
         return (
-            self.q + self.H @ step.x - left_times(step.y, self.G) - left_times(step.z, self.A),
-            self.g + self.G @ step.x + self.sigma * (step.y - self.y),
-            self.c + self.A @ step.x + self.sigma * (step.z - self.z),
+            self.q + H @ step.x - left_times(step.y, G) - left_times(step.z, A),
+            self.g + G @ step.x + self.sigma * (step.y - self.y),
+            self.c + A @ step.x + self.sigma * (step.z - self.z),
         )
 
     def residual(self, step: Step) -> float:

@@ -207,7 +207,7 @@ class _Session:
                 self.count += 1
 
     def _held(self, experiment: str, ids: list[str]) -> dict[str, Any]:
-        """By their folders' ids, the experiment's runs, deleted ones too. The ledger knows a local store's closed ones."""
+        """By their folders' ids, the experiment's runs, deleted ones too. Of a local store, only the open ones."""
         from mlflow.entities import ViewType
 
         query = f"tags.`{ID_TAG}` = '{ids[0]}'" if len(ids) == 1 else ""

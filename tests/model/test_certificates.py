@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from expansion import at
 
 from nsdp.model.certificates import conflicting, is_ray, refutation
 from nsdp.solving.proofs import leads_down_for_ever, prove_infeasible, prove_unbounded
@@ -57,7 +58,7 @@ REFUTATIONS = {
 
 
 @pytest.mark.parametrize(("parts", "expected"), REFUTATIONS.values(), ids=REFUTATIONS)
-def test_a_refutation(at, parts, expected):
+def test_a_refutation(parts, expected):
     iterate = at(**parts)
     found = refutation(point := iterate.point, iterate.y, iterate.z, EPS)
     assert (found is not None) == expected
@@ -67,7 +68,7 @@ def test_a_refutation(at, parts, expected):
         assert y @ point.g + z @ point.c < 0 and (np.abs(y @ point.G + z @ point.A) <= 1e-8 * terms).all()
 
 
-def test_the_constraints_in_conflict_are_the_weightiest(at):
+def test_the_constraints_in_conflict_are_the_weightiest():
     iterate = at(g=[0, 0], G=[10, 1], y=[-0.3, 1e-5], c=[0] * 5, A=[1, 1, 3, 0, 4], z=[2, 0, 1, 0, 0], orders=[2])
     assert conflicting(iterate.point, iterate.y, iterate.z) == ("matrix 0", "equality 0", "inequality 0")
 
@@ -98,7 +99,7 @@ RAYS = {
 
 
 @pytest.mark.parametrize(("parts", "direction", "expected"), RAYS.values(), ids=RAYS)
-def test_a_ray(at, parts, direction, expected):
+def test_a_ray(parts, direction, expected):
     iterate = at(**parts)
     assert is_ray(iterate.point, np.array(direction, float), iterate.hessian) == expected
 
@@ -114,7 +115,7 @@ def test_a_ray(at, parts, direction, expected):
         (OPEN | {"A": [1, 1], "bend": np.diag([0, -1])}, True),
     ],
 )
-def test_the_search_for_a_ray(at, parts, expected):
+def test_the_search_for_a_ray(parts, expected):
     assert prove_unbounded(at(**parts).point, EPS) == expected
 
 
@@ -122,7 +123,7 @@ def test_the_search_for_a_ray(at, parts, expected):
     ("far", "expected"),
     [({}, True), ({"f": 0.4e8}, True), ({"f": 0.6e8}, False), ({"f": -np.inf}, False), ({"c": -1}, False)],
 )
-def test_a_ray_is_followed_far_out(at, far, expected):
+def test_a_ray_is_followed_far_out(far, expected):
     """`far` is added to the values out there, as a power of four would be."""
     point = at(**OPEN | {"c": [0]}).point
     near = point.model.values
@@ -130,7 +131,7 @@ def test_a_ray_is_followed_far_out(at, far, expected):
     assert leads_down_for_ever(point, np.array([0.5, 0.5]), EPS) == expected
 
 
-def test_affine_constraints_are_refuted_at_the_origin_however_far_out_the_iterate_is(at):
+def test_affine_constraints_are_refuted_at_the_origin_however_far_out_the_iterate_is():
     iterate = at(x=[1e15], c=[1e15 - 1, -1e15 - 1], A=[1, -1]).noting(phase="last")
     refuted = prove_infeasible(iterate, EPS)
     assert refuted.point is iterate.point and refuted.notes == iterate.notes and refuted.z == pytest.approx([1, 1])

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from expansion import at
 
 from nsdp.model.optimality import OptimalityTest, infeasibility, is_close, is_feasible_as_written
 
@@ -48,7 +49,7 @@ VIOLATIONS = {
 
 
 @pytest.mark.parametrize(("parts", "expected"), VIOLATIONS.values(), ids=VIOLATIONS)
-def test_infeasibility(at, parts, expected):
+def test_infeasibility(parts, expected):
     assert infeasibility(at(**parts).point) == about(expected)
 
 
@@ -56,7 +57,7 @@ def test_infeasibility(at, parts, expected):
     ("ours", "theirs", "is_feasible"),
     [(0.9e-6, 9e-6, True), (1.1e-6, 0, False), (0, 11e-6, False), (0, np.nan, False), (np.nan, 0, False)],
 )
-def test_the_users_own_constraints_may_be_missed_by_ten_eps(at, ours, theirs, is_feasible):
+def test_the_users_own_constraints_may_be_missed_by_ten_eps(ours, theirs, is_feasible):
     assert is_feasible_as_written(at(g=[ours], G=[1], written={"g": [theirs]}).point, EPS) == is_feasible
 
 
@@ -71,11 +72,11 @@ def test_the_users_own_constraints_may_be_missed_by_ten_eps(at, ours, theirs, is
         ({}, 1),
     ],
 )
-def test_the_size_of_the_objective(at, parts, size):
+def test_the_size_of_the_objective(parts, size):
     assert own_test(iterate := at(**parts)).objective_scale(iterate.point) == about(size)
 
 
-def test_a_small_objective_has_the_size_of_its_gradient_here_or_at_the_start(at):
+def test_a_small_objective_has_the_size_of_its_gradient_here_or_at_the_start():
     flatter, steeper = at(gradient=1e-4).point, at(gradient=1e-2).point
     assert OptimalityTest(flatter).objective_scale(steeper) == OptimalityTest(steeper).objective_scale(flatter) == 1e-2
 
@@ -111,19 +112,19 @@ PARTS = {
 
 
 @pytest.mark.parametrize(("parts", "expected"), PARTS.values(), ids=PARTS)
-def test_the_scaled_error_is_the_largest_of_three_parts(at, parts, expected):
+def test_the_scaled_error_is_the_largest_of_three_parts(parts, expected):
     test = own_test(iterate := at(**parts))
     assert test.parts(iterate) == pytest.approx(expected, rel=1e-5, abs=1e-15)
     assert test.error(iterate) == pytest.approx(max(expected), rel=1e-5, abs=1e-15)
 
 
-def test_each_iterate_has_its_own_error(at):
+def test_each_iterate_has_its_own_error():
     first, second = at(g=[0.25], G=[1]), at(g=[0.5], G=[1])
     test = own_test(first)
     assert [test.error(each) for each in (first, second, first)] == about([0.25, 0.5, 0.25])
 
 
-def test_a_quick_bound_on_the_error_never_lets_a_point_pass(at):
+def test_a_quick_bound_on_the_error_never_lets_a_point_pass():
     test = own_test(iterate := at(**BESIDE, A=[1, 0]))
     assert test.error_up_to(iterate, EPS) == about(0.1) and test.error_up_to(iterate, 1e-10) == about(1e-9)
 
@@ -140,7 +141,7 @@ def test_a_quick_bound_on_the_error_never_lets_a_point_pass(at):
         ({"x": [1e7], "f": 1e14, "gradient": 1e7, "H": -1, "written": {"f": 1e14 + 2}}, (0, 0)),
     ],
 )
-def test_the_users_own_expressions_are_compared_with_ours(at, parts, errors):
+def test_the_users_own_expressions_are_compared_with_ours(parts, errors):
     iterate = at(**LARGE | {"g": [0], "G": [1]} | parts)
     assert own_test(iterate).written_errors(iterate.point) == about(errors)
 
@@ -166,12 +167,12 @@ SOLUTION = {"x": [1], "gradient": 1, "c": [0], "A": [1], "z": 1}
         ({"facts": NOISY, "g": [0], "G": [0], "A": [1e-4], "z": 1e4, "x": [100], "f": 100}, 0),
     ],
 )
-def test_a_method_does_not_stop_where_the_verdict_would_object(at, parts, error):
+def test_a_method_does_not_stop_where_the_verdict_would_object(parts, error):
     iterate = at(**SOLUTION | parts)
     assert own_test(iterate).checked_error(iterate, EPS) == pytest.approx(error, rel=1e-5, abs=1e-12)
 
 
-def test_noise_is_measured_against_the_objective(at):
+def test_noise_is_measured_against_the_objective():
     iterate = at(**LARGE, g=[0], G=[1], y=2, c=[0], A=[1], z=1, facts=NOISY)
     assert own_test(iterate).uncertainties(iterate) == about({"f": 1e-4 / 20, "g": 1})
 
@@ -185,6 +186,6 @@ def test_noise_is_measured_against_the_objective(at):
         ({"written": {"c": [-2e-6]}}, False),
     ],
 )
-def test_a_level_answer_must_be_feasible_and_have_a_small_gap(at, parts, holds):
+def test_a_level_answer_must_be_feasible_and_have_a_small_gap(parts, holds):
     iterate = at(**SOLUTION | parts)
     assert own_test(iterate).holds_but_for_stationarity(iterate, EPS) == holds

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
+from expansion import at
 
 from nsdp import Status
 from nsdp.model.optimality import OptimalityTest
@@ -47,7 +48,7 @@ def outcome(found):
         *((2e-6, said, said, False) for said in ("iteration_limit", "fritz_john_point", "infeasible_stationary")),
     ],
 )
-def test_the_status_follows_the_scaled_error(at, error, said, status, multipliers_hold):
+def test_the_status_follows_the_scaled_error(error, said, status, multipliers_hold):
     iterate = at(**SOLUTION | {"c": [error]})
     found = judged(iterate, said)
     assert outcome(found) == (status, multipliers_hold, False)
@@ -65,11 +66,11 @@ def test_the_status_follows_the_scaled_error(at, error, said, status, multiplier
         ({"x": [1], "f": 1e3, "gradient": 1e3, "z": 1e3 - 2e-6}, False),  # and here only the scaled error is small
     ],
 )
-def test_a_papers_method_must_pass_its_own_test_and_the_scaled_one(at, parts, is_solved):
+def test_a_papers_method_must_pass_its_own_test_and_the_scaled_one(parts, is_solved):
     assert (judged(at(**SOLUTION | parts), "solved", Algorithm).ending.status == "solved") == is_solved
 
 
-def test_a_negative_multiplier_does_not_make_a_maximum_a_solution(at):
+def test_a_negative_multiplier_does_not_make_a_maximum_a_solution():
     iterate = at(**SOLUTION | {"gradient": -1, "z": -1}).noting(phase="last")
     found = judged(iterate, "solved")
     assert found.ending.status == "stalled" and found.error == pytest.approx(1)
@@ -78,7 +79,7 @@ def test_a_negative_multiplier_does_not_make_a_maximum_a_solution(at):
     assert judged(beside_a_large_one).iterate.z.min() == 0
 
 
-def test_a_point_without_derivatives_is_not_judged(at):
+def test_a_point_without_derivatives_is_not_judged():
     iterate, ending = at(gradient=np.inf), Ending(Status.evaluation_error, "")
     found = verdict.judge(Scaled(), iterate, OptimalityTest(at().point), ending)
     assert outcome(found) == ("evaluation_error", False, False) and np.isnan(found.error) and found.iterate is iterate
@@ -95,7 +96,7 @@ def test_a_point_without_derivatives_is_not_judged(at):
         ({"c": [-1]}, "infeasible_stationary", ("infeasible_stationary", False, True)),
     ],
 )
-def test_a_closed_gap_needs_a_feasible_point(at, parts, said, expected):
+def test_a_closed_gap_needs_a_feasible_point(parts, said, expected):
     found = judged(iterate := at(**SOLUTION | parts), said, Global)
     assert outcome(found) == expected and found.iterate is iterate and np.isfinite(found.error)
     assert ("not feasible" in found.ending.reason) == (expected[0] == "stalled")
@@ -110,14 +111,14 @@ def test_a_closed_gap_needs_a_feasible_point(at, parts, said, expected):
         (CONTRADICTION | {"A": [1, 1]}, True, ("stalled", False, False), "Its reason. But no certificate shows"),
     ],
 )
-def test_a_certificate_is_claimed_only_if_there_is_one(at, parts, convex, expected, words):
+def test_a_certificate_is_claimed_only_if_there_is_one(parts, convex, expected, words):
     found = judged(at(**parts, facts={"convex": convex}), "infeasible_stationary")
     assert outcome(found) == expected and words in verdict.describe(found, {}, found.ending) and found.error > 0.9
     if found.multipliers_hold:
         assert found.iterate.z[0] == pytest.approx(found.iterate.z[1]) and found.iterate.z[0] > 0
 
 
-def test_a_problem_that_can_only_be_approached_is_refuted_at_any_point(at):
+def test_a_problem_that_can_only_be_approached_is_refuted_at_any_point():
     """X₀₀ = 0 and X₀₁ = 1, in a semidefinite X."""
     iterate = at(x=[0, 0, 0], g=[0, -1], G=np.eye(2, 3), c=[0, 0, 0], A=np.diag([1, 2**0.5, 1]), orders=[2])
     found = judged(iterate, "solved")
@@ -136,7 +137,7 @@ def test_a_problem_that_can_only_be_approached_is_refuted_at_any_point(at):
         ({"c": [1e-3]}, 0, "stalled"),
     ],
 )
-def test_a_level_objective_stands_in_for_stationarity_alone(at, parts, remaining, status):
+def test_a_level_objective_stands_in_for_stationarity_alone(parts, remaining, status):
     assert outcome(judged(at(**SOLUTION | {"z": 2} | parts), remaining=remaining)) == (status, False, False)
 
 
@@ -156,7 +157,7 @@ def noisy(size, coarse=()):
         ({"facts": noisy(1e-2, ["the objective"]), "z": 2}, 1e-4, "stalled", "float64"),
     ],
 )
-def test_noisy_differences_lower_the_status(at, parts, remaining, status, words):
+def test_noisy_differences_lower_the_status(parts, remaining, status, words):
     ending = judged(at(**SOLUTION | parts), remaining=remaining).ending
     assert ending.status == status and re.search(words, ending.reason)
 
@@ -177,7 +178,7 @@ def test_noisy_differences_lower_the_status(at, parts, remaining, status, words)
         ({"written": {"c": [np.nan]}}, "stalled", "inequality 0 is NaN"),
     ],
 )
-def test_the_model_as_written_has_the_last_word(at, parts, status, words):
+def test_the_model_as_written_has_the_last_word(parts, status, words):
     ending = judged(at(**SOLUTION | parts)).ending
     assert ending.status == status and re.search(words, ending.reason)
 
@@ -196,7 +197,7 @@ def test_the_model_as_written_has_the_last_word(at, parts, status, words):
         ({"written": {"c": [np.nan]}}, "stalled"),
     ],
 )
-def test_it_is_unbounded_only_if_the_model_as_written_is(at, parts, status):
+def test_it_is_unbounded_only_if_the_model_as_written_is(parts, status):
     ending = judged(at(**{"f": -1e3, "gradient": -1, "c": [0], "A": [1]} | parts), "unbounded").ending
     assert ending.status == status and ("Only the reformulation" in ending.reason) == (status == "stalled")
 
@@ -225,11 +226,11 @@ FALLS = {
 
 
 @pytest.mark.parametrize(("end", "start", "expected"), FALLS.values(), ids=FALLS)
-def test_unbounded_without_a_certificate(at, end, start, expected):
+def test_unbounded_without_a_certificate(end, start, expected):
     assert verdict.is_unbounded(at(**end).point, at(**start).point, True) == expected
 
 
-def test_rounding_far_out_is_excused_only_after_a_feasible_iterate(at):
+def test_rounding_far_out_is_excused_only_after_a_feasible_iterate():
     end, start = at(**FAR, g=[5e-4], G=[1]).point, at().point
     assert verdict.is_unbounded(end, start, True) and not verdict.is_unbounded(end, start, False)
 
@@ -238,16 +239,16 @@ def test_rounding_far_out_is_excused_only_after_a_feasible_iterate(at):
     ("gradient", "z", "slack", "expected"),
     [(1, 1.1e6, 0, True), (1, 0.6e6, 0, False), (1, 1e7, 1e-6, False), (0, 6e3, 0, True), (0, 4e3, 0, False)],
 )
-def test_a_fritz_john_point_has_multipliers_that_leave_the_objective_no_weight(at, gradient, z, slack, expected):
+def test_a_fritz_john_point_has_multipliers_that_leave_the_objective_no_weight(gradient, z, slack, expected):
     assert verdict.is_fritz_john(at(gradient=gradient, c=[slack, slack], A=[1, -1], z=z), 1e-6) == expected
 
 
-def test_multipliers_diverge_only_beside_the_objectives_gradient(at):
+def test_multipliers_diverge_only_beside_the_objectives_gradient():
     found = [verdict.multipliers_diverge(at(gradient=size, c=[0, 0], A=[1, -1], z=1e5)) for size in (19, 21)]
     assert found == [True, False]
 
 
-def test_the_squared_violation_and_its_slope(at):
+def test_the_squared_violation_and_its_slope():
     size, slope = verdict.squared_violation(at(g=[3], G=[2], c=[-4, 7], A=[5, 1]).point)
     assert size == pytest.approx(5) and slope == pytest.approx([3 * 2 - 4 * 5])
 
@@ -266,13 +267,13 @@ def test_the_squared_violation_and_its_slope(at):
         ({"g": [0.01], "G": [9e-6], "c": [1], "A": [1]}, True),
     ],
 )
-def test_a_stationary_violation(at, parts, is_stationary):
+def test_a_stationary_violation(parts, is_stationary):
     ending = verdict.infeasible(at(**parts).point, 1e-6)
     assert (ending and ending.status) == ("infeasible_stationary" if is_stationary else None)
     assert not ending or "stationary" in ending.reason
 
 
-def test_violated_constraints_are_named_with_the_largest_first(at):
+def test_violated_constraints_are_named_with_the_largest_first():
     point = at(g=[1e-7, -2], G=[1, 1], c=[-3, -1e-7, -1, 0, 4], A=[1] * 5, orders=[2]).point
     assert [*verdict.violated_constraints(point, 1e-6).items()] == [
         ("inequality 0", 3),
@@ -298,12 +299,12 @@ MESSAGES = [
 
 
 @pytest.mark.parametrize(("status", "multipliers_hold", "more", "pattern"), MESSAGES)
-def test_the_message_says_what_the_verdict_holds(at, status, multipliers_hold, more, pattern):
+def test_the_message_says_what_the_verdict_holds(status, multipliers_hold, more, pattern):
     ending = Ending(Status(status), "R.", **more)
     assert re.match(pattern, verdict.describe(verdict.Verdict(at(), ending, 0.0, multipliers_hold), SEVEN, ending))
 
 
-def test_the_message_has_the_models_remark_and_names_its_differences(at):
+def test_the_message_has_the_models_remark_and_names_its_differences():
     iterate = at(x=[3], facts={"remark": lambda x: f"It is {x[0]:g}.", "approximated": ("f", "g")})
     ending = Ending(Status.infeasible_stationary, "R.")
     message = verdict.describe(verdict.Verdict(iterate, ending, 0.0, False, True), dict([*SEVEN.items()][1:]), ending)

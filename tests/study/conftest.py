@@ -90,7 +90,7 @@ class Study(Folder):
         """All that the command printed. Afterwards its plugins are forgotten, as at the end of a process."""
         self.monkeypatch.setattr(sys, "argv", ["nsdp", *arguments])
         registries = [(registry, dict(registry)) for registry in (ALGORITHMS, FAMILIES)]
-        finders, ending = list(sys.meta_path), 0
+        finders, modules, ending = list(sys.meta_path), set(sys.modules), 0
         try:
             cli.main()
         except SystemExit as stop:
@@ -100,8 +100,8 @@ class Study(Folder):
                 registry.clear()
                 registry.update(before)
             sys.meta_path[:] = [f for f in sys.meta_path if f in finders or "nsdp" not in type(f).__module__]
-            for name, module in list(sys.modules.items()):
-                if name == "plugins" or self.holds(getattr(module, "__dict__", {}).get("__file__")):
+            for name in sys.modules.keys() - modules:
+                if name == "plugins" or self.holds(getattr(sys.modules[name], "__dict__", {}).get("__file__")):
                     del sys.modules[name]
         printed = "".join(self.capsys.readouterr()) + (ending if isinstance(ending, str) else "")
         assert (1 if isinstance(ending, str) else ending) == code, printed

@@ -14,7 +14,7 @@ from nsdp.study.runs.instances import load_instance
 from nsdp.study.runs.record import Record
 
 ROOT = Path(__file__).parents[2]
-SWEEP = ("nsdp", "-m", "algorithm=stabilized_sqsdp", "problem.size=3", "seed=0,1", "algorithm.sigma0=0.1,0.01")
+SWEEP = ("-m", "algorithm=stabilized_sqsdp", "problem.size=3", "seed=0,1", "algorithm.sigma0=0.1,0.01")
 
 
 def test_a_users_matrix_is_repaired_and_logged(folder):
@@ -38,22 +38,22 @@ def test_a_users_matrix_is_repaired_and_logged(folder):
         (["-m", "algorithm=stabilized_sqsdp", "algorithm.sigma0=1,-1"], "sigma0 must be positive"),
     ],
 )
-def test_refusals_are_one_line_and_come_before_any_work(empty, arguments, words):
-    (line,) = empty.run("nsdp", *arguments, code=1).splitlines()
+def test_refusals_are_one_line_and_come_before_any_work(study, arguments, words):
+    (line,) = study.nsdp(*arguments, code=1).splitlines()
     assert words in line
-    assert not list(empty.path.rglob("run.json"))
+    assert not list(study.path.rglob("run.json"))
 
 
 @pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
-def test_launchers_solve_and_log_each_run_once(folder, launcher):
+def test_launchers_solve_and_log_each_run_once(study, launcher):
     command = (*SWEEP, f"hydra/launcher={launcher}", "hydra.sweeper.max_jobs=2")
-    assert "4 solved" in folder.run(*command)
-    assert "0 still to solve" in folder.run(*command)
-    assert folder.logged() == ["FINISHED"] * 4
+    assert "4 solved" in study.run("nsdp", *command)
+    assert "0 still to solve" in study.nsdp(*command)
+    assert study.logged() == ["FINISHED"] * 4
 
 
-def test_the_slurm_config_composes(empty):
-    assert "SlurmLauncher" in empty.run("nsdp", "hydra/launcher=slurm", "--cfg", "hydra")
+def test_the_slurm_config_composes(study):
+    assert "SlurmLauncher" in study.nsdp("hydra/launcher=slurm", "--cfg", "hydra")
 
 
 def test_workers_that_start_together_on_an_empty_store(empty):
@@ -62,14 +62,14 @@ def test_workers_that_start_together_on_an_empty_store(empty):
     assert empty.logged() == ["FINISHED"] * 4
 
 
-def test_a_server_that_is_down_loses_nothing_and_catches_up(folder):
+def test_a_server_that_is_down_loses_nothing_and_catches_up(study, monkeypatch):
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
         port = reserved.getsockname()[1]
-        folder.environment["MLFLOW_TRACKING_URI"] = address = f"http://127.0.0.1:{port}"
-        assert "nsdp sync" in folder.run(*SWEEP)
-    del folder.environment["MLFLOW_TRACKING_URI"]
-    server = folder.start("nsdp", "ui", "--port", str(port))
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", address := f"http://127.0.0.1:{port}")
+        monkeypatch.setenv("NO_PROXY", "127.0.0.1")
+        assert "nsdp sync" in study.nsdp(*SWEEP)
+    server = study.start("nsdp", "ui", "--port", str(port))  # on the folder's own store
     try:
         assert any(f"{address}/#/experiments/" in line for line in server.stdout)
         for _ in range(100):
@@ -78,29 +78,28 @@ def test_a_server_that_is_down_loses_nothing_and_catches_up(folder):
                 break
             except OSError:
                 time.sleep(0.5)
-        folder.environment |= {"MLFLOW_TRACKING_URI": address, "NO_PROXY": "127.0.0.1"}
-        assert "4 newly logged" in folder.run("nsdp", "sync")
-        assert "0 newly logged" in folder.run("nsdp", "sync")
+        assert "4 newly logged" in study.nsdp("sync")
+        assert "0 newly logged" in study.nsdp("sync")
     finally:
         server.terminate()
         server.communicate()
-    assert folder.logged() == ["FINISHED"] * 4
+    assert study.logged() == ["FINISHED"] * 4
 
 
-def test_benchmark_checks_each_answer(folder):
-    problems = folder.path / "problems"
+def test_benchmark_checks_each_answer(study):
+    problems = study.path / "problems"
     problems.mkdir()
     shutil.copy(ROOT / "data/examples/eigenvalue.dat-s", problems)
     np.savez(problems / "scalar.npz", A=1, B=1, C=1)
     (problems / "broken.mat").write_text("not a plant")
     (problems / "reference.csv").write_text(f"name,optimum\neigenvalue,3\nscalar,{1 + 2**0.5}\n")
-    folder.run("nsdp", "benchmark", "problems", "--peers", "Clarabel")
-    tables = folder.path / "benchmarks/problems/tables"
+    study.nsdp("benchmark", "problems", "--peers", "Clarabel")
+    tables = study.path / "benchmarks/problems/tables"
     results = pd.concat(map(pd.read_csv, tables.glob("results_*.csv")))
     assert results[["confirmed", "reached"]].to_numpy().tolist() == [[True, True]] * 2
     assert list(pd.read_csv(tables / "refused.csv")["name"]) == ["broken"]
     assert list(pd.read_csv(tables / "peers_summary.csv")["passed"]) == [1, 1]
-    assert folder.logged() == ["FINISHED"] * 2
+    assert study.logged() == ["FINISHED"] * 2
 
 
 @pytest.mark.parametrize(("value", "ratio"), [(1.0, "0.50"), (1.1, "20.00")])

@@ -16,6 +16,7 @@ import pytest
 
 import nsdp
 from nsdp.study.commands.returned import returned
+from nsdp.study.messages import progress_bar
 from nsdp.study.runs.record import winning_start
 
 ROOT = Path(__file__).parents[2]
@@ -120,3 +121,11 @@ def test_rates_and_curves_are_those_of_the_winning_start():
     own = winning_start(result.history)
     assert own["start"].nunique() == 1 < result.history["start"].nunique() and list(own.index) == list(range(len(own)))
     assert own["objective"].iloc[-1] == result.objective
+
+
+def test_a_log_file_gets_a_line_of_progress_a_minute(monkeypatch, capsys):
+    seconds = [0]
+    monkeypatch.setattr("tqdm.std.time", lambda: seconds[0])
+    for _ in progress_bar(range(200), 200):
+        seconds[0] += 1
+    assert re.findall(r"(\d+)/200", capsys.readouterr().err) == ["60", "120", "180", "200"]

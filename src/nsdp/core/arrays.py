@@ -35,6 +35,15 @@ def dense(matrix: Array | Sparse) -> Array:
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 
+def sparse(matrix: Array | Sparse) -> Sparse:
+    """A copy in floats. SciPy would take a dense matrix through the coordinate format, at four times the cost."""
+    if not isinstance(matrix, np.ndarray):
+        return Sparse(matrix, dtype=float, copy=True)
+    rows, columns = matrix.nonzero()
+    pointers = rows.searchsorted(np.arange(len(matrix) + 1))
+    return Sparse((matrix[rows, columns].astype(float), columns.copy(), pointers), shape=matrix.shape)
+
+
 def dense_if_small(matrix: Sparse) -> Array | Sparse:
     """For many products with vectors, each of which would otherwise be mostly SciPy's overhead."""
     return matrix.toarray() if math.prod(matrix.shape) <= _FEW_ENTRIES else matrix

@@ -31,6 +31,15 @@ def widened(matrix: Sparse, rows: int, columns: int) -> Sparse:
     return Sparse((matrix.data, matrix.indices, pointers), shape=(rows, columns))
 
 
+def stacked(matrices: Sequence[Sparse]) -> Sparse:
+    """One below the other."""
+    if len(filled := [matrix for matrix in matrices if matrix.shape[0]] or matrices[:1]) == 1:
+        return filled[0]
+    lengths = np.concatenate([[0], *(matrix.indptr[1:] - matrix.indptr[:-1] for matrix in filled)])
+    data, columns = np.concatenate([own.data for own in filled]), np.concatenate([own.indices for own in filled])
+    return Sparse((data, columns, lengths.cumsum()), shape=(len(lengths) - 1, filled[0].shape[1]))
+
+
 def magnitudes(matrix: Derivative) -> Sparse:
     entries = known_entries(matrix)
     return with_data(entries, np.abs(entries.data))

@@ -62,6 +62,7 @@ def main(own_process: bool = False) -> None:
     finally:
         if own_process:
             dismiss()
+            gc.freeze()  # spares the exit a search of all MLflow's objects
 
 
 def _prepare_process(command: set[str] | None) -> None:

@@ -19,11 +19,9 @@ sweeps:
 """
 
 
-def test_a_study_survives_a_kill_and_reruns_only_what_changed(empty):
-    folder = empty
-    folder.run("nsdp", "new", "study")
-    root = folder.path = folder.path / "study"
-    shutil.rmtree(root / "conf/study")
+def test_a_study_survives_a_kill_and_reruns_only_what_changed(study):
+    folder, root = study, study.path
+    (root / "mlflow.db").unlink()  # so that the kill may come while the store is being made
     stages = (Path(__file__).parents[1] / "format_1/stages.yaml").read_text()
     (root / "dvc.yaml").write_text(stages.replace("plan\n", "plan\n    always_changed: true\n", 1))
     (root / "uv.lock").touch()

@@ -1,7 +1,9 @@
 """`nsdp compare`, and its judgements and tables on made-up runs."""
 
+import os
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +12,11 @@ import pytest
 
 from nsdp.problems import collection
 from nsdp.study.config import sets
+from nsdp.study.report import saving
 from nsdp.study.report.comparison import tables
 from nsdp.study.report.comparison.outcomes import outcomes
+from nsdp.study.report.page import Page
+from nsdp.study.report.plots import heat_map, use_style
 from nsdp.study.report.runs import Runs
 
 ROOT = Path(__file__).parents[3]
@@ -51,6 +56,44 @@ def test_a_new_algorithm_is_compared_in_a_folder_that_is_no_study(study, few, bl
     assert "10 runs in runs/sweeps, 4 still to solve" in study.nsdp(*command, "seed=0,1")
     if shutil.which("pdflatex"):
         assert not compile_tables(sorted(plain.glob("comparisons/tiny/tables/*.tex")), plain)
+
+
+def test_a_comparison_is_made_again_only_if_something_that_it_shows_has_changed(study, monkeypatch):
+    study.write("mine/reference.csv", "name,optimum\neigenvalue,3\n")
+    shutil.copy(ROOT / "data/examples/eigenvalue.dat-s", "mine")
+    monkeypatch.setattr(Page, "figure", lambda *_: None)
+    command, table = ("compare", "auto", "--set", "mine"), Path("comparisons/mine/tables/mine_summary.csv")
+    first = study.nsdp(*command)
+    with monkeypatch.context() as patch:
+        patch.setitem(sys.modules, "mlflow", None)  # so that an import of it fails
+        patch.delattr(Page, "write")
+        assert study.nsdp(*command) == first.replace("1 still", "0 still")
+
+    table.unlink()
+    study.nsdp(*command)
+    assert list(pd.read_csv(table)["At the reference"]) == [1]
+    study.write("mine/reference.csv", "name,optimum\neigenvalue,2\n")
+    assert "0 still to solve" in study.nsdp(*command)
+    assert list(pd.read_csv(table)["At the reference"]) == [0]
+    (attached,) = study.path.glob("mlartifacts/*/artifacts/report/tables/mine_summary.csv")
+    assert attached.read_text() == table.read_text()
+
+
+@pytest.mark.parametrize("worker_dies", [False, True])
+def test_a_figure_is_the_same_whichever_process_renders_it(study, monkeypatch, worker_dies):
+    def saved(folder):
+        files = saving.FigureFiles(Path(folder))
+        files.save("a.b", heat_map(pd.DataFrame([[1, 2]]), "value"))
+        files.wait()
+        return Path(folder, "a.b.png").read_bytes(), Path(folder, "a.b.pdf").stat().st_size > 0
+
+    use_style()
+    study.nsdp("problem.size=2")  # which leaves a worker idle
+    if worker_dies:
+        monkeypatch.setattr(saving, "offload", lambda *_, offload=saving.offload: offload(os.abort))
+    by_a_worker = saved("there")
+    monkeypatch.setattr(saving, "offload", lambda *_: None)
+    assert saved("here") == by_a_worker
 
 
 def test_a_set_is_a_sweep_of_a_study(study, few):

@@ -106,3 +106,8 @@ def test_ctrl_c_keeps_the_best_point_of_a_single_run_and_nothing_of_a_sweeps(stu
     study.write("mine.py", INTERRUPTED)
     study.nsdp(*command, "problem=model", "problem.source=mine.py:build", code=130)
     assert [record.outcome()["status"] for record in study.records()] == ([] if command else ["interrupted"])
+
+
+def test_a_background_job_goes_on_at_ctrl_c(study):
+    study.family(imports="import signal", building="os.killpg(0, signal.SIGINT); time.sleep(0.1)")
+    assert "1 solved" in study.run("sh", "-c", "trap '' INT; nsdp -m problem=level")

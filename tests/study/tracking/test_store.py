@@ -79,3 +79,34 @@ def test_a_study_asks_for_the_local_order_and_mlflow_gets_it(study):
     metrics = dict(study.query("select key, value from metrics where step = 0"))
     assert metrics["residual"] == pytest.approx(0.01)
     assert 1.9 < metrics["local_order.order_low"] <= metrics["local_order.order_high"] < 2.1
+
+
+def test_a_run_that_a_kill_left_open_is_completed(study):
+    study.nsdp("-m", *SOLVE, "seed=0,1")
+    metrics = sorted(study.query("select * from metrics"))
+    with closing(sqlite3.connect("mlflow.db")) as database, database:
+        database.execute("update runs set status = 'RUNNING' where rowid = 1")
+        database.execute(
+            "delete from metrics where step > 1 and run_uuid = (select run_uuid from runs where rowid = 1)"
+        )
+    assert "0 still to solve" in study.nsdp("-m", *SOLVE, "seed=0,1")
+    assert study.logged() == ["FINISHED"] * 2 and sorted(study.query("select * from metrics")) == metrics
+
+
+# The second run goes on only when MLflow has the first.
+WAITING = """
+        import sqlite3
+        for _ in range(1000 * self.seed):
+            if sqlite3.connect("mlflow.db").execute("select * from runs where status = 'FINISHED'").fetchall():
+                break
+            time.sleep(0.05)
+        else:
+            assert not self.seed
+"""
+
+
+def test_a_stage_fills_mlflow_while_it_solves(study):
+    study.family(building=WAITING.strip())
+    study.write("conf/study/mine.yaml", "sweeps: ['problem=level seed=0,1']")
+    study.stages("plan", "solve")
+    assert study.logged() == ["FINISHED"] * 2

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from nsdp.core.arrays import Array, Sparse, identity
+from nsdp.core.arrays import Array, Sparse, identity, sparse
 from nsdp.core.errors import InputError
 from nsdp.core.parameters import one_of
 from nsdp.linalg.definiteness import deficiency
@@ -44,7 +44,7 @@ class Hessians:
             change = iterate.lagrangian_gradient - self._previous.lagrangian_gradient(iterate.y, iterate.z)
             self._matrix = damped_bfgs(self._matrix, iterate.point.x - self._previous.x, change)
         self._previous = iterate.point
-        return Sparse(self._matrix)
+        return sparse(self._matrix)
 
 
 def damped_bfgs(matrix: Array, step: Array, change: Array) -> Array:

@@ -1,5 +1,8 @@
 """A Model from plain functions, with the derivatives that the user has."""
 
+import functools
+import math
+import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,9 +13,10 @@ import scipy.sparse as sp
 from nsdp.cones import Cone
 from nsdp.cones.effort import require_room_for
 from nsdp.cones.svec import smat_matrix
-from nsdp.core.arrays import Array, Sparse, identity, largest, require_symmetric
+from nsdp.core.arrays import Array, Sparse, identity, largest, require_symmetric, sparse
 from nsdp.core.errors import InputError
 from nsdp.core.memory import require_memory
+from nsdp.core.patterns import stacked
 from nsdp.model.base import Model
 from nsdp.model.functions.differences import STEP, difference_jacobian
 from nsdp.model.functions.noise import noise_level, relative_noise
@@ -90,7 +94,7 @@ class Part:
 
     @property
     def size(self) -> int:
-        return int(np.prod(self.shape))
+        return math.prod(self.shape)
 
     def value(self, x: Array) -> Array:
         try:
@@ -111,7 +115,7 @@ class Part:
     def jacobian(self, x: Array) -> Sparse:
         """(size, n)."""
         if self.jacobian_function is None:
-            return Sparse(difference_jacobian(self.value, x, self.step))
+            return sparse(difference_jacobian(self.value, x, self.step))
         name = f"the derivative of {self.name}"
         try:
             given = self.jacobian_function(x.copy())
@@ -127,7 +131,7 @@ class Part:
         stack = _real(given, name)
         if stack.shape != (len(x), *self.shape):
             raise InputError(f"{name} has shape {stack.shape}, expected {(len(x), *self.shape)}: a matrix per variable")
-        return Sparse(stack.reshape(len(x), -1).T)
+        return sparse(stack.reshape(len(x), -1).T)
 
     def hessian(self, x: Array, weights: Array) -> Sparse:
         if self.hessian_function is None:
@@ -144,7 +148,7 @@ class Part:
             matrix = difference_jacobian(lambda u: difference_jacobian(self.value, u, step).T @ weights, x, step)
         else:
             matrix = difference_jacobian(lambda u: self.jacobian(u).T @ weights, x)
-        return Sparse((matrix + matrix.T) / 2)
+        return sparse((matrix + matrix.T) / 2)
 
 
 def _outside_domain(error: Exception) -> bool:
@@ -167,11 +171,11 @@ def _real(value: Any, name: str) -> Array:
 
 def _matrix(value: Any, name: str, shape: tuple[int, ...]) -> Sparse:
     matrix = value if sp.issparse(value) else _real(value, name)
-    if matrix.ndim < 2 and 1 in shape and matrix.size == np.prod(shape):
+    if matrix.ndim < 2 and 1 in shape and matrix.size == math.prod(shape):
         matrix = matrix.reshape(shape)
     if matrix.shape != shape:
         raise InputError(f"{name} has shape {matrix.shape}, expected {shape}")
-    return Sparse(matrix, dtype=float)
+    return sparse(matrix)
 
 
 class FunctionModel(Model):
@@ -197,11 +201,11 @@ class FunctionModel(Model):
 
     def derivatives(self, x: Array) -> tuple[Array, Sparse, Sparse]:
         gradient, G, *rest = (part.jacobian(x) for part in self.parts)
-        return gradient.toarray()[0], G, self._pack @ sp.vstack(rest, format="csr")
+        return gradient.toarray()[0], G, self._pack @ stacked(rest) if self.cone.orders else rest[0]
 
     def hessian(self, x: Array, y: Array, z: Array, weight: float = 1.0) -> Sparse:
-        terms = (part.hessian(x, w) for part, w in zip(self.parts, self._weights(y, z, weight)) if w.any())
-        return sum(terms, Sparse((self.size, self.size)))
+        terms = [part.hessian(x, w) for part, w in zip(self.parts, self._weights(y, z, weight)) if w.any()]
+        return functools.reduce(operator.add, terms) if terms else Sparse((self.size, self.size))
 
     def gradient_uncertainty(self, x: Array, y: Array, z: Array) -> dict[str, float]:
         return {part.name: part.slope_uncertainty(x, w) for part, w in zip(self.parts, self._weights(y, z, 1.0))}
@@ -214,4 +218,5 @@ class FunctionModel(Model):
 
 def absent(name: str) -> Part:
     """Stands in for constraints that the problem does not have."""
-    return Part(name, "vector", lambda x: [], lambda x: Sparse((0, len(x))), lambda x, w: Sparse((len(x), len(x))))
+    empty = functools.cache(Sparse)
+    return Part(name, "vector", lambda x: [], lambda x: empty((0, len(x))), lambda x, w: empty((len(x), len(x))))

@@ -1,11 +1,12 @@
 """Hydra's typed configs, derived from the algorithms' and families' own dataclasses."""
 
 import dataclasses
+import functools
 from dataclasses import dataclass, field
 from typing import Any
 
-from hydra.core.config_store import ConfigStore
-from omegaconf import MISSING
+from hydra.core.config_store import ConfigNode, ConfigStore
+from omegaconf import MISSING, OmegaConf
 
 from nsdp.core.parameters import Parameters, field_types
 from nsdp.problems.family import FAMILIES, Family
@@ -45,17 +46,25 @@ class Sweeper:
 
 
 def register() -> None:
+    """Store the schemas of the classes that exist now. An earlier call may have known other plugins."""
     store, conf = ConfigStore.instance(), folders.conf()
-    for group in ("algorithm", "problem"):  # an earlier call may have known other plugins
-        store.repo.pop(group, None)
     store.store(name="nsdp_schema", node=Config)
     store.store(group="hydra/sweeper", name="nsdp", node=Sweeper)
     for group, classes in (("algorithm", ALGORITHMS), ("problem", FAMILIES)):
-        for name, parameters in classes.items():
-            schema = _schema(name, parameters)
-            store.store(group=f"schema/{group}", name=name, node=schema)
-            if not (conf / group / f"{name}.yaml").is_file():  # so that a class needs no file
-                store.store(group=group, name=name, node=schema)
+        schemas = {f"{name}.yaml": _node(group, name, parameters) for name, parameters in classes.items()}
+        store.repo.setdefault("schema", {})[group] = schemas
+        # So that a class needs no file.
+        store.repo[group] = {
+            file: dataclasses.replace(node, group=group)
+            for file, node in schemas.items()
+            if not (conf / group / file).is_file()
+        }
+
+
+@functools.cache
+def _node(group: str, name: str, parameters: type[Parameters]) -> ConfigNode:
+    """Hydra copies the whole store for each composition, so both groups share one node."""
+    return ConfigNode(f"{name}.yaml", OmegaConf.structured(_schema(name, parameters)), f"schema/{group}", None, None)
 
 
 def _schema(name: str, parameters: type[Parameters]) -> type:

@@ -27,7 +27,7 @@ from nsdp.study.tracking.attachment import try_to_attach
 from nsdp.study.tracking.mirror import mirroring, try_to_mirror
 
 OTHERS = "others"
-_FEW_TASKS = 8  # a further worker takes seconds to start, which so few would not repay
+_FEW_TASKS = 8  # a further worker, or MLflow, takes seconds to start, which so few would not repay
 
 
 def plan() -> None:
@@ -132,8 +132,8 @@ def _workers(tasks: Sequence[Task]) -> int:
     return _pipeline().workers if len(tasks) > _FEW_TASKS else 1
 
 
-def solve(stage: str) -> bool:
-    """Returns whether anything was left to solve."""
+def solve(stage: str, logs_few: bool = True) -> bool:
+    """Returns whether anything was left to solve. Without `logs_few`, a few runs are left to the stage `track`."""
     root = folders.STUDY_RUNS / stage
     root.mkdir(parents=True, exist_ok=True)
     remove_abandoned_drafts(root)
@@ -142,11 +142,13 @@ def solve(stage: str) -> bool:
     pending = batch.still_to_solve()
     print(f"{stage}: {len(runs)} runs, {len(pending)} still to solve", flush=True)
     tasks = [Task(spec, place, _instance_path(spec)) for place, spec in pending.items()]
-    with mirroring(batch.new_folders, expected=bool(tasks)):
+    logs = logs_few or len(tasks) > _FEW_TASKS
+    with mirroring(batch.new_folders, expected=logs and bool(tasks)):
         _store_instances(pending.values())
         ends = [end for _, end in progress_bar(execute(tasks, _workers(tasks)), len(tasks), stage)]
     records = list(whole_runs(batch.gather()))
-    try_to_mirror(record.folder for record in records)
+    if logs:
+        try_to_mirror(record.folder for record in records)
     if refusals := [end for end in ends if isinstance(end, Refusal)]:
         raise InputError(refusals[0].reason)
     report_edits(records)
@@ -160,7 +162,7 @@ def all_runs() -> None:
     """Plan, generate and solve in one process."""
     plan()
     generate()
-    solved_any = [solve(stage) for stage in _stages()]
+    solved_any = [solve(stage, logs_few=False) for stage in _stages()]
     if not any(solved_any):  # then DVC skips the stage that attaches the report
         track()
 

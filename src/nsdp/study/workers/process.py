@@ -42,7 +42,8 @@ class Setting(NamedTuple):
 
 
 def prepare(supervisor: int) -> None:
-    signal.signal(signal.SIGINT, _interrupt)
+    if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:  # as it is for a script's background job
+        signal.signal(signal.SIGINT, _interrupt)
     # A scheduler sends these to a whole job, and the supervisor answers them.
     muted = [getattr(signal, name) for name in ("SIGTERM", "SIGUSR1", "SIGUSR2") if hasattr(signal, name)]
     for number in muted:

@@ -6,13 +6,14 @@ sparse matrices, or in a `Linearised` as products with vectors.
 
 import itertools
 from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
-from nsdp.core.arrays import Array, Sparse, identity, times
+from nsdp.core.arrays import Array, Sparse, identity, left_times, times
 from nsdp.core.clock import check_time
 from nsdp.core.operators import Derivative, Operator
+from nsdp.core.patterns import stacked
 from nsdp.model.cvx.affine import Symbol, coefficients, require_product
 from nsdp.model.cvx.derivatives.nonlinear import NonlinearPart
 from nsdp.model.cvx.program import Atom, Differentiable
@@ -54,12 +55,21 @@ class _CasadiStage(NonlinearPart):
         return Sparse(inner.T @ (self.hessian(x, weights) @ inner))
 
 
+class _Jacobians(NamedTuple):
+    x: Array
+    extended: Array
+    local: list[Sparse]  # of each stage, with respect to x and the stages before it
+    totals: list[Sparse]  # of x itself and then of each stage, with respect to x
+
+
 class Chain:
     """`spans` gives the place of each stage's outputs in the extended vector (x, t)."""
 
     def __init__(self, atoms: Sequence[Atom], columns: Mapping[Symbol, int], size: int) -> None:
         self.stages: list[_OwnStage | _CasadiStage] = []
         self.spans: list[slice] = []
+        self._identity = identity(size)
+        self._latest: _Jacobians | None = None
         columns = dict(columns)
         for _, group in itertools.groupby(
             atoms, lambda atom: isinstance(atom.function, Differentiable) and atom.output
@@ -82,7 +92,7 @@ class Chain:
         return x
 
     def jacobian(self, x: Array) -> Sparse:
-        return self._total(self._local_jacobians(self.extended(x)))[len(x) :]
+        return stacked(self._linearised(x).totals[1:])
 
     def jacobians(self, rows: Sequence[tuple[Sparse, Sparse]]) -> Callable[[Array], list[Sparse]]:
         """Those of on_x · x + on_t · t(x), for each pair (on_x, on_t)."""
@@ -95,27 +105,27 @@ class Chain:
 
     def hessian(self, x: Array, weights: Array) -> Sparse:
         """Of weights' t(x)."""
-        extended, result = self.extended(x), Sparse((len(x), len(x)))
-        local = self._local_jacobians(extended)
-        total, adjoints = self._total(local[:-1]), np.append(np.zeros(len(x)), weights)
-        for stage, jacobian, span in reversed([*zip(self.stages, local, self.spans)]):
+        _, extended, local, totals = self._linearised(x)
+        result, adjoints = Sparse((len(x), len(x))), np.append(np.zeros(len(x)), weights)
+        for number, (stage, span) in reversed([*enumerate(zip(self.stages, self.spans))]):
             if adjoints[span].any():
                 check_time()
-                result += stage.hessian_along(extended[: span.start], adjoints[span], total[: span.start])
-                adjoints[: span.start] += adjoints[span] @ jacobian
+                result += stage.hessian_along(extended[: span.start], adjoints[span], stacked(totals[: number + 1]))
+                adjoints[: span.start] += left_times(adjoints[span], local[number])
         return result
 
-    def _local_jacobians(self, extended: Array) -> list[Sparse]:
-        return [stage.jacobian(extended[: span.start]) for stage, span in zip(self.stages, self.spans)]
-
-    def _total(self, local: list[Sparse]) -> Sparse:
-        """The Jacobian of x and of those stages together."""
-        total = identity(self.spans[0].start)
+    def _linearised(self, x: Array) -> _Jacobians:
+        """The latest is kept, since the Hessian is asked for at the same point as the Jacobian."""
+        if (latest := self._latest) and np.array_equal(latest.x, x):
+            return latest
+        extended, totals = self.extended(x), [self._identity]
+        local = [stage.jacobian(extended[: span.start]) for stage, span in zip(self.stages, self.spans)]
         for jacobian in local:
             check_time()
-            require_product(jacobian, total)
-            total = sp.vstack([total, jacobian @ total], format="csr")
-        return total
+            require_product(jacobian, inner := stacked(totals))
+            totals.append(jacobian @ inner if len(totals) > 1 else jacobian)
+        self._latest = latest = _Jacobians(x.copy(), extended, local, totals)
+        return latest
 
 
 class Linearised:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nsdp.core.arrays import Array, Sparse
+from nsdp.core.arrays import Array, Sparse, sparse
 from nsdp.core.operators import Operator
 from nsdp.model.cvx.program import Differentiable
 
@@ -73,7 +73,7 @@ class Spectral(MatrixFunction):
 
     def jacobian(self, u: Array) -> Sparse:
         values, Q = _spectrum(u, self.order)
-        return Sparse(((Q * self.terms(values)[1]) @ Q.T).reshape(1, -1))
+        return sparse(((Q * self.terms(values)[1]) @ Q.T).reshape(1, -1))
 
     def curvature(self, u: Array) -> Callable[[Array], Array]:
         values, Q = _spectrum(u, self.order)

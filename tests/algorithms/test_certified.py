@@ -49,6 +49,7 @@ def test_the_bound_is_sharp(cost, groups, optimum, side):
 
 def test_the_multipliers_are_those_of_the_cost_as_given():
     assert minimise([0, 30], [(Nonnegative(), [[-1, 1]])], [OPEN]).multipliers == pytest.approx([30])
+    assert minimise([0, 30], [(Nonnegative(), [[-1, 1]])], [OPEN], (Kind.solution, [1], [0.5])).multipliers == [15]
 
 
 @pytest.mark.parametrize(("cost", "groups", "optimum"), PROGRAMS.values(), ids=PROGRAMS)
@@ -86,16 +87,30 @@ def test_noise_in_a_row_is_charged_to_the_bound():
     assert found.bound == pytest.approx(3 * (1 - 0.1), abs=1e-5)
 
 
+@pytest.mark.parametrize("noise", [np.nan, np.inf])
+def test_a_bound_that_overflows_proves_nothing(noise):
+    assert minimise([0, 3], [(Nonnegative(), [[-4, 4]])], [(0, 9)], noise=[noise]).bound == -np.inf
+
+
+@pytest.mark.parametrize("size", [1e-8, 1, 1e8])
+def test_a_slope_in_an_open_variable_counts_in_any_units(size):
+    """v₂ is in no row, so the program is unbounded."""
+    answer = Kind.solution, [1, 0], [1]
+    assert minimise([0, size, 1e-12 * size], [(Nonnegative(), [[-1, 1, 0]])], [OPEN] * 2, answer).bound == -np.inf
+
+
 def test_an_inexact_multiplier_of_an_open_variable_is_corrected():
     cost, groups, optimum = PROGRAMS["linear"]
     found = minimise(cost, groups, [OPEN] * 2, (Kind.solution, [1, -0.5], [0.5003, 0.9998, 1e-9, 0]))
     assert optimum - 1e-6 < found.bound <= optimum
 
 
-def test_dust_on_a_row_that_an_open_variable_frees_is_dropped():
+@pytest.mark.parametrize("size", [1e-6, 1, 1e6])
+def test_dust_on_a_row_that_an_open_variable_frees_is_dropped(size, monkeypatch):
+    monkeypatch.setattr(certified, "_CORRECTIONS", 0)  # which may or may not get there
     groups = [(Nonnegative(), [[-1, 1, 0]]), (Semidefinite(3), [[1, 0, 0], [0, 2**0.5, 0], [0, 0, 1]])]
-    found = minimise([0, 1, 0], groups, [OPEN] * 2, (Kind.solution, [1, 5], [1, 1e-6, 1e-6, 1e-6]))
-    assert 1 - 1e-6 < found.bound <= 1
+    found = minimise([0, size, 0], groups, [OPEN] * 2, (Kind.solution, [1, 5], [1, 1e-6, 1e-6, 1e-6]))
+    assert 1 - 1e-6 < found.bound / size <= 1
 
 
 APART = [(Nonnegative(), [[-1, 1], [0.9, -1]])]  # v ≥ 1 and v ≤ 0.9

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from expansion import at
 
+from nsdp.core.errors import SubproblemError
 from nsdp.model.certificates import conflicting, is_ray, refutation
 from nsdp.solving.proofs import leads_down_for_ever, prove_infeasible, prove_unbounded
+from nsdp.subproblems.outside.adapter import OutsideSolver
 
 EPS = 1e-6
 APART = {"c": [-1, -1], "A": [1, -1], "z": 1}  # x ≥ 1 and x ≤ −1
@@ -43,6 +45,19 @@ REFUTATIONS = {
     "with dust": ({"x": [0, 0], "c": [-1, -1, 1], "A": [[1, 0], [-1, 0], [0, 1]], "z": [1, 1, 1e-5]}, True),
     "with more than dust": ({"x": [0, 0], "c": [-1, -1, 1], "A": [[1, 0], [-1, 0], [0, 1]], "z": [1, 1, 1e-3]}, False),
     "with dust on an equality": (APART | {"x": [0, 0], "A": [[1, 0], [-1, 0]], "g": [1], "G": [0, 1], "y": 1e-5}, True),
+    "with dust on a large row": (
+        {"x": [0, 0], "c": [-1, -1, 1], "A": [[1, 0], [-1, 0], [0, 1e3]], "z": [1, 1, 1e-5]},
+        False,
+    ),
+    "with much weight on a small row": (
+        {"x": [0, 0], "c": [-1, -1, 1e-6], "A": [[1, 0], [-1, 0], [0, 1e-6]], "z": 1},
+        True,
+    ),
+    "in unequal units": (APART | {"c": [-1e-3, -1], "A": [1e-3, -1 + 1e-7], "z": [1, 1e-3]}, False),
+    "a slope of rounding beside a curve": (
+        {"x": [0, 0], "c": [-1, -1], "A": [[0, 1], [1e-2, -1 + 1e-9]], "bend": np.diag([-2, 0]), "z": 1},
+        True,
+    ),
     "near the top of a curve": (DISC, True),
     "in larger units": (DISC | {"c": [-100], "A": [1], "bend": -200, "H": 1e9}, True),
     "too far from the top": (DISC | {"A": [2e-2], "H": 1e9}, False),
@@ -53,6 +68,7 @@ REFUTATIONS = {
     "a trough": (DISC | {"x": [0, 0], "A": [1e-2, 0], "bend": np.diag([-2, 0])}, True),
     "a sloping trough": (DISC | {"x": [0, 0], "A": [1e-2, 1e-6], "bend": np.diag([-2, 0])}, False),
     "a trough off the axes": (DISC | {"x": [0, 0], "A": [1e-3, 1e-3], "bend": -1}, True),
+    "a steep trough that slopes a little": (DISC | {"x": [0, 0], "A": [1e-3, -1e-3], "bend": -1e12}, True),
     "a sloping one": (DISC | {"x": [0, 0], "A": [1e-6, -1e-6], "bend": -1}, False),
 }
 
@@ -71,6 +87,7 @@ def test_a_refutation(parts, expected):
 def test_the_constraints_in_conflict_are_the_weightiest():
     iterate = at(g=[0, 0], G=[10, 1], y=[-0.3, 1e-5], c=[0] * 5, A=[1, 1, 3, 0, 4], z=[2, 0, 1, 0, 0], orders=[2])
     assert conflicting(iterate.point, iterate.y, iterate.z) == ("matrix 0", "equality 0", "inequality 0")
+    assert conflicting(iterate.point, 1e-6 * iterate.y, 1e-6 * iterate.z) == ("matrix 0", "equality 0", "inequality 0")
 
 
 OPEN = {"x": [0, 0], "gradient": [-1, 0], "c": [1], "A": [-1, 1]}  # maximise x₀ below x₁ + 1
@@ -93,6 +110,7 @@ RAYS = {
     "along a trough": (OPEN | {"H": [[100, -100], [-100, 100]]}, [1, 1 + 1e-8], True),
     "up its side": (OPEN | {"H": [[100, -100], [-100, 100]]}, [1, 1 + 3e-8], False),
     "with dust": (OPEN | {"A": [0, -1]}, [1, 1e-5], True),
+    "with dust, in any length": (OPEN | {"A": [0, -1]}, [1e6, 10], True),
     "with more than dust": (OPEN | {"A": [0, -1]}, [1, 1e-3], False),
     "with a small entry that has large units": (OPEN | {"A": [0, -1e3]}, [1, 1e-5], False),
 }
@@ -113,6 +131,8 @@ def test_a_ray(parts, direction, expected):
         (OPEN | {"H": np.diag([0, 1])}, False),
         (OPEN | {"bend": np.diag([0, -1])}, False),
         (OPEN | {"A": [1, 1], "bend": np.diag([0, -1])}, True),
+        (OPEN | {"gradient": [-1, -1], "A": [1, 1], "H": np.diag([0, 1])}, True),  # the steepest way down bends
+        (OPEN | {"H": np.nan}, False),
     ],
 )
 def test_the_search_for_a_ray(parts, expected):
@@ -121,17 +141,40 @@ def test_the_search_for_a_ray(parts, expected):
 
 @pytest.mark.parametrize(
     ("far", "expected"),
-    [({}, True), ({"f": 0.4e8}, True), ({"f": 0.6e8}, False), ({"f": -np.inf}, False), ({"c": -1}, False)],
+    [
+        *(({"f": rise}, rise == 0.4e10) for rise in (0.4e10, 0.6e10, -np.inf)),
+        *(({"c": -miss}, miss < 2e-4) for miss in (1e-4, 1)),
+    ],
 )
 def test_a_ray_is_followed_far_out(far, expected):
-    """`far` is added to the values out there, as a power of four would be."""
-    point = at(**OPEN | {"c": [0]}).point
+    """`far` is added to the values out there, as a power of four would be. The step has the entries 1e10."""
+    point = at(**OPEN | {"x": [100, 100], "f": 3e9, "c": [0]}).point
     near = point.model.values
-    point.model.values = lambda x: [own + far.get(name, 0) * (x[0] > 1e7) for name, own in zip("fgc", near(x))]
+    point.model.values = lambda x: [own + far.get(name, 0) * (x[0] > 1e9) for name, own in zip("fgc", near(x))]
     assert leads_down_for_ever(point, np.array([0.5, 0.5]), EPS) == expected
+
+
+def test_a_rays_dust_is_not_followed():
+    assert leads_down_for_ever(at(**OPEN | {"A": [0, -1]}).point, np.array([1e4, 1e-3]), EPS)
+
+
+def test_a_point_without_derivatives_refutes_nothing():
+    assert prove_infeasible(at(**APART | {"A": [1, np.nan]}), EPS) is None
+
+
+def test_curved_constraints_are_refuted_where_the_iterate_is():
+    assert prove_infeasible(at(x=[5], c=[-1, -1], A=[1, -1], bend=-2), EPS).z == pytest.approx([1, 1])
 
 
 def test_affine_constraints_are_refuted_at_the_origin_however_far_out_the_iterate_is():
     iterate = at(x=[1e15], c=[1e15 - 1, -1e15 - 1], A=[1, -1]).noting(phase="last")
     refuted = prove_infeasible(iterate, EPS)
     assert refuted.point is iterate.point and refuted.notes == iterate.notes and refuted.z == pytest.approx([1, 1])
+
+
+def test_our_own_method_supplies_the_candidates_if_clarabel_fails(monkeypatch):
+    def fail(*_):
+        raise SubproblemError("it failed")
+
+    monkeypatch.setattr(OutsideSolver, "solve", fail)
+    assert prove_infeasible(at(**APART | {"z": 0}), EPS) and prove_unbounded(at(**OPEN).point, EPS)

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from expansion import at
 
+from nsdp.core.operators import Operator
 from nsdp.model.optimality import OptimalityTest, infeasibility, is_close, is_feasible_as_written
+from nsdp.model.point import Iterate, Point
 
 EPS = 1e-6
 
@@ -44,6 +46,16 @@ VIOLATIONS = {
     "with room to spare": (OFF_ITS_BOUND | {"c": [-2e-9, 0.4995]}, 2e-9),
     "among large terms": (OFF_ITS_BOUND | {"x": [-1e-9, 1e3]}, 2e-9),
     "beside a bound that holds": (OFF_ITS_BOUND | {"c": [2e-9, 0], "A": [[2, 0], [5e8, 1]]}, 0),
+    "beside a bound that holds narrowly": ({"x": [0, 0], "c": [2e-9, -1e-9], "A": [[2, 0], [5e8, 1]]}, 1e-9),
+    "beside a bound that is far off": (
+        {"x": [-1e-9, 0, 1e3], "c": [-2e-9, 0, -1e-6], "A": [[2, 0, 0], [-5e8, 1, 100], [0, 0, 1e-4]]},
+        1e-6 / 0.100001,
+    ),
+    "and resting on another": (
+        {"x": [-1e-9, 0, 1e3], "c": [-2e-9, 0, -1e-6], "A": [[2, 0, 0], [-5e8, 1, 0], [0, 0, 1e-4]]},
+        0.5,
+    ),
+    "a block resting on it": ({"x": [-1e-9], "c": [-1e-9, 0, 0, 1], "A": [1, -5e8, 0, 0], "orders": [2]}, 0.5),
     "beside a row that is no bound": (OFF_ITS_BOUND | {"A": [[2, 1], [-5e8, 1]]}, 2e-9),
 }
 
@@ -93,6 +105,11 @@ PARTS = {
     "a block's gap": ({"c": [1, 2**0.5, 1], "A": [0, 0, 0], "z": [2, -(2**0.5), 1], "orders": [2]}, (0, 0, 1)),
     "rounding in the slope": ({"gradient": 3e-8, "H": 1, "g": [0, 0], "G": [1, 1], "y": [1e6, -1e6]}, (0, 1e-8, 0)),
     "too much for rounding": ({"gradient": 0.5, "H": 1, "g": [0, 0], "G": [1, 1], "y": [1e15, -1e15]}, (0, 0.5, 0)),
+    "as much as a steep objective excuses": (
+        {"x": [0, 0], "gradient": [100, 3e-5], "H": np.eye(2), "g": [0, 0, 0], "G": [[1, 0], [0, 1], [0, 1]]}
+        | {"y": [100, 1e10, -1e10]},
+        (0, 2e-5, 0),
+    ),
     "a variable without effect": (BESIDE | {"A": [1, 0]}, (0, 1e-9 * 1e8, 0)),
     "little effect on the objective": (BESIDE | {"gradient": [1, 1e-4], "A": [1, 0]}, (0, 1, 0)),
     "little effect on an inequality": (BESIDE | {"c": [0, 1], "A": [[1, 0], [4, 4e-3]], "z": [1, 0]}, (0, 1e-6, 0)),
@@ -116,6 +133,16 @@ def test_the_scaled_error_is_the_largest_of_three_parts(parts, expected):
     test = own_test(iterate := at(**parts))
     assert test.parts(iterate) == pytest.approx(expected, rel=1e-5, abs=1e-15)
     assert test.error(iterate) == pytest.approx(max(expected), rel=1e-5, abs=1e-15)
+
+
+@pytest.mark.parametrize(("curvature", "reach"), [(0, 1e8), (1e-2, 100), (1e4, 1)])
+def test_where_derivatives_are_products_the_curvature_is_estimated(curvature, reach):
+    iterate = at(**BESIDE | {"x": [100, 0], "f": 100, "A": [1, 0], "H": np.diag([1e6, curvature])})
+    test, model = own_test(iterate), iterate.point.model
+    (gradient, G, A), H = model.derivatives(model.start), iterate.hessian
+    model.derivatives = lambda x: (gradient, G, Operator(A.shape, A.dot, A.T.dot, lambda: A))
+    model.hessian = lambda *_: Operator(H.shape, H.dot, H.dot)
+    assert test.error(Iterate(Point(model, model.start), iterate.y, iterate.z)) == about(1e-9 * reach / 100)
 
 
 def test_each_iterate_has_its_own_error():

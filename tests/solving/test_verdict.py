@@ -124,7 +124,7 @@ def test_a_problem_that_can_only_be_approached_is_refuted_at_any_point():
     found = judged(iterate, "solved")
     assert outcome(found) == ("infeasible_stationary", False, True) and found.error == pytest.approx(1)
     message = verdict.describe(found, {"equality 1": 1.0}, found.ending)
-    assert message.endswith("In conflict, above all: equality 1.")
+    assert message.startswith("The equalities force") and message.endswith("In conflict, above all: equality 1.")
 
 
 @pytest.mark.parametrize(
@@ -142,7 +142,7 @@ def test_a_level_objective_stands_in_for_stationarity_alone(parts, remaining, st
 
 
 def noisy(size, coarse=()):
-    return {"coarse": coarse, "gradient_uncertainty": lambda *_: {"matrix 0": size / 4, "the objective": 3 * size / 4}}
+    return {"coarse": coarse, "gradient_uncertainty": lambda *_: {"the rest": size / 4, "the objective": 3 * size / 4}}
 
 
 @pytest.mark.parametrize(
@@ -189,6 +189,7 @@ def test_the_model_as_written_has_the_last_word(parts, status, words):
         ({}, "unbounded"),
         ({"written": {"f": -999.1, "c": [-9e-6]}}, "unbounded"),
         ({"written": {"f": -998.9}}, "stalled"),
+        ({"written": {"f": 1.1e-3}, "f": 0}, "stalled"),
         ({"written": {"f": 0}, "facts": {"convex": True}}, "unbounded"),
         ({"written": {"c": [-11e-6]}}, "stalled"),
         ({"written": {"c": [-11e-6]}, "c": [-2e-6]}, "unbounded"),
@@ -218,6 +219,8 @@ FALLS = {
     "a constraint ahead": (FAR | BLOCKED, {"c": [1e15], "A": [-1]}, False),
     "a constraint far ahead": (FAR | {"c": [2.1e16], "A": [-1]}, {"c": [2.1e16], "A": [-1]}, True),
     "beyond the constraints' constants": (FAR | BLOCKED, {"c": [1e7, 1e20], "A": [-1, 0]}, True),
+    "within reach of a flat one": (FAR | BLOCKED, {"c": [1, 1], "A": [-1, 1e-8]}, False),
+    "beyond each by itself": (FAR | BLOCKED, {"c": [1e7, 1e-3], "A": [-1, 1e-8]}, True),
     "not beyond them": (FAR | BLOCKED, {"c": [1e7], "A": [-0.4]}, False),
     "a pole before a constraint": ({"x": [9e5], "f": -1e26, "c": [1], "A": [-1]}, {"c": [0.1], "A": [-1]}, False),
     "a pole beyond it": ({"x": [11e5], "f": -1e26, "c": [1], "A": [-1]}, {"c": [0.1], "A": [-1]}, True),

@@ -25,7 +25,7 @@ class Folder:
         self.path = path
         self.environment = {key: value for key, value in os.environ.items() if key != "MLFLOW_TRACKING_URI"}
         self.environment["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-        self.environment["PYTHONPATH"] = WITHOUT_JAX
+        self.environment |= {"PYTHONPATH": WITHOUT_JAX, "OPENBLAS_NUM_THREADS": "1"}  # idle threads spin at the start
 
     def start(self, *command):
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
@@ -169,3 +169,11 @@ def study(tmp_path, blank_store, monkeypatch, capsys):
     shutil.rmtree("conf/study")
     study.write("conf/pipeline.yaml", "workers: 1\nstages: [others]\n")
     return study
+
+
+@pytest.fixture
+def unrendered(monkeypatch):
+    """Figures are built and laid out, but get no files. Rendering them takes half of a report's time."""
+    from matplotlib import pyplot
+
+    monkeypatch.setattr("nsdp.study.report.saving.FigureFiles.save", lambda _, name, figure: pyplot.close(figure))

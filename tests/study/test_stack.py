@@ -97,7 +97,7 @@ def test_a_setting_that_is_changed_in_a_file_shows_in_the_runs_name(study):
     assert names == ["sigma0=0.01 stabilized_sqsdp rosen_suzuki", "stabilized_sqsdp rosen_suzuki"]
 
 
-def test_tables_compare_cpu_time_and_show_the_local_order(study):
+def test_tables_compare_cpu_time_and_show_the_local_order(study, unrendered):
     sweep = ("-m", "problem=curved_disk", "problem.quartic=0.1", "algorithm=local_sqp")
     study.nsdp(*sweep)
     assert re.search(r"local rate +local order\n.* quadratic +(1\.9|2\.0)", study.nsdp(*sweep, "local_order=true"))

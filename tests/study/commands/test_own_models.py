@@ -35,7 +35,7 @@ def own(study):
     return study
 
 
-def test_a_model_is_solved_again_when_anything_that_it_reads_changes(own):
+def test_a_model_is_solved_again_when_anything_that_it_reads_changes(own, unrendered):
     sweep = ("-m", *OWN, "+problem.arguments.shift=1,2", "seed=0,1")
     assert "2 runs in runs/sweeps, 2 still" in own.nsdp(*sweep)  # it takes no seed
     assert "0 still" in own.nsdp(*sweep)

@@ -84,7 +84,7 @@ def test_the_report_follows_an_edit_and_its_undoing(study, tables_only):
     assert len(set(study.query("select name from runs"))) == 6
 
 
-def test_an_edited_algorithm_is_not_averaged_with_its_former_self(study):
+def test_an_edited_algorithm_is_not_averaged_with_its_former_self(study, unrendered):
     for steps, seeds in ((3, "0,1,2"), (6, "0")):
         study.plugin("algorithm", "idle", METHOD.format(steps=steps))
         study.nsdp("-m", "algorithm=idle,auto", "problem.size=2", f"seed={seeds}")

@@ -1,11 +1,15 @@
 """Everything that can change a run's result changes its identity, and nothing else does."""
 
 import dataclasses
+import math
+import os
 from pathlib import Path
 
 import pytest
 
 import nsdp
+from nsdp.problems.family import FAMILIES, Family
+from nsdp.solving.algorithm import ALGORITHMS, Algorithm
 from nsdp.study.config import digests, spec
 from nsdp.study.config.spec import Spec, identity_in, read_specs, write_specs
 
@@ -106,6 +110,59 @@ def test_the_files_that_a_models_settings_name_are_its_own_however_they_are_spel
     assert run.is_users_problem and not run.data_files and not RUN.is_users_problem
     assert {"a", "b"} <= set(run.named_files()["problem"]) <= {"a", "b", "mine.py"}
     assert not run.named_files()["algorithm"] and from_file("a").named_files() == {"problem": [], "algorithm": []}
+
+
+def test_a_plugins_source_and_the_files_in_its_settings_are_named(monkeypatch):
+    @dataclasses.dataclass(frozen=True, kw_only=True)
+    class Mine(Algorithm):
+        table: str = ""
+
+    @dataclasses.dataclass(frozen=True, kw_only=True)
+    class Theirs(Family):
+        name = "theirs"
+
+    monkeypatch.setitem(FAMILIES, "theirs", FAMILIES.pop("theirs"))
+    monkeypatch.setitem(ALGORITHMS, "mine", Mine)
+    for name in "ab":
+        Path(name).touch()
+    run = changed(
+        problem={"name": "theirs"}, algorithm={"name": "mine", "table": "a"}, start={"name": "mine", "table": "b"}
+    )
+    source = os.path.relpath(__file__)
+    assert run.named_files() == {"problem": [source], "algorithm": [source, "a", source, "b"]}
+    assert (run.method().table, run.start_method().table, RUN.start_method()) == ("a", "b", None)
+
+
+def test_the_seed_reaches_the_family():
+    assert changed(seed=3).family().seed == 3
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"algorithm": {"name": "auto", "eps": -1}}, "^algorithm: eps"),
+        ({"start": {"name": "autoo"}, "start_residual": 1}, "^start: "),
+        ({"problem": {"name": "cusp", "size": 1}}, "^problem: "),
+        *(({"time_limit": limit}, "time_limit must be at least 0") for limit in (-1e-9, math.nan)),
+        ({"start": {"name": "auto"}}, "together"),
+        ({"start_residual": 1}, "together"),
+        *(({"start": {"name": "auto"}, "start_residual": own}, "positive") for own in (-1, math.nan)),
+        ({"start_perturbed": True}, "start_perturbed needs"),
+    ],
+)
+def test_settings_that_make_no_run_are_refused(changes, words):
+    changed(time_limit=0, start={"name": "auto"}, start_residual=0.5, start_perturbed=True).validate()
+    RUN.validate()
+    with pytest.raises(nsdp.InputError, match=words):
+        changed(**changes).validate()
+
+
+def test_a_runs_name_has_each_setting_that_is_not_at_its_default():
+    run = changed(algorithm={"name": "auto", "seed": 4}, start={"name": "auto", "eps": 0.1}, time_limit=2, analyse=True)
+    assert sorted(run.departures()) == ["analyse=True", "eps=0.1", "seed=4", "size=3", "time_limit=2"]
+    assert changed(seed=5, overrides="size=3 other=1").departures() == ["seed=5"]
+    Path("data").mkdir()
+    assert from_file("data/a.csv", seed=5).departures() == ["file=a.csv"]
 
 
 def test_a_plan_is_solved_only_while_its_runs_are_what_they_were():

@@ -96,7 +96,7 @@ def test_a_figure_is_the_same_whichever_process_renders_it(study, monkeypatch, w
     assert saved("here") == by_a_worker
 
 
-def test_a_set_is_a_sweep_of_a_study(study, few):
+def test_a_set_is_a_sweep_of_a_study(study, few, unrendered):
     study.write("conf/algorithm/inexact_alm.yaml", "rho0: 20\n")  # the obvious YAML, with no schema
     study.write("conf/study/mine.yaml", "sweeps:\n  - set=tiny algorithm=inexact_alm,auto\n")
     study.stages("runs", "results")

@@ -69,7 +69,7 @@ def test_names_that_mlflow_rejects_are_skipped_and_the_run_is_logged(study):
     assert len(study.query("select * from metrics where key in ('residual', 'σ ok')")) == 6
 
 
-def test_a_study_reports_without_a_damaged_run_and_then_redoes_it(study):
+def test_a_study_reports_without_a_damaged_run_and_then_redoes_it(study, unrendered):
     study.write("conf/study/mine.yaml", "sweeps: ['problem.size=3 seed=0,1']")
     study.stages("plan", "generate", "solve")
     bad, good = study.records("data/runs")
@@ -100,7 +100,7 @@ def test_a_sweep_redoes_a_run_whose_output_is_cut_short(study):
     assert "1 still to solve" in printed and "2 solved" in printed and str(bad.name) in printed
 
 
-def test_the_benchmark_redoes_a_damaged_run_and_lists_equal_files_under_their_own_names(study):
+def test_the_benchmark_redoes_a_damaged_run_and_lists_equal_files_under_their_own_names(study, unrendered):
     Path("problems").mkdir()
     for name in "ab":
         shutil.copy(Path(__file__).parents[3] / "data/examples/eigenvalue.dat-s", f"problems/{name}.dat-s")

@@ -54,7 +54,7 @@ def test_a_hang_ends_at_the_time_limit(study):
         assert not is_alive(psutil.Process(int(Path("child.txt").read_text())))
 
 
-def test_a_study_outlives_a_death_while_an_instance_is_drawn(study):
+def test_a_study_outlives_a_death_while_an_instance_is_drawn(study, unrendered):
     study.family(imports=IMPORTS, level="os.abort() if self.seed == 1 else 1.0")
     study.write("conf/study/mine.yaml", "sweeps: ['problem=level seed=range(4)']")
     assert "died of SIGABRT while generating" in study.stages("runs", "results")

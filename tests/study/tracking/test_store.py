@@ -85,10 +85,9 @@ def test_a_run_that_a_kill_left_open_is_completed(study):
     study.nsdp("-m", *SOLVE, "seed=0,1")
     metrics = sorted(study.query("select * from metrics"))
     with closing(sqlite3.connect("mlflow.db")) as database, database:
-        database.execute("update runs set status = 'RUNNING' where rowid = 1")
-        database.execute(
-            "delete from metrics where step > 1 and run_uuid = (select run_uuid from runs where rowid = 1)"
-        )
+        run = database.execute("select run_uuid from runs").fetchone()
+        database.execute("update runs set status = 'RUNNING' where run_uuid = ?", run)
+        database.execute("delete from metrics where step > 1 and run_uuid = ?", run)
     assert "0 still to solve" in study.nsdp("-m", *SOLVE, "seed=0,1")
     assert study.logged() == ["FINISHED"] * 2 and sorted(study.query("select * from metrics")) == metrics
 

@@ -86,7 +86,7 @@ class Cone:
         return [entries.take(places) for places in self._places]
 
     def pack(self, stacks: Iterable[Array]) -> Array:
-        return np.concatenate(list(stacks) or [[]], axis=None).take(self._sources) * self._weights
+        return np.concatenate(list(stacks) or [np.zeros(0)], axis=None).take(self._sources) * self._weights
 
     def split(self, vector: Array) -> tuple[Array, list[Array]]:
         """The scalars and the matrices, in the model's order."""

@@ -107,7 +107,7 @@ def times(left: Sparse, right: Sparse) -> Sparse:
 
 def left_times(vector: Array, matrix: Array | Sparse) -> Array:
     """vector @ matrix. SciPy would first build the transpose, which takes longer than a small product."""
-    if not isinstance(matrix, Sparse) or len(matrix.data) > _FEW_ENTRIES:
+    if not isinstance(matrix, sp.csr_array) or len(matrix.data) > _FEW_ENTRIES:
         return matrix.T @ vector
     terms = vector.repeat(matrix.indptr[1:] - matrix.indptr[:-1]) * matrix.data
     return np.bincount(matrix.indices, terms, matrix.shape[1]).astype(float, copy=False)

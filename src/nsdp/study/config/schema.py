@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 from hydra.core.config_store import ConfigNode, ConfigStore
 from omegaconf import MISSING, OmegaConf
@@ -50,7 +50,8 @@ def register() -> None:
     store, conf = ConfigStore.instance(), folders.conf()
     store.store(name="nsdp_schema", node=Config)
     store.store(group="hydra/sweeper", name="nsdp", node=Sweeper)
-    for group, classes in (("algorithm", ALGORITHMS), ("problem", FAMILIES)):
+    registries: dict[str, dict[str, Any]] = {"algorithm": ALGORITHMS, "problem": FAMILIES}
+    for group, classes in registries.items():
         schemas = {f"{name}.yaml": _node(group, name, parameters) for name, parameters in classes.items()}
         store.repo.setdefault("schema", {})[group] = schemas
         # So that a class needs no file.
@@ -61,10 +62,16 @@ def register() -> None:
         }
 
 
+class _SharedNode(ConfigNode):
+    """Hydra copies the whole store for each composition, although it changes only the copies that it loads."""
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self
+
+
 @functools.cache
 def _node(group: str, name: str, parameters: type[Parameters]) -> ConfigNode:
-    """Hydra copies the whole store for each composition, so both groups share one node."""
-    return ConfigNode(f"{name}.yaml", OmegaConf.structured(_schema(name, parameters)), f"schema/{group}", None, None)
+    return _SharedNode(f"{name}.yaml", OmegaConf.structured(_schema(name, parameters)), f"schema/{group}", None, None)
 
 
 def _schema(name: str, parameters: type[Parameters]) -> type:

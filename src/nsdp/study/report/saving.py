@@ -24,7 +24,7 @@ class FigureFiles:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder.absolute()  # a worker may be in another folder
-        self._queued: dict[Future[None], tuple[Figure, Path, dict[str, Any]]] = {}
+        self._queued: dict[Future[None], tuple[Figure, Path, dict[Any, Any]]] = {}
 
     def save(self, name: str, figure: Figure) -> None:
         pyplot.close(figure)
@@ -44,7 +44,7 @@ class FigureFiles:
                 _render(*order)
 
 
-def _render(figure: Figure, stem: Path, style: dict[str, Any]) -> None:
+def _render(figure: Figure, stem: Path, style: dict[Any, Any]) -> None:
     with matplotlib.rc_context(style):
         # `savefig` would lay the figure out and measure it again for each format.
         figure.set_dpi(_DPI)

@@ -113,6 +113,16 @@ def test_dust_on_a_row_that_an_open_variable_frees_is_dropped(size, monkeypatch)
     assert 1 - 1e-6 < found.bound / size <= 1
 
 
+def test_a_small_multiplier_that_is_needed_is_no_dust():
+    groups = [(Nonnegative(), [[-1, 1, 0], [-1, 0, 1]])]
+    found = minimise([0, 1, 1e-7], groups, [OPEN] * 2, (Kind.solution, [1, 1], [1, 1e-7]))
+    assert found.bound == pytest.approx(1 + 1e-7, abs=1e-12)
+
+
+def test_a_correction_that_overflows_proves_nothing():
+    assert minimise([0, 1], [(Nonnegative(), [[-1, 1]])], [OPEN], (Kind.solution, [1], [1e200])).bound == -np.inf
+
+
 APART = [(Nonnegative(), [[-1, 1], [0.9, -1]])]  # v ≥ 1 and v ≤ 0.9
 TOUCHING = [(Nonnegative(), [[-1, 1], [1, -1]])]
 

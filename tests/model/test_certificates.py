@@ -45,6 +45,7 @@ REFUTATIONS = {
     "with dust": ({"x": [0, 0], "c": [-1, -1, 1], "A": [[1, 0], [-1, 0], [0, 1]], "z": [1, 1, 1e-5]}, True),
     "with more than dust": ({"x": [0, 0], "c": [-1, -1, 1], "A": [[1, 0], [-1, 0], [0, 1]], "z": [1, 1, 1e-3]}, False),
     "with dust on an equality": (APART | {"x": [0, 0], "A": [[1, 0], [-1, 0]], "g": [1], "G": [0, 1], "y": 1e-5}, True),
+    "with dust, and not flat": ({"c": [-1, -1, 1], "A": [1, -0.5, 1], "z": [1, 1, 1e-5]}, False),
     "with dust on a large row": (
         {"x": [0, 0], "c": [-1, -1, 1], "A": [[1, 0], [-1, 0], [0, 1e3]], "z": [1, 1, 1e-5]},
         False,

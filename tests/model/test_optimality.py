@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.linalg
 from expansion import at
 
 from nsdp.core.operators import Operator
@@ -135,11 +136,15 @@ def test_the_scaled_error_is_the_largest_of_three_parts(parts, expected):
     assert test.error(iterate) == pytest.approx(max(expected), rel=1e-5, abs=1e-15)
 
 
-@pytest.mark.parametrize(("curvature", "reach"), [(0, 1e8), (1e-2, 100), (1e4, 1)])
+@pytest.mark.parametrize(
+    ("curvature", "reach"),
+    [(np.diag([0, 1e4]), 1e8), (np.diag([1e-2, 0]), 100), (np.diag([1e4, 0]), 1), ([[1, -1], [-1, 1]], 10)],
+)
 def test_where_derivatives_are_products_the_curvature_is_estimated(curvature, reach):
-    iterate = at(**BESIDE | {"x": [100, 0], "f": 100, "A": [1, 0], "H": np.diag([1e6, curvature])})
+    H = scipy.linalg.block_diag(1e6, curvature)
+    iterate = at(x=[100, 0, 0], f=100, gradient=[1, 1e-9, 0], H=H, c=[0], A=[1, 0, 0], z=1)
     test, model = own_test(iterate), iterate.point.model
-    (gradient, G, A), H = model.derivatives(model.start), iterate.hessian
+    gradient, G, A = model.derivatives(model.start)
     model.derivatives = lambda x: (gradient, G, Operator(A.shape, A.dot, A.T.dot, lambda: A))
     model.hessian = lambda *_: Operator(H.shape, H.dot, H.dot)
     assert test.error(Iterate(Point(model, model.start), iterate.y, iterate.z)) == about(1e-9 * reach / 100)

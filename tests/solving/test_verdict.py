@@ -221,6 +221,7 @@ FALLS = {
     "beyond the constraints' constants": (FAR | BLOCKED, {"c": [1e7, 1e20], "A": [-1, 0]}, True),
     "within reach of a flat one": (FAR | BLOCKED, {"c": [1, 1], "A": [-1, 1e-8]}, False),
     "beyond each by itself": (FAR | BLOCKED, {"c": [1e7, 1e-3], "A": [-1, 1e-8]}, True),
+    "within reach of a block": (FAR | BLOCKED, {"c": [1e8, 0, 1], "A": [0, 0, 1], "orders": [2]}, False),
     "not beyond them": (FAR | BLOCKED, {"c": [1e7], "A": [-0.4]}, False),
     "a pole before a constraint": ({"x": [9e5], "f": -1e26, "c": [1], "A": [-1]}, {"c": [0.1], "A": [-1]}, False),
     "a pole beyond it": ({"x": [11e5], "f": -1e26, "c": [1], "A": [-1]}, {"c": [0.1], "A": [-1]}, True),

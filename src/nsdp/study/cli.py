@@ -36,7 +36,7 @@ from nsdp.study.tracking import ui
 from nsdp.study.tracking.mirror import mirror
 from nsdp.study.workers.pool import dismiss, start_early
 
-# Between two collections of garbage. At Python's 700, they take a fifth of the time of Hydra, MLflow and Matplotlib.
+# New objects between two collections of garbage. Hydra, MLflow and Matplotlib make so many that Python's 700 are slow.
 _YOUNG_OBJECTS = 50_000
 
 

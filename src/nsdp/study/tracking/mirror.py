@@ -31,7 +31,7 @@ _DEFAULTS = {
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
 }
 _PAUSE_SHARE = 0.1  # of the time spent logging, for which the store is then left to other processes
-_LEAST_PAUSE = 0.5  # seconds; opening the store costs as much as logging half a run
+_LEAST_PAUSE = 2.0  # seconds; each look at the folders and the store takes time from the solves
 _LOCK = ".mlflow.lock"
 _settings_lock = threading.RLock()
 

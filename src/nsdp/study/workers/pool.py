@@ -104,7 +104,9 @@ def start_early(every_core: bool = False) -> None:
     Call this before any code of the user's is loaded. Later, a library such as JAX may have threads, which a fork does
     not survive. On macOS the system's own have.
     """
-    for _ in range(min(loky.cpu_count(), _MOST_FORKED) if every_core else 1) if sys.platform == "linux" else ():
+    if sys.platform != "linux":
+        return
+    for _ in range(min(loky.cpu_count(), _MOST_FORKED) if every_core else 1):
         _idle.append(worker := _new_worker(multiprocessing.get_context("fork")))
         worker.submit(os.getpid)
 

@@ -33,7 +33,7 @@ def widened(matrix: Sparse, rows: int, columns: int) -> Sparse:
 
 def stacked(matrices: Sequence[Sparse]) -> Sparse:
     """One below the other."""
-    if len(filled := [matrix for matrix in matrices if matrix.shape[0]] or matrices[:1]) == 1:
+    if len(filled := [matrix.tocsr() for matrix in matrices if matrix.shape[0]] or matrices[:1]) == 1:
         return filled[0]
     lengths = np.concatenate([[0], *(matrix.indptr[1:] - matrix.indptr[:-1] for matrix in filled)])
     data, columns = np.concatenate([own.data for own in filled]), np.concatenate([own.indices for own in filled])

@@ -63,6 +63,18 @@ def test_what_the_user_deleted_stays_deleted_until_the_database_is_lost(study, b
     assert "5 newly logged" in study.nsdp("sync")
 
 
+def test_an_empty_file_is_no_store_yet(study):
+    study.nsdp(*SOLVE)
+    study.enter(shutil.copytree(study.path, study.path.with_name("copy")))
+    Path("mlflow.db").write_bytes(b"")
+    assert "1 newly logged" in study.nsdp("sync")
+
+
+def test_a_run_that_went_into_a_deleted_database_does_not_count_as_deleted_by_its_user(study):
+    store.Ledger().add(["logged elsewhere"])
+    assert not store.settled_ids()
+
+
 def test_another_store_has_a_memory_of_its_own(study, blank_store, monkeypatch):
     study.nsdp(*SOLVE)
     monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{shutil.copy(blank_store, study.path.parent)}")

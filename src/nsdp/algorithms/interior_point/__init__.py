@@ -100,7 +100,7 @@ class InteriorPoint(Algorithm):
             if (reason := path.update(report)) or levelling.out_of_patience:
                 break
         is_level = reason in (None, NO_PROGRESS) and path.nears_its_end()
-        if is_level and not (incumbent.level or incumbent.accepted):
+        if is_level and not (incumbent.level or incumbent.nearly_accepted):
             yield from _converge_across_valley(path, incumbent)
         return Ending(Status.stalled, reason or NO_PROGRESS)
 

@@ -22,7 +22,16 @@ from nsdp.study.messages import progress_bar, warn
 from nsdp.study.runs.damage import whole_runs
 from nsdp.study.runs.record import Record
 from nsdp.study.tracking.entries import entries
-from nsdp.study.tracking.store import ID_TAG, Ledger, follow_move, is_local, settled_ids, sqlite_uri, tracking_uri
+from nsdp.study.tracking.store import (
+    ID_TAG,
+    Ledger,
+    follow_move,
+    has_tables,
+    is_local,
+    settled_ids,
+    sqlite_uri,
+    tracking_uri,
+)
 
 QUIET = {"MLFLOW_DISABLE_TELEMETRY": "true", "DO_NOT_TRACK": "true", "MLFLOW_MODEL_CATALOG_URI": ""}
 _DEFAULTS = {
@@ -52,7 +61,7 @@ def connected() -> Iterator[Any]:
 def local_store() -> Iterator[bool]:
     """Lock the store, and tell whether it is a local one that exists. `store` can read that without MLflow."""
     with FileLock(_LOCK):
-        if exists := is_local() and DATABASE.exists():
+        if exists := is_local() and has_tables():
             follow_move()
         yield exists
 

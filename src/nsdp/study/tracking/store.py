@@ -41,6 +41,14 @@ def _opened(path: Path) -> Iterator[sqlite3.Connection]:
         yield database
 
 
+def has_tables() -> bool:
+    """Whether the local database exists, and is more than the empty file that any connection to it leaves."""
+    if not DATABASE.exists():
+        return False
+    with _opened(DATABASE) as database:
+        return bool(database.execute("select 1 from sqlite_master where name = 'experiments'").fetchall())
+
+
 def follow_move() -> None:
     """MLflow stores absolute paths to artifacts. Point those of a moved or copied study at its present place."""
     here = ARTIFACTS.resolve().as_uri()
@@ -97,8 +105,11 @@ class Ledger:
             return {row[0] for row in database.execute("select id from nsdp_logged where store = ?", [self._store])}
 
     def add(self, ids: Iterable[str]) -> None:
+        # If the local database was deleted and made anew, MLflow may still be using the old file.
+        is_held = f" where exists (select 1 from tags where key = '{ID_TAG}' and value = :id)" if is_local() else ""
         with _opened(self._path) as database:
-            database.executemany("insert or ignore into nsdp_logged values (?, ?)", [(self._store, i) for i in ids])
+            rows = [{"store": self._store, "id": own} for own in ids]
+            database.executemany(f"insert or ignore into nsdp_logged select :store, :id{is_held}", rows)
 
 
 def _birth_of(client: Any) -> str:

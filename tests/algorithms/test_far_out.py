@@ -14,8 +14,7 @@ from nsdp.solving.incumbent import Finding, Incumbent, Rank
 def model_violated_beyond(limit, objective):
     x = cp.Variable()
     model = nsdp.Problem.from_cvxpy(cp.Problem(cp.Minimize(objective(x)), [x >= 0])).model
-    model.as_written = lambda x: (*model.values(x)[:2], limit - x)
-    return model
+    return model.changed(as_written=lambda x: (*model.values(x)[:2], limit - x))
 
 
 def at(model, x):

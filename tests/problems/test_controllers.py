@@ -136,5 +136,5 @@ def test_an_h2_design_is_stabilised_where_only_slow_poles_are_left():
     plant = {"A": A, "B": unit[:, [0, 4]], "C": unit[2:], "B1": unit[:, [3]], "C1": np.zeros((2, 5))}
     plant |= {"D11": np.zeros((2, 1)), "D12": np.eye(2), "D21": np.eye(3, 1)}
     problem = nsdp.problems.make("output_feedback", plant=plant, cost="h2")
-    gain = problem.model.variables(problem.model.start)["F"]
+    gain = problem.model.structure.variables(problem.model.start)["F"]
     assert np.linalg.eigvals(A + plant["B"] @ gain @ plant["C"]).real.max() < 0 and not gain[:, 0].any()

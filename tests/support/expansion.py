@@ -6,6 +6,7 @@ from nsdp.cones import Cone
 from nsdp.core.arrays import Sparse
 from nsdp.model.base import Model
 from nsdp.model.point import Iterate, Point
+from nsdp.model.structure import Structure
 
 
 class Expansion(Model):
@@ -20,7 +21,7 @@ class Expansion(Model):
         self.f, self.gradient, self.g, self.c = f, np.zeros(n) + gradient, np.array(g, float), np.array(c, float)
         self.G, self.A = np.reshape(G, (len(g), n)).astype(float), np.reshape(A, (len(c), n)).astype(float)
         self.H, self.bend = np.zeros((n, n)) + H, np.zeros((n, n)) + bend
-        self.affine, self.last = not self.bend.any(), np.arange(len(c)) == len(c) - 1
+        self.structure, self.last = Structure(affine=not self.bend.any()), np.arange(len(c)) == len(c) - 1
 
     def values(self, x):
         step = x - self.start
@@ -37,8 +38,10 @@ class Expansion(Model):
 
 def at(x=(0.0,), y=0.0, z=0.0, written=None, facts=(), **parts):
     """An iterate of an `Expansion`. `written` changes f, g or c in the user's own expressions."""
-    model = Expansion(x, **parts)
-    vars(model).update(facts)
+    facts = dict(facts)
+    uncertainty = facts.pop("gradient_uncertainty", lambda x, y, z: {})
+    model = Expansion(x, **parts).changed(**facts)
+    model.gradient_uncertainty = uncertainty
     if written is not None:
-        model.as_written = Expansion(x, **parts | written).values
+        model = model.changed(as_written=Expansion(x, **parts | written).values)
     return Iterate(Point(model, model.start), np.zeros(model.equalities) + y, np.zeros(model.cone.size) + z)

@@ -69,8 +69,8 @@ def sdpa_problem(data: Sdpa) -> Problem:
     F = _coefficients(data, firsts, cone.size)
     model = QuadraticModel(q=data.costs, cone=cone, A=F[:, 1:], c0=-F[:, [0]].toarray()[:, 0])
     if cone.block_count <= 100_000:
-        model.block_names = [f"block {b + 1} [{i + 1}]" for b, length in enumerate(lengths) for i in range(length)]
-        model.block_names += [f"block {b + 1}" for b in np.flatnonzero(sizes > 0)]
+        names = [f"block {b + 1} [{i + 1}]" for b, length in enumerate(lengths) for i in range(length)]
+        model = model.changed(block_names=names + [f"block {b + 1}" for b in np.flatnonzero(sizes > 0)])
     return Problem.from_model(model)
 
 

@@ -5,13 +5,12 @@ import numpy as np
 from nsdp.cones import Cone
 from nsdp.core.arrays import Sparse
 from nsdp.model.point import Point
-from nsdp.model.probe import Probe
 from nsdp.model.quadratic import QuadraticModel
 
 
-def affine_part(point: Point, found: Probe) -> QuadraticModel:
+def affine_part(point: Point) -> QuadraticModel:
     """Return the problem of meeting them. It has no objective."""
-    cone, size = point.cone, len(point.x)
+    cone, size, found = point.cone, len(point.x), point.model.curvature
     is_affine = cone.block_sums(found.curved_entries) == 0
     equalities, entries = np.flatnonzero(~found.curved_equalities), np.flatnonzero(is_affine[cone.block_of])
     G, A = point.G[equalities], point.A_entries[entries]

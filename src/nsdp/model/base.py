@@ -7,51 +7,61 @@ with the Lagrangian L = f − y'g − z'c. Here c holds the scalar inequalities 
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
 from nsdp.cones import Cone
 from nsdp.core.arrays import Array, Sparse
 from nsdp.core.counting import count
+from nsdp.core.operators import Derivative
+from nsdp.model.curvature import Curvature, probe
 from nsdp.model.margins import Margins
-
-if TYPE_CHECKING:
-    from nsdp.model.point import Iterate
+from nsdp.model.structure import Structure
 
 
 class Model(ABC):
     """Functions and sparse derivatives, with what is known about them."""
 
-    convex = False  # known to be a convex problem
-    affine = False  # g and c are affine
-    sense = 1.0  # −1 where the user maximises −f
-    squared = False  # f is half the square of the user's objective, a norm
-    relaxed = False  # bounds stand in for nonsmooth atoms, so f and c may differ from the user's own
-    as_written: Callable[[Array], tuple[float, Array, Array]] | None = None  # f, g and c of a model that was rewritten
-    as_conic: Callable[[], Any] | None = None  # see `conic.conic_form`
-    as_stated: Callable[[], Any] | None = None  # the real form of the CVXPY problem that it was translated from
-    cold_start: Array | None = None  # the start that it would have had without the variables' values
-    dear_hessian = False  # it is dense and large, and so not worked out just to measure the objective
-    start_is_ours = False  # the user gave none
-    square_equalities: Sequence[tuple[int, int]] = ()  # the first row and the order of each that is a square matrix
-    overlaps = slice(0)  # the variables that splitting a block has added; they are bounded, and scaled to about 1
-    approximated: tuple[str, ...] = ()  # the derivatives that come from finite differences
-    coarse: tuple[str, ...] = ()  # the differenced functions that have far fewer digits than float64
-    constraint_groups: Array | None = None  # for each equality and block, the user's constraint that it is part of
-    confining_blocks: Array | None = None  # boolean; the model is undefined outside them, so none may be shifted
+    structure: Structure
+    inner: "Model | None" = None  # of a reformulation
+    is_counted = False  # its evaluations count as the running solve's work, unlike those of a subproblem
     rounding_factor: Any = 1.0  # by which its arithmetic's rounding is smaller than that of float64
-    equality_names: Sequence[str] = ()
-    block_names: Sequence[str] = ()
 
-    def __init__(self, start: Array, equalities: int, cone: Cone) -> None:
-        self.start = start
-        self.size = len(start)
-        self.equalities = equalities
-        self.cone = cone
+    def __init__(self, start: Array, equalities: int, cone: Cone, structure: Structure | None = None) -> None:
+        self._lay_out(start, equalities, cone)
+        self.structure = structure or Structure()
+
+    def _lay_out(self, start: Array, equalities: int, cone: Cone) -> None:
+        self.start, self.size, self.equalities, self.cone = start, len(start), equalities, cone
         self.start_multipliers = (np.zeros(equalities), np.zeros(cone.size))
+
+    def changed(self, start: Array | None = None, **structure: Any) -> Self:
+        """Return a copy with another start or structure, which works out afresh what follows from those."""
+        other = copy.copy(self)
+        for name in ("margins", "curvature"):
+            vars(other).pop(name, None)
+        other.start, other.structure = self.start if start is None else start, replace(self.structure, **structure)
+        return other
+
+    def counting(self) -> Self:
+        other = copy.copy(self)
+        other.is_counted = True
+        return other
+
+    def count(self, kind: str) -> None:
+        if self.is_counted:
+            count(kind)
+
+    @property
+    def convex(self) -> bool:
+        return self.structure.convex
+
+    @property
+    def affine(self) -> bool:
+        return self.structure.affine
 
     @property
     def unknowns(self) -> int:
@@ -60,18 +70,30 @@ class Model(ABC):
 
     @property
     def shiftable_blocks(self) -> Array:
-        return np.ones(self.cone.block_count, bool) if self.confining_blocks is None else ~self.confining_blocks
+        confining = self.structure.confining_blocks
+        return np.ones(self.cone.block_count, bool) if confining is None else ~confining
+
+    @property
+    def constraint_of(self) -> Array:
+        """For each entry of (g, c), the number of its constraint: the equalities come first, and then the blocks."""
+        return np.append(np.arange(self.equalities), self.equalities + self.cone.block_of)
+
+    @property
+    def groups(self) -> Array:
+        """Unless the structure has them: all equalities, all scalar inequalities, and each matrix by itself."""
+        counts = [self.equalities, self.cone.scalars] + [1] * len(self.cone.orders)
+        return np.repeat(np.arange(len(counts)), counts) if self.structure.groups is None else self.structure.groups
 
     @abstractmethod
     def values(self, x: Array) -> tuple[float, Array, Array]:
         """f, g and c. Outside their domains they hold NaN."""
 
     @abstractmethod
-    def derivatives(self, x: Array) -> tuple[Array, Sparse, Sparse]:
+    def derivatives(self, x: Array) -> tuple[Array, Sparse, Derivative]:
         """∇f (n,), the Jacobian of g (m, n) and the Jacobian of c (cone.size, n)."""
 
     @abstractmethod
-    def hessian(self, x: Array, y: Array, z: Array, weight: float = 1.0) -> Sparse:
+    def hessian(self, x: Array, y: Array, z: Array, weight: float = 1.0) -> Derivative:
         """The Hessian of weight · f − y'g − z'c, (n, n)."""
 
     def constraint_terms(self, x: Array) -> tuple[Array, Array]:
@@ -86,6 +108,10 @@ class Model(ABC):
     def margins(self) -> Margins:
         return Margins(self)
 
+    @cached_property
+    def curvature(self) -> Curvature:
+        return probe(self)
+
     def confined(self, x: Array) -> "Model":
         """Return a copy that calls the user's functions only inside the affine blocks which hold strictly at x."""
         return self
@@ -94,46 +120,18 @@ class Model(ABC):
         """Return a copy whose A and Hessian are operators, if its expressions allow that."""
         return None
 
-    def counting(self) -> Self:
-        """Return a copy whose evaluations count as the running solve's work, unlike those of its subproblems."""
-
-        def counted(kind: str, function: Callable[..., Any]) -> Callable[..., Any]:
-            def call(*arguments: Any, **keywords: Any) -> Any:
-                count(kind)
-                return function(*arguments, **keywords)
-
-            return call
-
-        other = copy.copy(self)
-        for name, kind in (("values", "functions"), ("derivatives", "gradients"), ("hessian", "hessians")):
-            setattr(other, name, counted(kind, getattr(self, name)))
-        return other
-
-    def gradient_uncertainty(self, x: Array, y: Array, z: Array) -> dict[str, float]:
+    def gradient_uncertainty(self, x: Array, y: Array, z: Array, weight: float = 1.0) -> dict[str, float]:
         """By function, what its finite differences may have put into ∇L, per relative change of a variable."""
         return {}
 
     def reported(self, f: float) -> float:
         """The user's own objective."""
-        return float(np.sqrt(2 * max(f, 0))) if self.squared else self.sense * f
+        return float(np.sqrt(2 * max(f, 0))) if self.structure.squared else self.structure.sense * f
 
-    def original(self, iterate: "Iterate") -> "Iterate":
-        """The iterate of the user's own model, where this is a form of it with other variables."""
-        return iterate
-
-    def remark(self, x: Array) -> str:
-        """A sentence about an answer in the model's own terms, for the result's message."""
-        return ""
-
-    def variables(self, x: Array) -> dict[str, Array]:
-        """x in the model's own names and shapes."""
-        return {"x": x}
-
-    def equality_name(self, index: int) -> str:
-        return self.equality_names[index] if self.equality_names else f"equality {index}"
-
-    def block_name(self, index: int) -> str:
-        if self.block_names:
-            return self.block_names[index]
-        scalars = self.cone.scalars
-        return f"inequality {index}" if index < scalars else f"matrix {index - scalars}"
+    def constraint_name(self, index: int) -> str:
+        structure, block, scalars = self.structure, index - self.equalities, self.cone.scalars
+        if block < 0:
+            return structure.equality_names[index] if structure.equality_names else f"equality {index}"
+        if structure.block_names:
+            return structure.block_names[block]
+        return f"inequality {block}" if block < scalars else f"matrix {block - scalars}"

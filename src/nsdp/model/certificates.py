@@ -46,7 +46,7 @@ def conflicting(point: Point, y: Array, z: Array) -> tuple[str, ...]:
     weights = np.concatenate([np.abs(y), block_norms(point.cone, z)])
     shares = weights * (coefficient_norms(point) @ np.ones(len(point.x)))
     chosen = [index for index in np.argsort(-shares)[:_NAMED].tolist() if shares[index] >= _DUST[-1] * largest(shares)]
-    return tuple(point.model.equality_name(i) if i < len(y) else point.model.block_name(i - len(y)) for i in chosen)
+    return tuple(map(point.model.constraint_name, chosen))
 
 
 def _refutes(point: Point, y: Array, z: Array, terms: Array, eps: float) -> bool:

@@ -33,6 +33,6 @@ class Conic(NamedTuple):
 
 def conic_form(model: Model) -> Conic | None:
     """A convex model in the terms of a conic solver, if it can be put so."""
-    if model.as_conic:
-        return model.as_conic()
+    if model.structure.as_conic:
+        return model.structure.as_conic()
     return Conic(model) if isinstance(model, QuadraticModel) and model.convex else None

@@ -28,8 +28,7 @@ class Margins:
 
     def __init__(self, model: "Model") -> None:
         self._model, cone, m = model, model.cone, model.equalities
-        default = np.concatenate([np.zeros(m, int), np.ones(cone.scalars, int), 2 + np.arange(len(cone.orders))])
-        self._groups = default if model.constraint_groups is None else model.constraint_groups
+        self._groups = model.groups
         g, c = model.constant_terms()
         constants, shortfalls = self._by_constraint(g, c), self._by_constraint(g, np.minimum(c * cone.identity, 0))
         is_scalar = np.append(np.ones(m, bool), cone.block_orders == 1)

@@ -137,9 +137,9 @@ class OptimalityTest:
             return error
         # Far out, rounding decides what is feasible.
         is_far_out = ROUNDING * largest(point.A_entries.data) * largest(point.x) > eps
-        if is_far_out or (point.model.relaxed and error <= eps):
+        if is_far_out or (point.model.structure.relaxed and error <= eps):
             error = max(error, max(self.written_errors(point)) / WRITTEN_ALLOWANCE)
-        if point.model.approximated and iterate.multiplier_norm > _INACCURATE * self.objective_scale(point):
+        if point.model.structure.approximated and iterate.multiplier_norm > _INACCURATE * self.objective_scale(point):
             error = max(error, sum(self.uncertainties(iterate).values()))
         return error
 
@@ -182,12 +182,12 @@ def _reach(iterate: Iterate, scale: float) -> Array:
     """How far each variable may plausibly move: its size, or more if it has little effect on anything."""
     point = iterate.point
     effect = np.abs(point.gradient) / scale
-    effect[point.model.overlaps] = 1
+    effect[point.model.structure.overlaps] = 1
     for jacobian in (point.G, point.A_entries):
         effect = np.maximum(effect, _relative_columns(jacobian))
     if isinstance(point.A, Operator):
         effect = np.maximum(effect, np.sqrt(_least_curvatures(iterate.hessian, effect < 1) / scale))
-    elif not point.model.dear_hessian:
+    elif not point.model.structure.hessian_is_expensive:
         effect = np.maximum(effect, np.sqrt(np.abs(iterate.hessian.diagonal()) / scale))
     return np.maximum(np.abs(point.x), 1 / np.clip(effect, _LEAST_EFFECT, 1))
 

@@ -26,6 +26,8 @@ class Point:
 
     def __init__(self, model: Model, x: Array, values: tuple[float, Array, Array] | None = None) -> None:
         self.model, self.cone, self.x = model, model.cone, x
+        if not values:
+            model.count("functions")
         self.f, self.g, self.c = values or model.values(x)
         self.finite = bool(np.isfinite(self.f + self.g.sum() + self.c.sum()))
 
@@ -48,7 +50,8 @@ class Point:
     @cached_property
     def written(self) -> "Point":
         """The same x with the values of the user's own expressions, where the model is a reformulation of those."""
-        return self if self.model.as_written is None else Point(self.model, self.x, self.model.as_written(self.x))
+        as_written = self.model.structure.as_written
+        return self if as_written is None else Point(self.model, self.x, as_written(self.x))
 
     def require_finite(self) -> None:
         if not self.finite:
@@ -57,14 +60,13 @@ class Point:
     @property
     def undefined(self) -> str:
         """The name of a function that is not finite here."""
-        if not np.isfinite(self.g).all():
-            return self.model.equality_name(int(np.argmin(np.isfinite(self.g))))
-        if not np.isfinite(self.c).all():
-            return self.model.block_name(int(self.cone.block_of[np.argmin(np.isfinite(self.c))]))
-        return "the objective"
+        if (is_finite := np.isfinite(np.append(self.g, self.c))).all():
+            return "the objective"
+        return self.model.constraint_name(int(self.model.constraint_of[np.argmin(is_finite)]))
 
     @cached_property
     def _derivatives(self) -> tuple[Array, Sparse, Derivative]:
+        self.model.count("gradients")
         gradient, G, A = self.model.derivatives(self.x)
         if not np.isfinite(gradient.sum()):
             raise EvaluationError("a first derivative is NaN or infinite")
@@ -92,13 +94,15 @@ class Point:
         return gradient - left_times(y, self.G) if len(y) else gradient
 
     def hessian(self, y: Array, z: Array, weight: float = 1.0) -> Derivative:
+        self.model.count("hessians")
         return _checked(self.model.hessian(self.x, y, z, weight), "second")
 
     @cached_property
     def objective_hessian(self) -> Sparse:
         """With zero for an entry that is NaN, as it only serves to measure the objective's size."""
-        if self.model.dear_hessian:
+        if self.model.structure.hessian_is_expensive:
             return Sparse((len(self.x), len(self.x)))
+        self.model.count("hessians")
         hessian = self.model.hessian(self.x, np.zeros(len(self.g)), np.zeros(len(self.c)))
         return with_data(canonical(hessian), np.nan_to_num(hessian.data))
 
@@ -141,6 +145,11 @@ class Iterate:
 
     def __post_init__(self, passing: bool) -> None:
         self.skips_residual |= passing
+
+    def of(self, model: Model | None = None) -> "Iterate":
+        """The same iterate of a model that this one's is a reformulation of; by default, of the user's."""
+        outer: Any = self.point.model
+        return self if outer is model or outer.inner is None else outer.inner_iterate(self).of(model)
 
     def noting(self, **notes: Any) -> "Iterate":
         self.notes = self.notes | notes

@@ -1,18 +1,17 @@
 """Models with a quadratic objective and affine constraints."""
 
-from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from nsdp.cones import Cone
 from nsdp.core.arrays import Array, Sparse
 from nsdp.model.base import Model
+from nsdp.model.structure import Structure
 
 
 class QuadraticModel(Model):
     """f = constant + q'x + ½ x'Hx,  g = g0 + G x,  c = c0 + A x. Parts that are left out are zero or absent."""
-
-    affine = True
 
     def __init__(
         self,
@@ -26,15 +25,15 @@ class QuadraticModel(Model):
         g0: Array | None = None,
         constant: float = 0.0,
         convex: bool = True,
-        variables: Callable[[Array], dict[str, Array]] | None = None,
+        **structure: Any,
     ) -> None:
         size = len(q)
-        self.q, self.A, self.c0, self.constant, self.convex = q, Sparse(A), c0, constant, convex
+        self.q, self.A, self.c0, self.constant = q, Sparse(A), c0, constant
         self.H = Sparse((size, size)) if H is None else Sparse(H)
         self.G = Sparse((0, size)) if G is None else Sparse(G)
         self.g0 = np.zeros(0) if g0 is None else g0
-        self._variables = variables
-        super().__init__(np.zeros(size), len(self.g0), cone)
+        structure |= {"convex": convex, "affine": True, "quadratic": True}
+        super().__init__(np.zeros(size), len(self.g0), cone, Structure(**structure))
 
     def values(self, x: Array) -> tuple[float, Array, Array]:
         objective = self.constant + x @ (self.q + self.H @ x / 2)
@@ -48,6 +47,3 @@ class QuadraticModel(Model):
 
     def constant_terms(self) -> tuple[Array, Array]:
         return self.g0, self.c0
-
-    def variables(self, x: Array) -> dict[str, Array]:
-        return self._variables(x) if self._variables else super().variables(x)

@@ -15,84 +15,52 @@ import scipy.sparse as sp
 
 from nsdp.cones import Cone, triangle
 from nsdp.cones.svec import smat_matrix
-from nsdp.core.arrays import Array, Sparse, identity, largest, left_times
+from nsdp.core.arrays import Array, Sparse, identity, largest
 from nsdp.core.operators import Operator
-from nsdp.core.patterns import Assembly, ByPattern, Terms
 from nsdp.model.base import Model
-from nsdp.model.point import Iterate, Point
-from nsdp.model.probe import Probe, probe
+from nsdp.model.point import Point
+from nsdp.model.reformulation import Reformulation
 
 _ASYMMETRY = 1e-10  # of the largest entry is rounding
 
 
-class Restated(Model):
-    """The new blocks follow the model's own, and are `from_g` · g + `from_c` · c."""
+class Restated(Reformulation):
+    """The new blocks follow the model's own. The equalities that they are made from are left out."""
 
-    def __init__(self, inner: Model, added: list[Sparse]) -> None:
-        """Each of `added` maps the stacked (g, c) to one new block."""
-        stacked, m = sp.vstack(added, format="csr"), inner.equalities
-        self.inner, self._from_g, self._from_c = inner, stacked[:, :m], stacked[:, m:]
-        self._kept = identity(m)[np.bincount(self._from_g.indices, minlength=m) == 0]
-        orders = [*inner.cone.orders, *(int(np.sqrt(2 * each.shape[0])) for each in added)]
-        super().__init__(inner.start, self._kept.shape[0], Cone(inner.cone.scalars, orders))
-        self.confining_blocks = np.pad(~inner.shiftable_blocks, (0, len(added)))
-        self._G, self._A = ByPattern(self._equality_terms), ByPattern(self._cone_terms)
+    def __init__(self, inner: Model, blocks: list[Sparse]) -> None:
+        """Each of `blocks` maps the stacked (g, c) to one new block."""
+        m, new = inner.equalities, sp.vstack(blocks, format="csr")
+        is_kept = np.ones(new.shape[1], bool)
+        is_kept[new.indices[new.indices < m]] = False
+        orders = [*inner.cone.orders, *(int(np.sqrt(2 * each.shape[0])) for each in blocks)]
+        rows = sp.vstack([identity(len(is_kept))[is_kept], new], format="csr")
+        super().__init__(inner, Cone(inner.cone.scalars, orders), rows)
 
     @classmethod
     def of(cls, start: Point) -> "Restated | None":
-        if (
-            start.model.affine
-            or isinstance(start.A, Operator)
-            or not (start.model.square_equalities or start.cone.orders)
-        ):
+        if start.model.affine or isinstance(start.A, Operator):
             return None
-        found = probe(start)
-        added = [*_inequalities(start, found), *_corners(start, found)]
-        return cls(start.model, added) if added else None
-
-    def _inner_multipliers(self, y: Array, z: Array) -> tuple[Array, Array]:
-        own, added = np.split(z, [self.inner.cone.size])
-        return left_times(y, self._kept) + left_times(added, self._from_g), own + left_times(added, self._from_c)
-
-    def inner_iterate(self, iterate: Iterate) -> Iterate:
-        point = Point(self.inner, iterate.point.x)
-        return Iterate(point, *self._inner_multipliers(iterate.y, iterate.z), iterate.notes)
-
-    def values(self, x: Array) -> tuple[float, Array, Array]:
-        f, g, c = self.inner.values(x)
-        return f, self._kept @ g, np.concatenate([c, self._from_g @ g + self._from_c @ c])
-
-    def derivatives(self, x: Array) -> tuple[Array, Sparse, Sparse]:
-        gradient, G, A = self.inner.derivatives(x)
-        return gradient, self._G(G)(G.data), self._A(A, G)(A.data, G.data)
-
-    def _equality_terms(self, G: Sparse) -> Assembly:
-        return Assembly([Terms.of(G).after(self._kept)], (self.equalities, self.size), G.nnz)
-
-    def _cone_terms(self, A: Sparse, G: Sparse) -> Assembly:
-        added = Terms.of(G, A.nnz).after(self._from_g), Terms.of(A).after(self._from_c)
-        parts = [Terms.of(A), *(each.lowered(A.shape[0]) for each in added)]
-        return Assembly(parts, (self.cone.size, self.size), A.nnz + G.nnz)
-
-    def hessian(self, x: Array, y: Array, z: Array, weight: float = 1.0) -> Sparse:
-        return self.inner.hessian(x, *self._inner_multipliers(y, z), weight)
+        blocks = [*_inequalities(start.model), *(_corners(start) if start.cone.orders else ())]
+        return cls(start.model, blocks) if blocks else None
 
 
-def _inequalities(start: Point, found: Probe) -> Iterator[Sparse]:
+def _inequalities(model: Model) -> Iterator[Sparse]:
     """Each curved symmetric equality keeps the side that x = 0 misses most, since the other is seldom binding."""
-    model = start.model
-    for first, order in model.square_equalities:
+    for first, order in model.structure.square_equalities:
         rows = slice(first, first + order**2)
-        matrix = found.beside.g[rows].reshape(order, order)
-        if found.curved_equalities[rows].any() and largest(matrix - matrix.T) <= _ASYMMETRY * largest(matrix):
+        if not model.curvature.curved_equalities[rows].any():
+            continue
+        matrix = model.values(model.curvature.beside)[1][rows].reshape(order, order)
+        if largest(matrix - matrix.T) <= _ASYMMETRY * largest(matrix):
             constant = np.nan_to_num(model.values(np.zeros(model.size))[1][rows]).reshape(order, order)
             sign = -1.0 if constant.trace() >= 0 else 1.0
             yield sign * Sparse(smat_matrix(order).T) @ identity(model.equalities + model.cone.size)[rows]
 
 
-def _corners(start: Point, found: Probe) -> Iterator[Sparse]:
+def _corners(start: Point) -> Iterator[Sparse]:
     """The matrix variables on the diagonals of curved blocks, but for those that have a block of their own."""
-    cone, pattern = start.cone, found.pattern
+    cone, found = start.cone, start.model.curvature
+    pattern = found.pattern
     is_single = (np.diff(pattern.indptr) == 1) & ~found.curved_entries
     variable = np.where(is_single, np.append(pattern.indices, -1)[pattern.indptr[:-1]], -1)
     has_own_block = (cone.block_sums(~is_single) == 0) & (cone.block_orders > 1)

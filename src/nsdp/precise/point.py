@@ -12,6 +12,7 @@ from nsdp.core.arrays import Array
 from nsdp.core.errors import EvaluationError
 from nsdp.model.base import Model
 from nsdp.model.point import Iterate, Point
+from nsdp.model.structure import Structure
 from nsdp.precise.arithmetic import Arithmetic, Number
 from nsdp.precise.dense import as_dense
 
@@ -48,9 +49,9 @@ class PreciseModel(Model):
     """`rounded` is the same model in float64."""
 
     def __init__(self, rounded: Model, evaluator: Evaluator, numbers: Arithmetic) -> None:
-        super().__init__(rounded.start, rounded.equalities, PreciseCone(rounded.cone, numbers))
+        structure = Structure(convex=rounded.convex, affine=rounded.affine)
+        super().__init__(rounded.start, rounded.equalities, PreciseCone(rounded.cone, numbers), structure)
         self.rounded, self.numbers, self._evaluator = rounded, numbers, evaluator
-        self.convex, self.affine = rounded.convex, rounded.affine
         self.rounding_factor = numbers.resolution / np.finfo(float).eps
 
     def values(self, x: Array) -> tuple[Number, Array, Array]:
@@ -89,6 +90,7 @@ class PrecisePoint(Point):
 
     def __init__(self, model: PreciseModel, x: Array) -> None:
         self.model, self.cone, self.x = model, model.cone, x
+        model.count("functions")
         self.f, self.g, self.c = model.values(x)
         self.finite = bool(model.numbers.context.isfinite(self.f + self.g.sum() + self.c.sum()))
 
@@ -101,9 +103,11 @@ class PrecisePoint(Point):
 
     @cached_property
     def _derivatives(self) -> Any:
+        self.model.count("gradients")
         return self.model.derivatives(self.x)
 
     def hessian(self, y: Array, z: Array, weight: float = 1.0) -> Any:
+        self.model.count("hessians")
         return self.model.hessian(self.x, y, z, weight)
 
     @property

@@ -89,7 +89,7 @@ class NearestCorrelation(Family):
         hessian = diagonal(data["W"][table.rows, table.columns] ** 2) if "W" in data else identity(rows.shape[1])
         problem = matrix_problem(-(W**2) * A, rows, np.ones(len(A)), self.floor, hessian, norm(W * A) ** 2 / 2)
         if self.covariance:
-            problem.model.variables = lambda x: {"X": self._restored(smat(x), data)}  # type: ignore[method-assign]
+            problem.model = problem.model.changed(variables=lambda x: {"X": self._restored(smat(x), data)})
         return problem
 
     def optimum(self, data: Data) -> float | None:

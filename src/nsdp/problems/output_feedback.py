@@ -88,8 +88,7 @@ class OutputFeedback(Family):
             gain = improved_gain(plant, cost, gains, gain, self.regularisation)
         problem = design_problem(plant, cost, gains, gain, self.regularisation)
         # A controller whose states do nothing is a stationary point, so one start is too few.
-        problem.model.start_is_ours = bool(self.order) and self.start != "plain"
-        return problem
+        return Problem.from_model(problem.model.changed(start_is_ours=bool(self.order) and self.start != "plain"))
 
     def optimum(self, data: Data) -> float | None:
         """Riccati's equation gives that of a static LQ design in which every state is measured."""

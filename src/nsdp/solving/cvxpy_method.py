@@ -61,7 +61,7 @@ def solve_cvxpy(problem: Any, warm_start: bool = True, **options: Any) -> float 
         _unpack(problem, translated, result, status)
         problem._solver_stats = SolverStats("NSDP", result.seconds, None, result.iterations, result)
         value = problem.value
-    if status not in (cp.OPTIMAL, cp.UNBOUNDED) and result.bound != translated.model.sense * np.inf:
+    if status not in (cp.OPTIMAL, cp.UNBOUNDED) and result.bound != translated.model.structure.sense * np.inf:
         warnings.warn(f"nsdp ended with {result.status}. {result.message}", stacklevel=3)
     return value
 
@@ -95,12 +95,11 @@ def _build(problem: Any, warm_start: bool) -> TranslatedProblem:
     if resumes and problem.parameters() and not problem.is_dcp():
         model = (translated := TranslatedProblem(problem, ignoring_values=True)).model
         if len(previous.x) == model.size:
-            model.cold_start = model.start
-            _resume(model, previous)
+            translated.model = _resumed(model.changed(cold_start=model.start), previous)
             return translated
     translated = _retranslated(problem, unchanged) if previous else TranslatedProblem(problem, movable=unchanged)
     if resumes and previous.status == Status.solved:
-        _resume(translated.model, previous)
+        translated.model = _resumed(translated.model, previous)
     return translated
 
 
@@ -126,11 +125,17 @@ def _unpack(problem: Any, translated: TranslatedProblem, result: Result, status:
             duals = translated.duals(y / deficit, z / deficit)
         for constraint in (each for each in problem.constraints if each.id in duals):
             constraint.save_dual_value(duals[constraint.id])
-        value = {cp.INFEASIBLE: model.sense * np.inf, cp.UNBOUNDED: -model.sense * np.inf}.get(status)
+        value = {cp.INFEASIBLE: model.structure.sense * np.inf, cp.UNBOUNDED: -model.structure.sense * np.inf}.get(
+            status
+        )
         problem._status, problem._value, problem._solution = status, value, Solution(status, value, {}, duals, {})
         return
     values = {variable.id: _stored(variable, value) for variable, value in translated.values(result.x).items()}
-    factor = 1 / max(result.objective, 1e-9 * result.history["objective"].iloc[0], 1e-300) if model.squared else 1.0
+    factor = (
+        1 / max(result.objective, 1e-9 * result.history["objective"].iloc[0], 1e-300)
+        if model.structure.squared
+        else 1.0
+    )
     duals = {} if status in _OPTIMAL and not result.multipliers_hold else translated.duals(factor * y, factor * z)
     try:
         with np.errstate(all="ignore"):
@@ -151,15 +156,16 @@ def _unchanged(problem: Any, previous: Result) -> list[Any]:
     ]
 
 
-def _resume(model: Model, previous: Result) -> None:
+def _resumed(model: Model, previous: Result) -> Model:
     """Take up the auxiliary variables too, and a solution's multipliers, unless new Parameters forbid that point."""
     z = model.cone.join(previous.z, previous.Z)
     fits = (len(previous.x), len(previous.y), len(z)) == (model.size, model.equalities, model.cone.size)
     with np.errstate(all="ignore"):
         if fits and Point(model, previous.x).finite:
-            model.start = previous.x
+            model = model.changed(previous.x)
             if previous.status == Status.solved:
                 model.start_multipliers = previous.y, z
+    return model
 
 
 def _stored(variable: Any, value: Any) -> Any:

@@ -121,12 +121,9 @@ def _start(model: Model, method: Algorithm, x0: Any, y0: Any, z0: Any, Z0: Seque
             for index, matrix in enumerate(matrices):
                 require_symmetric(matrix, f"Z0[{index}]")
         z = Spectrum(cone, cone.join(scalars, matrices)).projection
-    return Iterate(Point(model.confined(x) if method.stays_inside else model, x), y, z)
-
-
-def _counted(start: Iterate) -> Iterate:
-    point = start.point
-    return Iterate(Point(point.model.counting(), point.x, (point.f, point.g, point.c)), start.y, start.z)
+    if not np.array_equal(x, model.start):
+        model = model.changed(x, start_is_ours=False)
+    return Iterate(Point((model.confined(x) if method.stays_inside else model).counting(), x), y, z)
 
 
 class _Run:
@@ -144,7 +141,7 @@ class _Run:
     def iterate(self) -> Ending:
         try:
             self.start.point.require_finite()
-            self.last = self.start = _counted(self.method.reformulated(self.start))
+            self.last = self.start = self.method.reformulated(self.start)
             self.start.lagrangian_gradient  # noqa: B018  (counted, unlike the Hessian that only our test needs)
             with counted_in(None):
                 self.incumbent = Incumbent(self.start, OptimalityTest(self.start.point), self.method.eps)
@@ -181,7 +178,7 @@ class _Run:
         iteration = len(self.rows) - 1
         self.log.print(iteration, row)
         if self.callback:
-            own = iterate.point.model.original(iterate)
+            own = iterate.of()
             scalars, matrices = own.point.cone.split(own.z)
             answer = self.callback(Progress(iteration, own.point.x.copy(), own.y.copy(), scalars, matrices, row))
             if isinstance(answer, bool | np.bool_) and answer:
@@ -220,7 +217,7 @@ class _Run:
         cut_short &= not self.method.is_global  # its latest iterate is its best
         final = self._best_so_far(self.incumbent) if self.incumbent and cut_short and not self.chosen else self.last
         test = self.incumbent.test if self.incumbent else None
-        if (original := final.point.model.original(final)) is not final:
+        if (original := final.of()) is not final:
             final, test = original, test and OptimalityTest(self.given.point)
         point, model = final.point, final.point.model
         if test is None or (not self.rows and ending.status == Status.time_limit):
@@ -232,7 +229,9 @@ class _Run:
             verdict = judge(self.method, final, test, ending)
             final = verdict.iterate
             violations = violated_constraints(point.written, self.method.eps)
-            if model.relaxed and point.written.finite:  # a bound that stands in for an atom hides the atom's value
+            if (
+                model.structure.relaxed and point.written.finite
+            ):  # a bound that stands in for an atom hides the atom's value
                 point = point.written
             measured, shift = (point.violation, final.residual, final.trace_residual), point.cone_violation
         scalars, matrices = model.cone.split(final.z)
@@ -243,7 +242,7 @@ class _Run:
             y=final.y,
             z=scalars,
             Z=matrices,
-            variables=model.variables(point.x),
+            variables=model.structure.variables(point.x),
             objective=model.reported(point.f),
             violation=measured[0],
             residual=measured[1],
@@ -251,7 +250,7 @@ class _Run:
             scaled_error=verdict.error,
             violations=violations,
             shift=Shift(point.g, shift),
-            approximated=model.approximated,
+            approximated=model.structure.approximated,
             iterations=len(self.rows) - 1,
             seconds=time.perf_counter() - self.began,
             history=pd.DataFrame(self.rows).rename_axis("iteration"),
@@ -263,7 +262,7 @@ class _Run:
         )
 
     def _bound(self, verdict: Verdict) -> float:
-        trivial = -self.given.point.model.sense * np.inf
+        trivial = -self.given.point.model.structure.sense * np.inf
         if verdict.is_refuted:
             return -trivial
         return float(self.rows[-1].get("bound", trivial)) if self.method.is_global else trivial

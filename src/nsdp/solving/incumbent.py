@@ -56,7 +56,7 @@ class Incumbent:
     """
 
     def __init__(self, start: Iterate, test: OptimalityTest, eps: float) -> None:
-        self.test, self.eps = test, eps
+        self.model, self.test, self.eps = start.point.model, test, eps
         self.best: Iterate | None = None  # of those that were offered
         self.error = self._distance = np.inf  # its scaled error, and how far it is from the further digits
         self.feasible: Iterate | None = None  # with the least objective

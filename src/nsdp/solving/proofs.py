@@ -18,7 +18,6 @@ from nsdp.model.conic import Conic
 from nsdp.model.forced_zeros import contradicted_equality
 from nsdp.model.optimality import infeasibility
 from nsdp.model.point import Iterate, Point
-from nsdp.model.quadratic import QuadraticModel
 from nsdp.solving.algorithm import Ending
 from nsdp.solving.result import Status
 from nsdp.subproblems.nesterov_todd import central_path
@@ -76,12 +75,12 @@ def prove_weakly_infeasible(model: Model, eps: float) -> Ending | None:
         "The equalities force diagonal entries to zero, and with them whole rows of a matrix, so that no point is "
         "feasible. One may come arbitrarily close, and its objective then means nothing."
     )
-    return Ending(Status.infeasible_stationary, reason, conflict=(model.equality_name(index),))
+    return Ending(Status.infeasible_stationary, reason, conflict=(model.constraint_name(index),))
 
 
 def _stays_straight(point: Point, ray: Array, eps: float) -> bool:
     """A function such as x⁴ has no curvature at one point, and still bends farther on."""
-    if isinstance(point.model, QuadraticModel):
+    if point.model.structure.quadratic:
         return True
     step = ray * (np.abs(ray) > eps * largest(ray)) * _FAR * max(1.0, largest(point.x)) / largest(ray)
     far = point.moved(step)

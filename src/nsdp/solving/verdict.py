@@ -119,8 +119,8 @@ def _doubt_from_noise(iterate: Iterate, test: OptimalityTest, ending: Ending, ep
     if not (uncertainty := sum(by_function.values())) > eps:
         return None
     name = max(by_function, key=by_function.__getitem__)
-    is_coarse = name in point.model.coarse
-    if ending.remaining < np.inf and not point.model.coarse:
+    is_coarse = name in point.model.structure.coarse
+    if ending.remaining < np.inf and not point.model.structure.coarse:
         return None  # a level objective is judged by its values, and only diverging multipliers magnify the rounding
     reason = f"Rounding in {name} leaves the scaled error uncertain by {uncertainty:.1e}. " + (
         "Compute it in float64 and without a large constant term, or give its derivative."
@@ -221,12 +221,12 @@ def violated_constraints(point: Point, eps: float) -> dict[str, float]:
     if not np.isfinite(point.g.sum() + point.c.sum()):
         return {point.undefined: np.inf}
     model, shortfalls = point.model, -point.smallest_eigenvalues
-    amounts, m = np.concatenate([np.abs(point.g), shortfalls]), len(point.g)
+    amounts = np.concatenate([np.abs(point.g), shortfalls])
     is_missed = amounts > eps
     if (amounts[~is_missed] > 0).any() and point.usable:
         is_missed |= (amounts > 0) & (lost_margins(point, np.concatenate(constraint_sizes(point, 0.0))) > eps)
     missed = np.flatnonzero(is_missed).tolist()
-    found = [(model.equality_name(i) if i < m else model.block_name(i - m), amounts[i]) for i in missed]
+    found = [(model.constraint_name(i), amounts[i]) for i in missed]
     return {name: float(amount) for name, amount in sorted(found, key=lambda item: -item[1])}
 
 
@@ -234,7 +234,7 @@ def describe(verdict: Verdict, violations: dict[str, float], own: Ending) -> str
     """`own` is the method's ending, before it was judged."""
     starts = own.starts
     ending, model = verdict.ending, verdict.iterate.point.model
-    sentences = [ending.reason, model.remark(verdict.iterate.point.x), _ADVICE.get(ending.status, "")]
+    sentences = [ending.reason, model.structure.remark(verdict.iterate.point.x), _ADVICE.get(ending.status, "")]
     if ending.status in _OPTIMAL and not verdict.multipliers_hold:
         sentences.append("The multipliers do not meet the optimality conditions, and are not to be relied on.")
     elif ending.status == Status.solved_inaccurate:
@@ -246,8 +246,8 @@ def describe(verdict: Verdict, violations: dict[str, float], own: Ending) -> str
         sentences.append("That says little of what lies farther out: only bounded variables have their starts spread.")
     if ending.status == Status.infeasible_stationary:
         sentences += _on_infeasibility(verdict, violations)
-    if model.approximated:
-        sentences.append(f"Approximated by finite differences: {', '.join(model.approximated)}.")
+    if model.structure.approximated:
+        sentences.append(f"Approximated by finite differences: {', '.join(model.structure.approximated)}.")
     return " ".join(filter(None, sentences))
 
 

@@ -68,9 +68,9 @@ def test_values_match_cvxpy_and_derivatives_match_differences(name, field, seed)
     problem = nsdp.Problem.from_cvxpy(maximised((OF_MATRICES | OF_REAL_MATRICES)[name], field, seed))
     check = nsdp.check_derivatives(problem)
     assert check, str(check)
-    if not problem.model.relaxed:
+    if not problem.model.structure.relaxed:
         model = problem.model
-        assert model.values(model.start)[0] == pytest.approx(model.as_written(model.start)[0], rel=1e-9)
+        assert model.values(model.start)[0] == pytest.approx(model.structure.as_written(model.start)[0], rel=1e-9)
 
 
 @pytest.mark.parametrize("name", ["log_det", "tr_inv", "entropy", "relative entropy"])

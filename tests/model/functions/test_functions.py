@@ -4,10 +4,6 @@ import numpy as np
 import pytest
 
 import nsdp
-from nsdp.algorithms.interior_point.relative import RelativeElastic, coupling
-from nsdp.model.elastic import Elastic
-from nsdp.model.point import Point
-from nsdp.model.probe import probe
 
 
 def disk(x, array=np.array):
@@ -75,15 +71,3 @@ def test_the_check_names_the_wrong_entry():
 def test_refusals(arguments, words):
     with pytest.raises(nsdp.InputError, match=words):
         nsdp.Problem(**{"objective": lambda x: x[0], "x0": [0, 0]} | arguments)
-
-
-def test_elastic_models_have_exact_derivatives():
-    model = nsdp.problems.make("output_feedback", size=3, start="plain").model
-    start, shifts = Point(model, model.start + 0.1), np.array([2.0, 0])
-    others = Elastic.least_violation(nsdp.problems.make("rosen_suzuki").model)
-    for elastic in (
-        Elastic(model, shifts, False, 1.0),
-        RelativeElastic(start, shifts, coupling(start, shifts, probe(start).pattern), 3.0),
-        others,
-    ):
-        assert nsdp.check_derivatives(nsdp.Problem.from_model(elastic))

@@ -56,8 +56,12 @@ class Auto(Algorithm):
         if (count := self._count(first)) == 1:
             steps = _alone(first)
         else:
-            former = [first] if model.start_is_ours and model.cold_start is not None else []
-            centre = Point(model, model.cold_start) if former and model.cold_start is not None else start.point
+            former = [first] if model.structure.start_is_ours and model.structure.cold_start is not None else []
+            centre = (
+                Point(model, model.structure.cold_start)
+                if former and model.structure.cold_start is not None
+                else start.point
+            )
             region = Region(centre)
 
             def cold() -> Iterator[Search]:
@@ -87,8 +91,7 @@ class Auto(Algorithm):
             return 1
         if self.starts:
             return self.starts
-        ours = model.start_is_ours and np.array_equal(first.start.point.x, model.start)
-        ours &= model.cold_start is not None or not first.warm
+        ours = model.structure.start_is_ours and (model.structure.cold_start is not None or not first.warm)
         return _MOST_STARTS if ours and not first.huge else 1
 
 

@@ -17,7 +17,6 @@ from nsdp.model.affine_part import affine_part
 from nsdp.model.elastic import Elastic
 from nsdp.model.optimality import OptimalityTest
 from nsdp.model.point import Iterate, Point
-from nsdp.model.probe import probe
 from nsdp.solving.incumbent import Incumbent
 
 _MOST_STEPS = 50  # to get inside the affine constraints; they have no interior if that is not enough
@@ -25,8 +24,8 @@ _ROOM = 1e3  # times their size is how far the curved blocks are shifted, so tha
 
 
 def equilibrium(search: Search) -> Generator[Iterate, None, Point | None]:
-    point, found = search.start.point, probe(search.start.point)
-    inside = Point(affine_part(point, found), point.x)
+    point = search.start.point
+    inside = Point(affine_part(point), point.x)
     if inside.log_determinant == -np.inf:
         incumbent = Incumbent(Iterate(inside, 0 * inside.g, 0 * inside.c), OptimalityTest(inside), search.eps)
         for step in itertools.islice(InteriorPoint(mu0=1.0, rho0=1.0).follow(inside, incumbent), _MOST_STEPS):
@@ -38,7 +37,8 @@ def equilibrium(search: Search) -> Generator[Iterate, None, Point | None]:
                 break
         if inside.log_determinant == -np.inf:
             return None
-    is_curved = point.cone.block_sums(found.curved_entries) > 0
-    elastic = Elastic(point.model, is_curved * _ROOM * block_sizes(point), equalities=False, weight=0.0)
-    settled = States().from_start(elastic.lift(point, 1.0))
+    is_curved = point.cone.block_sums(search.model.curvature.curved_entries) > 0
+    shifts = is_curved * _ROOM * block_sizes(point)
+    elastic = Elastic(point.model, shifts[point.cone.block_of], equalities=False, weight=0.0)
+    settled = States().from_start(elastic.lift_point(point))
     return settled and elastic.inner_point(settled.x)

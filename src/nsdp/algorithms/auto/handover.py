@@ -1,7 +1,6 @@
 """A large convex model, handed to SCS or Clarabel where one of them is likely to be the fastest."""
 
 import contextlib
-import copy
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,6 +11,7 @@ from nsdp.model.certificates import conflicting, refutation
 from nsdp.model.conic import Conic
 from nsdp.model.optimality import infeasibility
 from nsdp.model.point import Iterate, Point
+from nsdp.model.quadratic import QuadraticModel
 from nsdp.solving.algorithm import Ending
 from nsdp.solving.incumbent import Finding
 from nsdp.solving.proofs import UNBOUNDED, leads_down_for_ever
@@ -75,6 +75,7 @@ def _check_ray(search: Search, ray: Step, feasible: Step) -> None:
 
 
 def _without_objective(conic: Conic) -> Conic:
-    level = copy.copy(conic.quadratic)
-    level.q, level.H = 0 * level.q, 0 * level.H
-    return Conic(level, conic.norms)
+    model = conic.quadratic
+    return Conic(
+        QuadraticModel(q=0 * model.q, cone=model.cone, A=model.A, c0=model.c0, G=model.G, g0=model.g0), conic.norms
+    )

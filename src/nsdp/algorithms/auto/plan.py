@@ -18,7 +18,6 @@ from nsdp.algorithms.interior_point import InteriorPoint
 from nsdp.core.arrays import Array
 from nsdp.model.base import Model
 from nsdp.model.point import Iterate, Point
-from nsdp.model.quadratic import QuadraticModel
 from nsdp.solving.algorithm import Algorithm, Ending
 from nsdp.solving.incumbent import POLISH, Finding
 from nsdp.solving.proofs import UNBOUNDED, prove_infeasible, prove_unbounded
@@ -56,7 +55,7 @@ def _strategies(search: Search) -> Iterator[Callable[[Search], Iterable[Iterate]
         yield outside_solvers
     if search.warm:
         yield local_steps
-    quadratic = isinstance(model, QuadraticModel) and model.convex
+    quadratic = model.structure.quadratic and search.conic
     if quadratic and search.subproblem != "clarabel":
         yield quadratic_methods
     if search.huge:
@@ -64,7 +63,7 @@ def _strategies(search: Search) -> Iterator[Callable[[Search], Iterable[Iterate]
         return
     if quadratic:
         yield certificate
-    restate_first = model.start_is_ours and search.number % 2 == 0
+    restate_first = model.structure.start_is_ours and search.number % 2 == 0
     if restate_first:
         yield restated_model
     if has_many_states := model.equalities >= _MANY_STATES and search.states >= _MANY_STATES:

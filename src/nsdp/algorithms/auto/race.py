@@ -76,9 +76,12 @@ class Race:
 
     def _were_alike(self, answer: Iterate) -> bool:
         """Whether some variable in which the model is curved had all its starts near one value."""
-        if not any(entrant.search.is_spread for entrant in self._entrants) or answer.point.model.dear_hessian:
+        if (
+            not any(entrant.search.is_spread for entrant in self._entrants)
+            or answer.point.model.structure.hessian_is_expensive
+        ):
             return True
-        return bool(np.any(abs(answer.point.model.hessian(answer.point.x, answer.y, answer.z)) @ ~self._bounded))
+        return bool(np.any(abs(answer.hessian) @ ~self._bounded))
 
     @property
     def _leader(self) -> _Entrant:

@@ -12,7 +12,6 @@ from nsdp.model.affine_part import affine_part
 from nsdp.model.box import Box, implied_box
 from nsdp.model.conic import Conic
 from nsdp.model.point import Point
-from nsdp.model.probe import probe
 from nsdp.model.quadratic import QuadraticModel
 from nsdp.subproblems.outside.adapter import Kind, OutsideSolver
 
@@ -29,7 +28,7 @@ class Region:
         self._start, self._box = start, Box.whole(len(start.x))
         if start.model.unknowns > _MOST_UNKNOWNS:
             return
-        self._affine = affine = affine_part(start, probe(start))
+        self._affine = affine = affine_part(start)
         self._box = implied_box(affine.G, affine.g0, affine.cone, affine.A, affine.c0)
         # Interval arithmetic does not see that a slanted polytope is bounded. That takes more faces than variables.
         scalars = abs(affine.A[: affine.cone.scalars])

@@ -29,7 +29,11 @@ def first_and_spare(start: Point) -> tuple[Point, Point]:
         return max(1.0, largest(point.x), largest(point.gradient), largest(point.A_entries.data), point.violation)
 
     model = start.model
-    if not model.convex or model.cold_start is None or not (cold := Point(model, model.cold_start)).usable:
+    if (
+        not model.convex
+        or model.structure.cold_start is None
+        or not (cold := Point(model, model.structure.cold_start)).usable
+    ):
         return start, start
     return (cold, start) if extent(start) > _WILD_START * extent(cold) else (start, cold)
 

@@ -19,7 +19,7 @@ def restore(start: Point, incumbent: Incumbent, max_iter: int) -> Generator[Iter
     """Return a feasible point, or else tell the incumbent of the minimum of the violation, if one was reached."""
     eps, elastic = incumbent.eps, Elastic.least_violation(start.model)
     accuracy = _ACCURACY * min(eps, Algorithm.eps)
-    lifted = Iterate(elastic.lift(start, max(start.violation, 10 * accuracy)), *elastic.start_multipliers)
+    lifted = Iterate(elastic.lift_point(start, max(start.violation, 10 * accuracy)), *elastic.start_multipliers)
     own = Incumbent(lifted, OptimalityTest(lifted.point), accuracy)
     # A loose ε centres well where the least violation is not attained. The objective is linear, so μ can fall fast.
     method = InteriorPoint(mu0=min(1.0, lifted.point.f / elastic.cone.degree), eps=LOOSEST_INACCURATE, mu_reduction=0.1)

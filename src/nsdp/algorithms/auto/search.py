@@ -12,7 +12,6 @@ from nsdp.linalg.cost import LARGEST_FACTORED, widest_block
 from nsdp.linalg.krylov.structure import MatrixVariable, matrix_variables
 from nsdp.model.conic import Conic, conic_form
 from nsdp.model.point import Iterate
-from nsdp.model.probe import probe
 from nsdp.model.restated import Restated
 from nsdp.solving.incumbent import Answer, Incumbent
 from nsdp.subproblems.convex import Shape
@@ -69,7 +68,7 @@ class Search:
         """The number of curved equalities, unless a Krylov method solves the Newton system."""
         if not self.model.equalities or self.matrix_variables:
             return 0
-        return int(probe(self.start.point).curved_equalities.sum())
+        return int(self.model.curvature.curved_equalities.sum())
 
     @cached_property
     def restated(self) -> Restated | None:

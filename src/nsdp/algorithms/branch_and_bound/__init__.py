@@ -41,7 +41,7 @@ class BranchAndBound(Algorithm):
         return {"subproblem": "Clarabel solves its relaxations"}
 
     def iterates(self, start: Iterate) -> Iterates:
-        if not (statement := (own := start.point.model).as_stated):
+        if not (statement := (own := start.point.model.structure).as_stated):
             raise InputError("branch_and_bound reads a model's expressions, so it needs one that is written in CVXPY")
         with quietly():
             model = PolynomialModel(ConicTranslation(statement(), own.convex))

@@ -74,4 +74,4 @@ class Incumbents:
 
 
 def _value(point: Point) -> float:
-    return point.model.sense * point.model.reported(point.written.f)
+    return point.model.structure.sense * point.model.reported(point.written.f)

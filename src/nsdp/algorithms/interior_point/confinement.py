@@ -30,7 +30,7 @@ class Confinement:
         self._curved = curved & tight
         self.sizes, self._growth = sizes, np.where(self._curved, 1.0, FREE_GROWTH)
         self.pulls = np.full(len(point.x), tight * PULL * min(1, PULLED_PER_ROW * cone.degree / len(point.x)))
-        self.pulls[point.model.overlaps] = 0  # a pull would make the cliques' multipliers disagree
+        self.pulls[point.model.structure.overlaps] = 0  # a pull would make the cliques' multipliers disagree
         self.follow(point)
 
     def follow(self, point: Point) -> None:

@@ -51,7 +51,7 @@ def growing_parts(first: Iterate, earlier: Iterate, latest: Iterate) -> tuple[st
         return bool(np.any((latest > TOTAL_GROWTH * first) & (latest > GROWTH * earlier)))
 
     iterates, model = (first, earlier, latest), latest.point.model
-    variables = [model.variables(own.point.x) for own in iterates]
+    variables = [model.structure.variables(own.point.x) for own in iterates]
     names = [name for name in variables[0] if grows(*(np.maximum(abs(own[name]), 1) for own in variables))]
     if names or grows(*(np.maximum(np.abs(own.point.x), 1) for own in iterates)):
         return tuple(names) or ("an auxiliary variable",)

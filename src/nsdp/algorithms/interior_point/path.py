@@ -28,8 +28,6 @@ from nsdp.core.arrays import ROUNDING, Array, Sparse, diagonal
 from nsdp.model.elastic import Elastic
 from nsdp.model.optimality import infeasibility
 from nsdp.model.point import Iterate, Point
-from nsdp.model.probe import probe
-from nsdp.model.restated import Restated
 from nsdp.solving.incumbent import POLISH, Incumbent
 
 # Lowering μ. Gaps are relative to the objective's size.
@@ -123,7 +121,7 @@ class Path:
         tilt = self._tilt
         if self.elastic:
             self.elastic.weight = float(not self._blind)
-            start, sizes, tilt = self.elastic.lift(start, 1.0), np.append(SHIFT_SIZE, sizes), np.append(0, tilt)
+            start, sizes, tilt = self.elastic.lift_point(start), np.append(SHIFT_SIZE, sizes), np.append(0, tilt)
         self.barrier = self._barrier(start, mu, self._scale, self._confinement(start, sizes, tilt))
         self.current = self.barrier.current
 
@@ -134,18 +132,18 @@ class Path:
 
     def _confinement(self, point: Point, sizes: Array, tilt: Array) -> Confinement:
         """The search for a feasible point also finds the units of the affine rows, so it treats them as curved."""
-        tight = self._settings.tight and not point.model.convex
-        return Confinement(point, sizes, tilt, probe(point).curved_entries | self._blind, tight)
+        tight = self._settings.tight and not self._incumbent.model.convex
+        return Confinement(point, sizes, tilt, point.model.curvature.curved_entries | self._blind, tight)
 
     def _shifted(self, start: Point, shifted: Array) -> Elastic:
         settings, shortfalls = self._settings, -start.smallest_eigenvalues
         shifts = shifted * np.maximum(shortfalls, LEAST_SHIFT * self._sizes)
         penalty = settings.rho0 * settings.mu0 * self._scale
-        if settings.relative and not start.model.affine and (K := coupling(start, shifts, probe(start).pattern)).nnz:
+        if settings.relative and not start.model.affine and (K := coupling(start, shifts)).nnz:
             elastic: Elastic = RelativeElastic(start, shifts, K, penalty)
         else:
-            elastic = Elastic(start.model, shifts, False, 1.0, penalty)
-        elastic.reserve = settings.keep * start.c * ~shifted[start.cone.block_of]
+            elastic = Elastic(start.model, shifts[start.cone.block_of], False, 1.0, penalty)
+        elastic.reserve(settings.keep * start.c * ~shifted[start.cone.block_of])
         return elastic
 
     @property
@@ -164,15 +162,15 @@ class Path:
         self._steps += 1
         if self.elastic and self._shift > LARGEST_SHIFT:
             self.barrier.current, report = before, Report.refused(report.regularisation)
-            self.elastic.penalty *= PENALTY_JUMP
+            self.elastic.prices *= PENALTY_JUMP
             self._reprice(1.0)
-        self.current = self._of_the_model(own := self.barrier.current)
+        self.current = (own := self.barrier.current).of(self._incumbent.model)
         self.size = 1.0 if self._blind else self._incumbent.test.objective_scale(self.current.point)
         if self.nears_its_end():
             z = self.barrier.confinement.own_multipliers(own.point, own.z, self.barrier.mu)
             own = Iterate(own.point, own.y, z)
             diverges = own.multiplier_norm > GROWTH * before.multiplier_norm and sp.issparse(own.point.A)
-            self.current = self._of_the_model(_refitted(own) if diverges else own)
+            self.current = (_refitted(own) if diverges else own).of(self._incumbent.model)
         return report
 
     def _fit_mu(self) -> None:
@@ -186,10 +184,6 @@ class Path:
         if MU_RECOVERY < excess < np.inf:
             self._change_mu(excess)
             self.barrier.current = Iterate(old.point, excess * old.y, excess * old.z)
-
-    def _of_the_model(self, iterate: Iterate) -> Iterate:
-        own = self.elastic.inner_iterate(iterate) if self.elastic else iterate
-        return own.point.model.inner_iterate(own) if isinstance(own.point.model, Restated) else own
 
     def centre(self, report: Report) -> Centre | None:
         near = report.decrement <= self._near_centre and report.length > 0
@@ -230,8 +224,8 @@ class Path:
 
     def release_reserve(self) -> None:
         """A solution may need the part of the feasible blocks that `keep` holds back."""
-        if self.elastic and self.elastic.reserve.any():
-            self.elastic.reserve = 0 * self.elastic.reserve
+        if self.elastic and self.elastic.offset.any():
+            self.elastic.offset[:] = 0
             self._reprice(1.0)
 
     def update(self, report: Report) -> str | None:
@@ -253,7 +247,7 @@ class Path:
         return "μ has reached the rounding level." if self._is_spent else None
 
     def _leans_on(self, elastic: Elastic) -> bool:
-        return self._shift * elastic.penalty > LEANING * self._gap
+        return self._shift * elastic.prices[0] > LEANING * self._gap
 
     def _is_creeping(self) -> bool:
         """The objective has much farther to fall than μ suggested, and each step gains only a few μ."""
@@ -281,7 +275,7 @@ class Path:
         stuck = len(shifts) > FIRST_RAISES and abs(shifts[-1] / shifts[-1 - STUCK_RAISES] - 1) < STUCK
         if stuck or len(shifts) > MOST_RAISES:
             return "The constraints stay violated however high the penalty."
-        elastic.penalty *= growth
+        elastic.prices *= growth
         self.barrier.rho *= growth
         self._change_mu(np.clip(PACED_GAP * self.size / self._gap, 1, growth))
         self._reprice(growth)

@@ -4,22 +4,27 @@ The violation is then a generalised eigenvalue. Unlike the plain one, it does no
 to zero, so a bilinear inequality has no local minimum of the violation there.
 """
 
+from functools import cached_property
+
 import numpy as np
+import scipy.sparse as sp
 
 from nsdp.cones import triangle
-from nsdp.core.arrays import Array, Sparse, entry_rows, left_times
+from nsdp.core.arrays import Array, Sparse, entry_rows, identity, left_times
 from nsdp.core.operators import Derivative, Operator
 from nsdp.core.patterns import Assembly, ByPattern, Terms
+from nsdp.model.curvature import Curvature
 from nsdp.model.elastic import Elastic
 from nsdp.model.point import Iterate, Point
+from nsdp.model.reformulation import placed
 
 
-def coupling(start: Point, shifts: Array, pattern: Sparse) -> Sparse:
+def coupling(start: Point, shifts: Array) -> Sparse:
     """The K for which K c holds, in each shifted block, copies of the block whose variables its diagonal contains.
 
     A copy covers the rows whose diagonal entries depend on those variables, and is scaled to dominate `shifts` · I.
     """
-    cone = start.cone
+    cone, pattern = start.cone, start.model.curvature.pattern
     shifted, free = (np.flatnonzero((cone.block_orders > 1) & chosen) for chosen in (shifts > 0, shifts == 0))
     rows, columns, factors = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0)]
     if len(shifted) and len(free):
@@ -43,45 +48,56 @@ class RelativeElastic(Elastic):
     """An Elastic whose shift is t (E + K c), with E left out on the rows that K covers."""
 
     def __init__(self, start: Point, shifts: Array, K: Sparse, penalty: float) -> None:
-        cone, covered = start.cone, np.diff(K.indptr) > 0
-        super().__init__(start.model, shifts * (cone.block_sums(covered) == 0), False, 1.0, penalty)
-        self.affine, self._K = False, K
-        self._E = cone.identity * shifts[cone.block_of] * ~covered
-        self._Kt, self._H = Sparse(K.T), ByPattern(self._hessian_terms)
+        cone, is_covered = start.cone, np.diff(K.indptr) > 0
+        E = shifts[cone.block_of] * ~is_covered
+        super().__init__(start.model, E, False, 1.0, penalty, convex=False, affine=False, quadratic=False)
+        self._K = Sparse(sp.block_diag([Sparse((1, 1)), K]))  # t's own bound comes first
+        self._shifted, self._bordered = ByPattern(self._jacobian_terms), ByPattern(self._hessian_terms)
+
+    def _passed_on(self, t: float, z: Array) -> Array:
+        """The multipliers of the rows before they are shifted."""
+        return z + t * left_times(z, self._K)
 
     def inner_iterate(self, iterate: Iterate) -> Iterate:
-        inner = super().inner_iterate(iterate)
-        return Iterate(inner.point, inner.y, inner.z + iterate.point.x[-1] * (self._Kt @ inner.z), inner.notes)
+        z = self._passed_on(iterate.point.x[-1], iterate.z)
+        return super().inner_iterate(Iterate(iterate.point, iterate.y, z, iterate.notes))
+
+    def lift_point(self, point: Point, margin: float = 1.0) -> Point:
+        self._latest = point
+        return Point(self, np.append(point.x, 1 + margin))
+
+    @cached_property
+    def curvature(self) -> Curvature:
+        plain, is_covered = super().curvature, np.diff(self._K.indptr) > 0
+        on_t = placed(np.where(is_covered, self.size - 1, -1), self.size)
+        pattern = Sparse(plain.pattern + self._K @ plain.pattern + on_t > 0, dtype=float)
+        return plain._replace(curved_entries=plain.curved_entries | is_covered, pattern=pattern)
 
     def values(self, x: Array) -> tuple[float, Array, Array]:
         f, g, c = super().values(x)
-        c[1:] += x[-1] * (self._K @ c[1:])
-        return f, g, c
+        return f, g, c + x[-1] * (self._K @ c)
 
-    def _cone_jacobian(self, point: Point, shift: float) -> Derivative:
-        A = Sparse(point.A.shape) if isinstance(point.A, Operator) else point.A
-        assembled = self._A(A)(A.data, [1.0], shift * A.data, point.c - self.reserve)
-        if A is point.A:
-            return assembled
-        return point.A.between(self._own_rows + shift * (self._own_rows @ self._K), self._own_variables, assembled)
+    def derivatives(self, x: Array) -> tuple[Array, Sparse, Derivative]:
+        gradient, G, A = super().derivatives(x)
+        entries = Sparse(A.shape) if isinstance(A, Operator) else A
+        assembled = self._shifted(entries)(entries.data, x[-1] * entries.data, super().values(x)[2])
+        if entries is A:
+            return gradient, G, assembled
+        return gradient, G, A.between(identity(self.cone.size) + x[-1] * self._K, identity(self.size), assembled)
 
-    def _cone_terms(self, A: Sparse) -> Assembly:
-        K, first = self._K, 2 * A.nnz + 1
-        copies = Terms.of(A, A.nnz + 1).after(K).lowered(1)
-        on_t = Terms(1 + entry_rows(K), np.full(K.nnz, self.size - 1), first + K.indices, K.data)
-        return Assembly([*self._plain_terms(A), copies, on_t], (self.cone.size, self.size), first + K.shape[1])
+    def _jacobian_terms(self, A: Sparse) -> Assembly:
+        """(I + t K) A, and K c in t's column, from the data of A and of t A, and c."""
+        K, first = self._K, 2 * A.nnz
+        on_t = Terms(entry_rows(K), np.full(K.nnz, self.size - 1), first + K.indices, K.data)
+        return Assembly([Terms.of(A), Terms.of(A, A.nnz).after(K), on_t], A.shape, first + K.shape[1])
 
     def hessian(self, x: Array, y: Array, z: Array, weight: float = 1.0) -> Derivative:
-        passed_on = self._Kt @ z[1:]
-        H = self.inner.hessian(x[:-1], y, z[1:] + x[-1] * passed_on, weight * self.weight)
+        H = super().hessian(x, y, self._passed_on(x[-1], z), weight)
         corner = Sparse(H.shape) if isinstance(H, Operator) else H
-        assembled = self._H(corner)(corner.data, -left_times(passed_on, self.inner_point(x).A))
-        return assembled if corner is H else H.between(self._own_variables.T, self._own_variables, assembled)
+        assembled = self._bordered(corner)(corner.data, -left_times(left_times(z, self._K)[1:], self.inner_point(x).A))
+        return assembled if corner is H else H.between(identity(self.size), identity(self.size), assembled)
 
     def _hessian_terms(self, H: Sparse) -> Assembly:
         n = self.inner.size
         border = Terms(np.arange(n), np.full(n, n), H.nnz + np.arange(n), np.ones(n))
-        return Assembly([Terms.of(H), border, border.transposed()], (self.size, self.size), H.nnz + n)
-
-    def lift(self, point: Point, margin: float) -> Point:
-        return Point(self, np.append(point.x, 1 + margin))
+        return Assembly([Terms.of(H), border, border.transposed()], H.shape, H.nnz + n)

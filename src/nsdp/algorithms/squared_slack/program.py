@@ -13,7 +13,6 @@ from nsdp.cones import Cone, Spectrum, triangle
 from nsdp.core.arrays import Array, Sparse, entry_rows, largest
 from nsdp.core.memory import require_memory
 from nsdp.model.point import Iterate, Point
-from nsdp.model.probe import probe
 
 Entries = tuple[Array, Array, Array]  # of a sparse matrix: rows, columns and values, which add up where they meet
 _LEAST_EIGENVALUE = 1e-2  # of the first L L', as IPOPT moves a scalar slack off its bound. L = 0 is a saddle
@@ -57,9 +56,9 @@ class SlackProgram:
         self.lower, self.upper = np.full(len(self.start), -np.inf), np.full(len(self.start), np.inf)
         if slack == "cholesky":
             self.lower[self._n :][cone.identity[cone.scalars :] == 1] = 0
-        probed = probe(point)
-        self.beside = np.append(probed.beside.x, self.start[self._n :])
-        self._equalities = _distinct_equalities(point, probed.beside)
+        probed = point.model.curvature
+        self.beside = np.append(probed.beside, self.start[self._n :])
+        self._equalities = _distinct_equalities(point, Point(point.model, probed.beside))
         is_simple = ~probed.curved_entries & (np.diff(probed.pattern.indptr) == 1)
         self._bounds, self._bounded, self._slopes = self._set_bounds(point, is_simple)
         self._entries = np.setdiff1d(np.arange(cone.size), self._bounds)

@@ -9,12 +9,11 @@ import scipy.sparse as sp
 
 from nsdp.cones import Cone
 from nsdp.cones.cliques import Clique, clique_trees
-from nsdp.core.arrays import Array, Sparse
-from nsdp.core.patterns import widened
+from nsdp.core.arrays import Sparse
 from nsdp.model.base import Model
 from nsdp.model.chordal.block import SplitBlock, entry_indices
 from nsdp.model.point import Iterate, Point
-from nsdp.model.probe import probe
+from nsdp.model.reformulation import Reformulation, placed
 
 LEAST_ORDER = 60  # a smaller block's decompositions take less time than the bookkeeping of its cliques
 _FULL = 0.2  # of a block's entries, or of its order in one clique; nothing is gained with more
@@ -22,7 +21,7 @@ _DENSE_WORK = 60  # a step's work on a block, in cubes of its order
 _SMALL_MATRICES = 3  # are so many times slower for each multiplication
 
 
-class Chordal(Model):
+class Chordal(Reformulation):
     """The variables are x and then those of the overlaps. The cliques' blocks follow the ones that stay whole."""
 
     @classmethod
@@ -31,8 +30,8 @@ class Chordal(Model):
         cone = start.cone
         if not len(large := np.flatnonzero(cone.block_orders >= LEAST_ORDER)):
             return None
-        found, blocks = probe(start), {}
-        is_used = (np.diff(found.pattern.indptr) > 0) | (start.c != 0) | (found.beside.c != 0)
+        found, blocks = start.model.curvature, {}
+        is_used = (np.diff(found.pattern.indptr) > 0) | (start.c != 0) | (Point(start.model, found.beside).c != 0)
         for block in large.tolist():
             rows, order = cone.rows(block), cone.block_orders[block]
             if len(entries := np.flatnonzero(is_used[rows])) > _FULL * (rows.stop - rows.start):
@@ -48,56 +47,36 @@ class Chordal(Model):
         return cls(start.model, blocks) if blocks else None
 
     def __init__(self, inner: Model, blocks: dict[int, SplitBlock]) -> None:
-        self.inner, self._blocks, cone = inner, blocks, inner.cone
+        self._blocks, cone, m = blocks, inner.cone, inner.equalities
         self._whole = np.flatnonzero(~np.isin(cone.block_of, list(blocks)))
         # A clique of one member stays a block of order 1, so that the scalars keep their numbers.
         orders = [order for block, order in enumerate(cone.orders, cone.scalars) if block not in blocks]
-        orders += [order for own in blocks.values() for order in own.cone.orders]
-        on_overlaps = sp.block_diag([own.on_overlaps for own in blocks.values()], format="csr")
-        start = np.append(inner.start, np.zeros(on_overlaps.shape[1]))
-        super().__init__(start, inner.equalities, Cone(cone.scalars, orders))
-        self.affine, self.sense, self.squared = inner.affine, inner.sense, inner.squared
-        self.approximated, self.dear_hessian = inner.approximated, inner.dear_hessian
-        self.overlaps = slice(inner.size, None)
-        picks = [_placed(own.pick, cone.starts[block], cone.size) for block, own in blocks.items()]
-        count = len(self._whole)
-        whole = Sparse((np.ones(count), self._whole, np.arange(count + 1)), (count, cone.size))
-        self._pick = sp.vstack([whole, *picks], format="csr")
-        added = sp.hstack([sp.vstack([own.on_x for own in blocks.values()]), on_overlaps])
-        self._added = sp.vstack([Sparse((count, self.size)), added], format="csr")
-        self._offset = np.concatenate([np.zeros(count), *(own.offset for own in blocks.values())])
+        orders += [order for split in blocks.values() for order in split.cone.orders]
+        kept = placed(np.append(np.arange(m), m + self._whole), m + cone.size)
+        picks = [_shifted(split.pick, m + cone.starts[block], m + cone.size) for block, split in blocks.items()]
+        on_overlaps = sp.block_diag([split.on_overlaps for split in blocks.values()], format="csr")
+        added = sp.hstack([sp.vstack([split.on_x for split in blocks.values()]), on_overlaps])
+        added = sp.vstack([Sparse((kept.shape[0], added.shape[1])), added], format="csr")
+        rows, overlaps = sp.vstack([kept, *picks], format="csr"), range(inner.size, added.shape[1])
+        super().__init__(inner, Cone(cone.scalars, orders), rows, added, overlaps=overlaps)
+        self.offset[kept.shape[0] :] = np.concatenate([split.offset for split in blocks.values()])
 
-    def values(self, x: Array) -> tuple[float, Array, Array]:
-        f, g, c = self.inner.values(x[: self.inner.size])
-        return f, g, self._pick @ c + self._added @ x + self._offset
+    def lift(self, iterate: Iterate) -> Iterate:
+        """Each clique gets its part of the block's multiplier."""
+        parts = [split.restricted(iterate.z[self.inner.cone.rows(block)]) for block, split in self._blocks.items()]
+        return Iterate(self.lift_point(iterate.point), iterate.y, np.concatenate([iterate.z[self._whole], *parts]))
 
-    def derivatives(self, x: Array) -> tuple[Array, Sparse, Sparse]:
-        gradient, G, A = self.inner.derivatives(x[: self.inner.size])
-        gradient = np.pad(gradient, (0, self.size - len(gradient)))
-        A = widened(self._pick @ A, self.cone.size, self.size) + self._added
-        return gradient, widened(G, G.shape[0], self.size), A
-
-    def hessian(self, x: Array, y: Array, z: Array, weight: float = 1.0) -> Sparse:
-        return widened(self.inner.hessian(x[: self.inner.size], y, self._pick.T @ z, weight), self.size, self.size)
-
-    def variables(self, x: Array) -> dict[str, Array]:
-        return self.inner.variables(x[: self.inner.size])
-
-    def lift(self, start: Iterate) -> Iterate:
-        parts = [own.restricted(start.z[self.inner.cone.rows(block)]) for block, own in self._blocks.items()]
-        x = np.pad(start.point.x, (0, self.size - self.inner.size))
-        return Iterate(Point(self, x), start.y, np.concatenate([start.z[self._whole], *parts]))
-
-    def original(self, iterate: Iterate) -> Iterate:
+    def inner_iterate(self, iterate: Iterate) -> Iterate:
+        """The cliques' multipliers are completed to a semidefinite matrix."""
         cone = self.inner.cone
         z, first = np.empty(cone.size), len(self._whole)
         z[self._whole] = iterate.z[:first]
-        for block, own in self._blocks.items():
-            z[cone.rows(block)] = own.completed(iterate.z[first : (first := first + own.cone.size)])
-        return Iterate(Point(self.inner, iterate.point.x[: self.inner.size]), iterate.y, z, iterate.notes)
+        for block, split in self._blocks.items():
+            z[cone.rows(block)] = split.completed(iterate.z[first : (first := first + split.cone.size)])
+        return Iterate(self.inner_point(iterate.point.x), iterate.y, z, iterate.notes)
 
 
-def _placed(matrix: Sparse, first: int, width: int) -> Sparse:
+def _shifted(matrix: Sparse, first: int, width: int) -> Sparse:
     return Sparse((matrix.data, matrix.indices + first, matrix.indptr), shape=(matrix.shape[0], width))
 
 

@@ -1,6 +1,5 @@
 """A Program as a Model: a quadratic one if its only atoms are products in the objective."""
 
-import copy
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
@@ -21,20 +20,19 @@ from nsdp.model.cvx.derivatives.products import MatrixProduct, SmallProduct
 from nsdp.model.cvx.program import Atom, Program, product
 from nsdp.model.cvx.rows import Rows
 from nsdp.model.quadratic import QuadraticModel
+from nsdp.model.structure import Structure
 
 _IDENTITY_TESTS = 3  # random points, at all of which only the zero polynomial vanishes
 _DEAR_WIDTH = 500  # variables in one matrix function, from which its Hessian takes longer than any test should
 
 
 class ExpressionModel(Model):
-    program: "Assembled"  # that it was assembled from
-
-    def __init__(self, f: Rows, g: Rows, c: Rows, cone: Cone, nonlinear: Chain | NonlinearPart) -> None:
-        super().__init__(np.zeros(f.on_x.shape[1]), len(g.offset), cone)
-        self._f, self._g, self._c, self.nonlinear = f, g, c, nonlinear
-        self._weights = Sparse(sp.vstack([f.on_t, -g.on_t, -c.on_t]).T)
-        self.rows = f, g, c
-        self.affine = not g.on_t.nnz and not c.on_t.nnz
+    def __init__(self, program: "Assembled", rows: tuple[Rows, Rows, Rows], nonlinear: Chain | NonlinearPart) -> None:
+        self.program, self.rows, self.nonlinear = program, rows, nonlinear
+        self._f, self._g, self._c = f, g, c = rows
+        structure = Structure(affine=not g.on_t.nnz and not c.on_t.nnz)
+        super().__init__(np.zeros(f.on_x.shape[1]), len(g.offset), program.cone, structure)
+        self.weights = Sparse(sp.vstack([f.on_t, -g.on_t, -c.on_t]).T)  # of the atoms in the Lagrangian
 
     def values(self, x: Array) -> tuple[float, Array, Array]:
         t = self.nonlinear.values(x)
@@ -51,7 +49,7 @@ class ExpressionModel(Model):
         return self.nonlinear.jacobians([(rows.on_x, rows.on_t) for rows in (self._f, self._g, self._c)])
 
     def hessian(self, x: Array, y: Array, z: Array, weight: float = 1.0) -> Sparse:
-        return self.nonlinear.hessian(x, self._weights @ np.concatenate([[weight], y, z]))
+        return self.nonlinear.hessian(x, self.weights @ np.concatenate([[weight], y, z]))
 
     def constraint_terms(self, x: Array) -> tuple[Array, Array]:
         t = self.nonlinear.values(x)
@@ -61,11 +59,10 @@ class ExpressionModel(Model):
         return self._g.offset, self._c.offset
 
     def by_products(self) -> Model | None:
-        if not isinstance(self.nonlinear, Chain):
+        is_sampled = self._c.is_curved & (self.cone.identity > 0)
+        if not isinstance(self.nonlinear, Chain) or self._g.is_curved.sum() + is_sampled.sum() > MOST_WRITTEN_ROWS:
             return None
-        products, other = ByProducts(self, self._f, self._g, self._c, self.nonlinear), copy.copy(self)
-        vars(other).update(derivatives=products.derivatives, hessian=products.hessian, dear_hessian=True)
-        return other if products.written_rows <= MOST_WRITTEN_ROWS else None
+        return ByProducts(self, self.rows, self.weights, self.nonlinear)
 
 
 class Assembled:
@@ -74,7 +71,7 @@ class Assembled:
         self.variable_layout = layout(list(program.starts))
         self.atom_layout = layout([atom.output for atom in program.atoms])
         orders = [shape[1] for _, _, shape in program.matrices for _ in range(shape[0])]
-        self._cone = Cone(sum(rows.size for rows, _, _ in program.scalars), orders)
+        self.cone = Cone(sum(rows.size for rows, _, _ in program.scalars), orders)
         self._f = self.rows([objective])
         self._g = self.rows([constraint.rows for constraint in program.equalities])
         self._c = self.rows([constraint.rows for constraint in program.scalars + program.matrices], padding)
@@ -88,17 +85,14 @@ class Assembled:
 
     def model(self) -> Model:
         atoms = self._program.atoms
-        model: Model
         if self._is_flat() and all(atom.function is product for atom in atoms):
-            model = quadratic = self._quadratic()
-        else:
-            nonlinear = outputs_of(atoms, *self.variable_layout)
-            model = ExpressionModel(self._f, self._without_identities(nonlinear), self._c, self._cone, nonlinear)
-            model.program = self
-            model.convex, model.dear_hessian, quadratic = self._convex, any(map(_is_dear, atoms)), None
-        if model.convex and self._is_flat() and all(atom.function is product or _is_log_det(atom) for atom in atoms):
-            model.as_conic = lambda: Conic(quadratic or self._quadratic(), self.norms, self._log_dets())
-        return model
+            quadratic = self._quadratic()
+            return quadratic.changed(as_conic=lambda: Conic(quadratic, self.norms)) if quadratic.convex else quadratic
+        nonlinear = outputs_of(atoms, *self.variable_layout)
+        model = ExpressionModel(self, (self._f, self._without_identities(nonlinear), self._c), nonlinear)
+        if self._convex and self._is_flat() and all(atom.function is product or _is_log_det(atom) for atom in atoms):
+            model = model.changed(as_conic=lambda: Conic(self._quadratic(), self.norms, self._log_dets()))
+        return model.changed(convex=self._convex, hessian_is_expensive=any(map(_is_dear, atoms)))
 
     def _without_identities(self, nonlinear: Chain | NonlinearPart) -> Rows:
         """g with zero for each polynomial that only rounding keeps from being so, like the imaginary part of y'y.
@@ -150,7 +144,7 @@ class Assembled:
             g0=g.offset,
             A=c.on_x,
             c0=c.offset,
-            cone=self._cone,
+            cone=self.cone,
             convex=self._convex or not half.nnz,
         )
 

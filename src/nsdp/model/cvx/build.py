@@ -59,6 +59,8 @@ class TranslatedProblem:
     into the domains of the logarithms and powers. A convex model does without values that it cannot start from.
     """
 
+    model: Model
+
     def __init__(self, problem: Any, movable: Sequence[Any] = (), ignoring_values: bool = False) -> None:
         with quietly(), CASADI, refusing_overflow("the model"), np.errstate(all="ignore"):
             values = {v: value for v in problem.variables() if (value := v.value) is not None and not ignoring_values}
@@ -70,10 +72,9 @@ class TranslatedProblem:
             if values and self.model.convex and isinstance(self.model, ExpressionModel):
                 given = self.model.start
                 self._build(problem, {}, [])
-                self.model.cold_start = self.model.start
                 # A matrix that starts outside its domain adds variables, so the two may differ in length.
-                if len(given) == self.model.size and Point(self.model, given).usable:
-                    self.model.start = given
+                fits = len(given) == self.model.size and Point(self.model, given).usable
+                self.model = self.model.changed(given if fits else None, cold_start=self.model.start)
             if (
                 self.model.convex
                 and self._translation.program.domains
@@ -82,7 +83,7 @@ class TranslatedProblem:
                 self._build(problem, {}, [], detached=True)
             remarks = " ".join(remarks_on_domains(self._translation.program))
         if remarks:
-            self.model.remark = lambda x: remarks  # type: ignore[method-assign]
+            self.model = self.model.changed(remark=lambda x: remarks)
             warnings.warn(remarks, stacklevel=2)
 
     def _build(self, problem: Any, values: dict[Any, Any], fixed: list[Any], detached: bool = False) -> None:
@@ -96,18 +97,10 @@ class TranslatedProblem:
                 break
         self._translation, self._faces = translation, FacialReduction(program)
         self._assembly = assembly = Assembled(program, translation.objective, translation.convex, self._faces.padding)
-        self.model: Model = assembly.model()
+        self.model = assembly.model()
         start = np.concatenate(list(program.starts.values()))
         if isinstance(self.model, ExpressionModel):
             start = self._into_domains(start, self.model.nonlinear, self._form.parts_of(fixed))
-        self.model.start, self.model.sense, self.model.squared = start, translation.sense, translation.squared
-        self.model.equality_names = _Names([(name, shape) for _, name, shape in program.equalities])
-        self.model.start_is_ours, self.model.square_equalities = not values, _squares(program.equalities)
-        blocks = [(name, shape[:1]) for _, name, shape in program.matrices]
-        self.model.block_names = _Names([(name, shape) for _, name, shape in program.scalars] + blocks)
-        counts = [each.rows.size for each in program.equalities + program.scalars] + [count for _, (count,) in blocks]
-        self.model.constraint_groups = np.repeat(np.arange(len(counts)), counts)
-        self.model.variables = self._by_name  # type: ignore[method-assign]
         pairs = {own.id: (own, real) for own, real in zip(problem.constraints, self._form.constraints)}.values()
         self._constraints = [(own, real, rows) for own, real in pairs if (rows := translation.rows[real.id])]
         # A cone's entries are tied to its arguments by equalities, which need no second look.
@@ -119,8 +112,22 @@ class TranslatedProblem:
         self._inner_outputs = None
         if any(rows.on_t.nnz for rows in self._implicit.values()):
             self._inner_outputs = outputs_of(program.atoms, *self._assembly.variable_layout)
-        self.model.as_written, self.model.relaxed = self._as_written, program.relaxed
-        self.model.as_stated = self._stated_now()
+        blocks = [(name, shape[:1]) for _, name, shape in program.matrices]
+        counts = [each.rows.size for each in program.equalities + program.scalars] + [count for _, (count,) in blocks]
+        self.model = self.model.changed(
+            start,
+            start_is_ours=not values,
+            groups=np.repeat(np.arange(len(counts)), counts),
+            square_equalities=_squares(program.equalities),
+            equality_names=_Names([(name, shape) for _, name, shape in program.equalities]),
+            block_names=_Names([(name, shape) for _, name, shape in program.scalars] + blocks),
+            sense=translation.sense,
+            squared=translation.squared,
+            relaxed=program.relaxed,
+            as_written=self._as_written,
+            as_stated=self._stated_now(),
+            variables=self._by_name,
+        )
 
     @property
     def is_plain(self) -> bool:
@@ -130,9 +137,10 @@ class TranslatedProblem:
     def with_model(self, model: QuadraticModel) -> "TranslatedProblem":
         """A copy for a model that differs only in the values of the problem's Parameters."""
         other, norms = copy.copy(self), self._assembly.norms
-        other.model, other._written = model, self._written.refreshed()
-        model.as_written, model.as_conic = other._as_written, lambda: Conic(model, norms)
-        model.as_stated = self._stated_now()
+        other._written = self._written.refreshed()
+        other.model = model.changed(
+            as_written=other._as_written, as_conic=lambda: Conic(model, norms), as_stated=self._stated_now()
+        )
         return other
 
     def _stated_now(self) -> Callable[[], RealForm]:

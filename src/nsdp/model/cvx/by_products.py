@@ -1,5 +1,7 @@
 """A model of large matrix expressions, with the Jacobian of c and the Hessian as operators."""
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -13,21 +15,26 @@ MOST_WRITTEN_ROWS = 1000  # each takes a reverse sweep at every point, and is de
 _CHUNK = 32  # rows in one sweep; more would leave the cache
 
 
-class ByProducts:
-    """The `derivatives` and the `hessian` of an ExpressionModel.
+class ByProducts(Model):
+    """An ExpressionModel with other derivatives.
 
     G is written out. So is the sample of A: its affine rows, its scalars, and the diagonals of its blocks.
     """
 
-    def __init__(self, model: Model, f: Rows, g: Rows, c: Rows, chain: Chain) -> None:
-        self._f, self._g, self._c, self._chain = f, g, c, chain
-        self._sampled = model.cone.identity > 0
-        self._weights = Sparse(sp.vstack([f.on_t, -g.on_t, -c.on_t]).T)
+    def __init__(self, model: Model, rows: tuple[Rows, Rows, Rows], weights: Sparse, chain: Chain) -> None:
+        super().__init__(model.start, model.equalities, model.cone, replace(model.structure, hessian_is_expensive=True))
+        self._model, self.is_counted, self._weights, self._chain = model, model.is_counted, weights, chain
+        (self._f, self._g, self._c), self._sampled = rows, model.cone.identity > 0
         self._latest: Linearised | None = None
 
-    @property
-    def written_rows(self) -> int:
-        return int(self._g.is_curved.sum() + (self._c.is_curved & self._sampled).sum())
+    def values(self, x: Array) -> tuple[float, Array, Array]:
+        return self._model.values(x)
+
+    def constraint_terms(self, x: Array) -> tuple[Array, Array]:
+        return self._model.constraint_terms(x)
+
+    def constant_terms(self) -> tuple[Array, Array]:
+        return self._model.constant_terms()
 
     def _at(self, x: Array) -> Linearised:
         if (latest := self._latest) is None or not np.array_equal(latest.x, x):

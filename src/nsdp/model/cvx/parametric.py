@@ -4,7 +4,6 @@ The problem is translated once more with the Parameters θ as variables. For giv
 at x = 0 are the data of the quadratic one.
 """
 
-import copy
 from contextlib import ExitStack
 from typing import Any
 
@@ -54,9 +53,8 @@ class Parametric:
 
     def _model(self) -> QuadraticModel | None:
         theta = np.concatenate([constant(parameter).offset for parameter in self._parameters])
-        joint, first, model = self._joint, len(theta), copy.copy(self._translated.model)
+        joint, first, model = self._joint, len(theta), self._translated.model.changed()
         model.start_multipliers = np.zeros(model.equalities), np.zeros(model.cone.size)
-        vars(model).pop("margins", None)  # they follow the new constants
         assert isinstance(model, QuadraticModel)
         with np.errstate(all="ignore"):
             model.constant, model.g0, model.c0 = joint.values(origin := np.pad(theta, (0, model.size)))

@@ -5,7 +5,6 @@ The functions are called in this order: the matrices, the inequalities, and then
 """
 
 import contextlib
-import copy
 import functools
 import operator
 from dataclasses import replace
@@ -22,6 +21,7 @@ from nsdp.model.base import Model
 from nsdp.model.functions.differences import STEP
 from nsdp.model.functions.domain import Domain
 from nsdp.model.functions.parts import Part
+from nsdp.model.structure import Structure
 
 MAX_DIFFERENCED = 2000  # variables
 _STRICT = 1e-12  # of the terms in a block's rows; a start with a smaller eigenvalue is on the boundary
@@ -35,17 +35,18 @@ class FunctionModel(Model):
         lacking += [f"the Hessian of {part.name}" for part in self.parts if part.hessian_function is None]
         if lacking and len(x0) > MAX_DIFFERENCED:
             raise InputError(f"{lacking[0]} is needed: finite differences take at most {MAX_DIFFERENCED} variables")
-        self.approximated = tuple(lacking)
         with np.errstate(all="ignore"):
             for part in self.parts:
                 part.learn_shape(x0)
             inequalities.ignore_infinite_bounds(x0)
-            super().__init__(x0, equalities.size, Cone(inequalities.size, [part.shape[0] for part in matrices]))
+            cone = Cone(inequalities.size, [part.shape[0] for part in matrices])
+            super().__init__(x0, equalities.size, cone)
             blocks = [identity(inequalities.size), *(smat_matrix(order) for order in self.cone.orders)]
             self._unpack = Sparse(sp.block_diag(blocks))  # c ↦ the inequalities and the flattened matrices
             self._pack = Sparse(self._unpack.T)
             self._probe(x0)
-        self.coarse = tuple(part.name for part in self.parts if part.step > STEP)
+        coarse = tuple(part.name for part in self.parts if part.step > STEP)
+        self.structure = Structure(approximated=tuple(lacking), coarse=coarse)
 
     def _probe(self, x0: Array) -> None:
         """Try each function near the start, but inside the earlier ones that have proved affine."""
@@ -60,9 +61,8 @@ class FunctionModel(Model):
     def confined(self, x: Array) -> "FunctionModel":
         if self.size > MAX_DIFFERENCED or not self._is_affine.any():
             return self
-        cone, other, chosen = self.cone, copy.copy(self), self._is_affine.copy()
+        cone, other, chosen = self.cone, self.changed(), self._is_affine.copy()
         other.parts = list(self.parts)
-        vars(other).pop("margins", None)
         # First the matrices confine the inequalities, and then both confine the rest.
         for first, confined_parts in ((cone.scalars, [2]), (0, [0, 1])):
             blocks = chosen & (np.arange(cone.block_count) >= first)
@@ -76,8 +76,7 @@ class FunctionModel(Model):
             domain = other._domain(blocks & chosen, x)
             for index in confined_parts:
                 other.parts[index] = replace(self.parts[index], domain=domain)
-        other.confining_blocks = chosen
-        return other
+        return other.changed(confining_blocks=chosen)
 
     def _cone_parts(self, blocks: Array) -> list[tuple[Part, bool]]:
         """Each function of the cone, and whether it has one of these blocks."""
@@ -114,7 +113,7 @@ class FunctionModel(Model):
         objective, equalities, inequalities, *matrices = self.parts
         entries = np.concatenate([np.full(inequalities.size, np.nan), *(part.value(x) for part in matrices)])
         c, scalars = self._pack @ entries, self.cone.scalars
-        rows = np.zeros(len(c), bool) if self.confining_blocks is None else self.confining_blocks[self.cone.block_of]
+        rows = ~self.shiftable_blocks[self.cone.block_of]
         if is_inside := not inequalities.domain or inequalities.domain.holds(c[scalars:][rows[scalars:]]):
             c[:scalars] = inequalities.unchecked_value(x)
             is_inside = not objective.domain or objective.domain.holds(c[rows])
@@ -138,8 +137,8 @@ class FunctionModel(Model):
         terms = [part.hessian(x, w) for part, w in zip(self.parts, self._weights(y, z, weight)) if w.any()]
         return functools.reduce(operator.add, terms) if terms else Sparse((self.size, self.size))
 
-    def gradient_uncertainty(self, x: Array, y: Array, z: Array) -> dict[str, float]:
-        return {part.name: part.slope_uncertainty(x, w) for part, w in zip(self.parts, self._weights(y, z, 1.0))}
+    def gradient_uncertainty(self, x: Array, y: Array, z: Array, weight: float = 1.0) -> dict[str, float]:
+        return {part.name: part.slope_uncertainty(x, w) for part, w in zip(self.parts, self._weights(y, z, weight))}
 
     def _weights(self, y: Array, z: Array, weight: float) -> list[Array]:
         """Of each part's entries in the Lagrangian."""

@@ -82,7 +82,7 @@ def design_problem(
         objective = objective + regularisation * level * cp.trace(P) / len(unit)
     constraints = [(inequality << 0).set_label("the Lyapunov inequality"), (P >> 0).set_label("P ⪰ 0")]
     problem = Problem.from_cvxpy(cp.Problem(cp.Minimize(objective), constraints))
-    internal = problem.model.variables
+    internal = problem.model.structure.variables
 
     def variables(x: Array) -> dict[str, Array]:
         named = internal(x)
@@ -99,10 +99,9 @@ def design_problem(
         value = with_true_cost(x)["true_cost"]
         return f"The controller's true {_NORMS[cost]} is {value:.6g}; the objective is a regularised bound on it."
 
-    problem.model.variables = with_true_cost if cost in _NORMS else variables  # type: ignore[method-assign]
     if cost in _NORMS:
-        problem.model.remark = remark  # type: ignore[method-assign]
-    return problem
+        return Problem.from_model(problem.model.changed(variables=with_true_cost, remark=remark))
+    return Problem.from_model(problem.model.changed(variables=variables))
 
 
 def improved_gain(

@@ -18,6 +18,7 @@ from nsdp.core.memory import require_memory
 from nsdp.core.parameters import at_least
 from nsdp.model.base import Model
 from nsdp.model.problem import Problem
+from nsdp.model.structure import Structure
 from nsdp.problems.family import Data, Family
 
 _BYTES_PER_CHANNEL = 500  # at the peak of building the problem; measured
@@ -26,12 +27,15 @@ _BYTES_PER_CHANNEL = 500  # at the peak of building the problem; measured
 class _ChannelModel(Model):
     """The variables are (x, t)."""
 
-    affine = True
-
     def __init__(self, a: Array, r: Array, minimise: bool) -> None:
-        self.convex, self.sense = not minimise, 1.0 if minimise else -1.0
         count = self._count = len(a)
-        super().__init__(np.zeros(2 * count), 0, Cone(1 + 2 * count, [2] * count))
+        structure = Structure(
+            affine=True,
+            convex=not minimise,
+            sense=1.0 if minimise else -1.0,
+            variables=lambda x: {"x": x[:count], "t": x[count:]},
+        )
+        super().__init__(np.zeros(2 * count), 0, Cone(1 + 2 * count, [2] * count), structure)
         index = np.arange(count)
         budget = Sparse(np.append(np.full(count, -1 / count), np.zeros(count))[None])
         places = (np.append(3 * index, 3 * index + 2), np.append(count + index, index))
@@ -42,21 +46,22 @@ class _ChannelModel(Model):
         self._c0 = np.concatenate([[1], np.zeros(2 * count), block_constants.ravel()])
 
     def values(self, x: Array) -> tuple[float, Array, Array]:
-        return self.sense * float(np.log1p(x[self._count :]).sum()) / 2, np.zeros(0), self._c0 + self._A @ x
+        return self.structure.sense * float(np.log1p(x[self._count :]).sum()) / 2, np.zeros(0), self._c0 + self._A @ x
 
     def derivatives(self, x: Array) -> tuple[Array, Sparse, Sparse]:
-        return np.append(np.zeros(self._count), self.sense * 0.5 / (1 + x[self._count :])), self._G, self._A
+        return np.append(np.zeros(self._count), self.structure.sense * 0.5 / (1 + x[self._count :])), self._G, self._A
 
     def hessian(self, x: Array, y: Array, z: Array, weight: float = 1.0) -> Sparse:
-        return diagonal(np.append(np.zeros(self._count), -self.sense * 0.5 * weight / (1 + x[self._count :]) ** 2))
+        return diagonal(
+            np.append(np.zeros(self._count), -self.structure.sense * 0.5 * weight / (1 + x[self._count :]) ** 2)
+        )
 
     def stacked(self, x: Any) -> Any:
         """(f, c) in CasADi's symbols, for a solve in many digits."""
         capacity = casadi.sum1(casadi.log1p(x[self._count :])) / 2
-        return casadi.vertcat(self.sense * capacity, casadi.sparsify(casadi.DM(self._A.toarray())) @ x + self._c0)
-
-    def variables(self, x: Array) -> dict[str, Array]:
-        return {"x": x[: self._count], "t": x[self._count :]}
+        return casadi.vertcat(
+            self.structure.sense * capacity, casadi.sparsify(casadi.DM(self._A.toarray())) @ x + self._c0
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

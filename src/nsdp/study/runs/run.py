@@ -48,7 +48,7 @@ def solve_and_check(
     began = time.perf_counter()
     problem = family.build(instance.data)
     checks: dict[str, Any] = {"variables": problem.model.size, "build_seconds": time.perf_counter() - began}
-    checks["sense"] = problem.model.sense
+    checks["sense"] = problem.model.structure.sense
     begin("solving")
     start, lead = _start(spec, problem)
     if lead:

@@ -1,0 +1,43 @@
+"""What is known about a model apart from its functions. A reformulation inherits all of it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from nsdp.core.arrays import Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class Structure:
+    """A constraint is an equality or a block, and they are numbered in that order."""
+
+    convex: bool = False  # known to be a convex problem
+    affine: bool = False  # g and c are affine
+    quadratic: bool = False  # so they are, and f is quadratic
+
+    # Derivatives
+    hessian_is_expensive: bool = False  # it is dense and large, and so not worked out just to measure the objective
+    approximated: tuple[str, ...] = ()  # the derivatives that come from finite differences
+    coarse: tuple[str, ...] = ()  # the differenced functions that have far fewer digits than float64
+
+    # Variables
+    start_is_ours: bool = False  # the user gave none
+    cold_start: Array | None = None  # the start that it would have had without the variables' values
+    overlaps: range = range(0)  # the variables that splitting a block has added; they are bounded, and about 1
+
+    # Constraints
+    groups: Array | None = None  # for each constraint, the number of the user's that it is part of
+    confining_blocks: Array | None = None  # boolean; the model is undefined outside them, so none may be shifted
+    square_equalities: Sequence[tuple[int, int]] = ()  # the first row and the order of each that is a square matrix
+    equality_names: Sequence[str] = ()
+    block_names: Sequence[str] = ()
+
+    # The model as its user wrote it
+    sense: float = 1.0  # −1 where the user maximises −f
+    squared: bool = False  # f is half the square of the user's objective, a norm
+    relaxed: bool = False  # bounds stand in for nonsmooth atoms, so f and c may differ from the user's own
+    as_written: Callable[[Array], tuple[float, Array, Array]] | None = None  # f, g and c from the user's expressions
+    as_conic: Callable[[], Any] | None = None  # see `conic.conic_form`
+    as_stated: Callable[[], Any] | None = None  # the real form of the CVXPY problem that it was translated from
+    variables: Callable[[Array], dict[str, Array]] = lambda x: {"x": x}  # x in the user's names and shapes
+    remark: Callable[[Array], str] = lambda x: ""  # a sentence about an answer, for the result's message

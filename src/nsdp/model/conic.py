@@ -31,6 +31,10 @@ class Conic(NamedTuple):
     log_dets: tuple[LogDet, ...] = ()
 
 
+def has_conic_form(model: Model) -> bool:
+    return bool(model.structure.as_conic or (isinstance(model, QuadraticModel) and model.convex))
+
+
 def conic_form(model: Model) -> Conic | None:
     """A convex model in the terms of a conic solver, if it can be put so."""
     if model.structure.as_conic:

@@ -23,6 +23,13 @@ _ROUNDING_OF_ONE = 3e-18, 9e-16  # what is left when numbers between 0.03 and 8 
 _NOISE_ROW = 10 * ROUNDING  # of 1, or of the largest row in its group; a smaller row is the rounding of a zero
 
 
+def terms_beside_start(model: "Model", units: Array | float) -> Array:
+    """The size of each entry of (g, c) at a point in general position, or 1 where it is not defined there."""
+    start = model.start
+    point = start + np.random.default_rng(0).uniform(0.5, 1, len(start)) * np.maximum(np.abs(start), units)
+    return np.abs(np.nan_to_num(np.concatenate(model.constraint_terms(point)), nan=1.0, posinf=1.0, neginf=1.0))
+
+
 class Margins:
     """The entries of one vector constraint are judged together, as any one of them may be small by chance."""
 
@@ -55,10 +62,7 @@ class Margins:
 
     @cached_property
     def _terms(self) -> Array:
-        """Of each constraint at a point in general position, or 1 where it is not defined there."""
-        start = self._model.start
-        point = start + np.random.default_rng(0).uniform(0.5, 1, len(start)) * np.maximum(np.abs(start), 1)
-        return self._by_constraint(*(np.nan_to_num(own, nan=1.0) for own in self._model.constraint_terms(point)))
+        return self._by_constraint(*np.split(terms_beside_start(self._model, 1.0), [self._model.equalities]))
 
     @cached_property
     def typical_sizes(self) -> Array:

@@ -7,6 +7,7 @@ from nsdp.core.operators import Operator
 from nsdp.core.patterns import magnitudes
 from nsdp.model.margins import MARGIN_SHARE
 from nsdp.model.point import Iterate, Point
+from nsdp.model.scaled import Scaled
 
 # Times ε, for the user's own expressions: the errors of several auxiliary constraints add up in one of theirs.
 WRITTEN_ALLOWANCE = 10
@@ -109,11 +110,16 @@ def _violation_within_bounds(point: Point, terms: Array) -> float:
 
 
 class OptimalityTest:
-    """The scaled error of iterates of the model to which `start` belongs."""
+    """The scaled error of iterates of the model to which `start` belongs, or of the one that it is `Scaled` from."""
 
     def __init__(self, start: Point) -> None:
+        self._model = start.model
         self._start_variation = max(largest(start.gradient), largest(start.objective_hessian.data))
         self._latest: tuple[Iterate, float] | None = None
+
+    def in_units(self, iterate: Iterate) -> Iterate:
+        is_unscaled = isinstance(self._model, Scaled) and iterate.point.model.inner is None
+        return self._model.lift(iterate) if is_unscaled else iterate
 
     def objective_scale(self, point: Point) -> float:
         """|f|, unless a constant term inflates it, with a floor that shrinks with a small objective."""
@@ -122,12 +128,13 @@ class OptimalityTest:
 
     def error(self, iterate: Iterate) -> float:
         if self._latest is None or self._latest[0] is not iterate:
-            self._latest = iterate, float(np.max(self.parts(iterate)))
+            self._latest = iterate, float(np.max(self.parts(self.in_units(iterate))))
         return self._latest[1]
 
     def error_up_to(self, iterate: Iterate, eps: float) -> float:
         """The scaled error, or a lower bound on it that is above ε and needs no Hessian."""
-        bound = max(self.parts(iterate, np.maximum(np.abs(iterate.point.x), 1)))
+        iterate = self.in_units(iterate)
+        bound = max(self.parts(iterate, np.abs(iterate.point.x)))
         return bound if bound > eps else self.error(iterate)
 
     def checked_error(self, iterate: Iterate, eps: float) -> float:
@@ -189,7 +196,8 @@ def _reach(iterate: Iterate, scale: float) -> Array:
         effect = np.maximum(effect, np.sqrt(_least_curvatures(iterate.hessian, effect < 1) / scale))
     elif not point.model.structure.hessian_is_expensive:
         effect = np.maximum(effect, np.sqrt(np.abs(iterate.hessian.diagonal()) / scale))
-    return np.maximum(np.abs(point.x), 1 / np.clip(effect, _LEAST_EFFECT, 1))
+    stiffness = np.sqrt(np.abs(point.objective_hessian.diagonal()) / scale)
+    return np.maximum(np.abs(point.x), 1 / np.maximum(np.clip(effect, _LEAST_EFFECT, 1), stiffness))
 
 
 def _least_curvatures(hessian: Operator, chosen: Array) -> Array:

@@ -53,6 +53,12 @@ class Point:
         as_written = self.model.structure.as_written
         return self if as_written is None else Point(self.model, self.x, as_written(self.x))
 
+    @property
+    def original(self) -> "Point":
+        """The same point of the user's model, where this one's is a reformulation of that."""
+        model: Any = self.model
+        return model.inner_point(self.x).original if model.inner else self
+
     def require_finite(self) -> None:
         if not self.finite:
             raise EvaluationError(f"{self.undefined} is NaN or infinite")

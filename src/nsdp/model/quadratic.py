@@ -6,6 +6,7 @@ import numpy as np
 
 from nsdp.cones import Cone
 from nsdp.core.arrays import Array, Sparse
+from nsdp.core.patterns import magnitudes
 from nsdp.model.base import Model
 from nsdp.model.structure import Structure
 
@@ -44,6 +45,9 @@ class QuadraticModel(Model):
 
     def hessian(self, x: Array, y: Array, z: Array, weight: float = 1.0) -> Sparse:
         return self.H if weight == 1 else weight * self.H
+
+    def constraint_terms(self, x: Array) -> tuple[Array, Array]:
+        return np.abs(self.g0) + magnitudes(self.G) @ np.abs(x), np.abs(self.c0) + magnitudes(self.A) @ np.abs(x)
 
     def constant_terms(self) -> tuple[Array, Array]:
         return self.g0, self.c0

@@ -34,6 +34,7 @@ class Reformulation(Model):
         rows: Sparse,
         added: Sparse | None = None,
         units: Array | None = None,
+        /,
         **changes: Any,
     ) -> None:
         self.inner, self._rows, self._changes = inner, rows, changes
@@ -170,6 +171,7 @@ class Reformulation(Model):
             confining_blocks=confining[origins[self.equalities :]],
             square_equalities=old.square_equalities if self.equalities == inner.equalities else (),
             as_written=written and (lambda v: self._mapped(v, *written(self._inner_x(v)))),
+            units=None,
             as_conic=None,
             as_stated=None,
             variables=through(old.variables),

@@ -25,6 +25,7 @@ from nsdp.model.base import Model
 from nsdp.model.optimality import LOOSEST_INACCURATE, OptimalityTest
 from nsdp.model.point import Iterate, Point
 from nsdp.model.problem import Problem, require_problem
+from nsdp.model.scaled import Scaled
 from nsdp.solving.algorithm import ALGORITHMS, Algorithm, Ending
 from nsdp.solving.in_digits import InDigits, default_eps
 from nsdp.solving.incumbent import Incumbent
@@ -136,6 +137,7 @@ class _Run:
         self.given = start  # `start` becomes that of the form which the method works on
         self.last, self.chosen = start, False  # by the callback
         self.incumbent: Incumbent | None = None
+        self.scaled: Scaled | None = None  # the model in the units in which it is tested
         self.work = Counter(functions=1)  # at the start
 
     def iterate(self) -> Ending:
@@ -144,7 +146,10 @@ class _Run:
             self.last = self.start = self.method.reformulated(self.start)
             self.start.lagrangian_gradient  # noqa: B018  (counted, unlike the Hessian that only our test needs)
             with counted_in(None):
-                self.incumbent = Incumbent(self.start, OptimalityTest(self.start.point), self.method.eps)
+                point = self.start.point
+                self.scaled = Scaled.of(point)
+                test = OptimalityTest(self.scaled.lift_point(point) if self.scaled and not point.model.inner else point)
+                self.incumbent = Incumbent(self.start, test, self.method.eps)
             # The blocks of a model that was split are first decomposed for the verdict, so time is kept for that.
             kept = verdict_seconds(self.given.point.cone.orders) * (self.start.point.cone is not self.given.point.cone)
             with time_limited(seconds_left() - kept), closing(self.method.iterates(self.start)) as iterates:
@@ -195,9 +200,9 @@ class _Run:
         return None
 
     def _record(self, iterate: Iterate) -> dict[str, Any]:
-        point = iterate.point
-        residual = np.nan if iterate.skips_residual else iterate.residual
-        measured = (point.model.reported(point.f), point.violation, residual, iterate.trace_residual)
+        shown = iterate.of() if iterate.point.model is self.scaled else iterate
+        point, residual = shown.point, np.nan if shown.skips_residual else shown.residual
+        measured = (point.model.reported(point.f), point.violation, residual, shown.trace_residual)
         row = dict(zip(COLUMNS, (*measured, time.perf_counter() - self.began))) | iterate.notes
         self.rows.append(row)
         self.last = iterate
@@ -217,8 +222,9 @@ class _Run:
         cut_short &= not self.method.is_global  # its latest iterate is its best
         final = self._best_so_far(self.incumbent) if self.incumbent and cut_short and not self.chosen else self.last
         test = self.incumbent.test if self.incumbent else None
-        if (original := final.of()) is not final:
-            final, test = original, test and OptimalityTest(self.given.point)
+        if test and final.point.cone is not self.given.point.cone:  # that test was for the split model
+            test = OptimalityTest(self.scaled.lift_point(self.given.point) if self.scaled else self.given.point)
+        final = final.of()
         point, model = final.point, final.point.model
         if test is None or (not self.rows and ending.status == Status.time_limit):
             self.rows.append(dict.fromkeys(COLUMNS, np.nan) | {"seconds": 0.0})
@@ -228,7 +234,7 @@ class _Run:
                 self._record(final)
             verdict = judge(self.method, final, test, ending)
             final = verdict.iterate
-            violations = violated_constraints(point.written, self.method.eps)
+            violations = violated_constraints(test.in_units(final).point, self.method.eps)
             if (
                 model.structure.relaxed and point.written.finite
             ):  # a bound that stands in for an atom hides the atom's value

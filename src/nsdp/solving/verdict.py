@@ -66,13 +66,15 @@ class Verdict(NamedTuple):
 
 
 def judge(method: Algorithm, iterate: Iterate, test: OptimalityTest, ending: Ending) -> Verdict:
-    point, eps = iterate.point, method.eps
-    if point.cone.smallest_eigenvalues(iterate.z).min(initial=0) < -_MULTIPLIER_NOISE * largest(iterate.z):
-        iterate = Iterate(point, iterate.y, Spectrum(point.cone, iterate.z).projection, iterate.notes)
+    """`iterate` and the verdict's are of the user's model. It is measured in the test's units."""
+    cone, eps = iterate.point.cone, method.eps
+    if cone.smallest_eigenvalues(iterate.z).min(initial=0) < -_MULTIPLIER_NOISE * largest(iterate.z):
+        iterate = Iterate(iterate.point, iterate.y, Spectrum(cone, iterate.z).projection, iterate.notes)
     try:
         error = test.error(iterate)
     except EvaluationError:
         return Verdict(iterate, ending, np.nan, False)
+    point = (scaled := test.in_units(iterate)).point
     if method.is_global:
         if ending.status == Status.solved and not is_feasible_as_written(point, eps):
             ending = Ending(Status.stalled, "The gap is closed only by a point that is not feasible.")
@@ -82,19 +84,19 @@ def judge(method: Algorithm, iterate: Iterate, test: OptimalityTest, ending: End
         return Verdict(iterate, weakly_infeasible, error, False, is_refuted=True)
     if method.accepts(iterate, test):
         ending = Ending(Status.solved, f"The optimality conditions hold to {eps:g}.")
-    elif _is_level(iterate, test, ending, eps):
+    elif _is_level(scaled, test, ending, eps):
         ending = ending._replace(status=Status.solved_inaccurate)
     elif ending.status in (Status.solved, Status.solved_inaccurate, Status.stalled):
         ending = _short_of_solved(error, eps, f"{ending.reason} The scaled error is {error:.1e}.")
     if ending.status in (*_OPTIMAL, Status.stalled):
-        ending = _doubt_from_noise(iterate, test, ending, eps) or ending
+        ending = _doubt_from_noise(scaled, test, ending, eps) or ending
     if ending.status in _OPTIMAL:
         ending = _doubt_from_written(point, test, ending, eps) or ending
     elif ending.status == Status.unbounded and not _unbounded_as_written(point):
         ending = Ending(Status.stalled, "Only the reformulation is unbounded: the model's own expressions disagree.")
     elif ending.status == Status.infeasible_stationary and point.model.convex:
-        if refuted := prove_infeasible(iterate, eps):
-            return Verdict(refuted, ending, error, True, is_refuted=True)
+        if refuted := prove_infeasible(scaled, eps):
+            return Verdict(refuted.of(), ending, error, True, is_refuted=True)
         ending = Ending(Status.stalled, f"{ending.reason} But no certificate shows that the problem is infeasible.")
     holds = ending.status == Status.solved or (ending.status == Status.solved_inaccurate and is_close(error, eps))
     return Verdict(iterate, ending, error, holds)
@@ -141,7 +143,7 @@ def _doubt_from_written(point: Point, test: OptimalityTest, ending: Ending, eps:
     if not written.finite:
         return Ending(Status.stalled, f"As the model is written, {written.undefined} is NaN or infinite here.")
     if violation > disagreement:
-        name, amount = next(iter(violated_constraints(written, 0.0).items()), ("a margin", 0.0))
+        name, amount = next(iter(violated_constraints(point, 0.0).items()), ("a margin", 0.0))
         reason = f"As the model is written, {name} is violated by {amount:.1e}."
     else:
         ours, theirs = point.model.reported(point.f), point.model.reported(written.f)
@@ -217,14 +219,14 @@ def infeasible(point: Point, eps: float) -> Ending | None:
 
 
 def violated_constraints(point: Point, eps: float) -> dict[str, float]:
-    """|g| or −λ_min by constraint name where it exceeds eps or what its margin allows, the largest first."""
+    """|g| or −λ_min as written and in the user's units, for each constraint that the test finds missed by eps."""
+    users, point, model = point.original.written, point.written, point.model
     if not np.isfinite(point.g.sum() + point.c.sum()):
         return {point.undefined: np.inf}
-    model, shortfalls = point.model, -point.smallest_eigenvalues
-    amounts = np.concatenate([np.abs(point.g), shortfalls])
-    is_missed = amounts > eps
-    if (amounts[~is_missed] > 0).any() and point.usable:
-        is_missed |= (amounts > 0) & (lost_margins(point, np.concatenate(constraint_sizes(point, 0.0))) > eps)
+    amounts, scaled = (np.concatenate([np.abs(each.g), -each.smallest_eigenvalues]) for each in (users, point))
+    is_missed = scaled > eps
+    if (scaled[~is_missed] > 0).any() and point.usable:
+        is_missed |= (scaled > 0) & (lost_margins(point, np.concatenate(constraint_sizes(point, 0.0))) > eps)
     missed = np.flatnonzero(is_missed).tolist()
     found = [(model.constraint_name(i), amounts[i]) for i in missed]
     return {name: float(amount) for name, amount in sorted(found, key=lambda item: -item[1])}

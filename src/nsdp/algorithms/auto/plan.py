@@ -110,7 +110,7 @@ def certificate(search: Search) -> Iterable[Iterate]:
         if prove_unbounded(search.feasible.point, search.eps):
             incumbent.proof = Finding(search.feasible, UNBOUNDED)
     elif refuted := prove_infeasible(nearest, search.eps):
-        reason = f"The least violation found is {refuted.point.violation:.6g}."
+        reason = f"The least violation found is {refuted.point.original.violation:.6g}."
         incumbent.proof = Finding(refuted, Ending(Status.infeasible_stationary, reason))
 
 

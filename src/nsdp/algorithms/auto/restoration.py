@@ -37,6 +37,6 @@ def restore(start: Point, incumbent: Incumbent, max_iter: int) -> Generator[Iter
         and own.error <= LOOSEST_INACCURATE
         and not (known and known.iterate.point.violation <= least.point.violation)
     ):
-        reason = f"The violation has a minimum of {least.point.violation:.6g}."
+        reason = f"The violation has a minimum of {least.point.original.violation:.6g}."
         incumbent.minimal_violation = Finding(least, Ending(Status.infeasible_stationary, reason))
     return None

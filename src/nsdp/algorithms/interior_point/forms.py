@@ -1,9 +1,10 @@
-"""The form of a large model in which the barrier method's steps are cheapest."""
+"""The form in which the barrier method takes a model: in its units, and with the cheapest steps."""
 
 from nsdp.linalg.krylov.structure import matrix_variables
 from nsdp.model.chordal import Chordal
-from nsdp.model.conic import conic_form
+from nsdp.model.conic import has_conic_form
 from nsdp.model.point import Iterate, Point
+from nsdp.model.scaled import in_units
 
 
 def cheapest_form(start: Iterate) -> Iterate:
@@ -15,7 +16,8 @@ def cheapest_form(start: Iterate) -> Iterate:
     if not model.convex and (by_products := model.by_products()):
         own = Point(by_products, point.x, (point.f, point.g, point.c))
         if matrix_variables(model.cone, own.G, own.A):
-            return Iterate(own, start.y, start.z)
-    if not (model.convex and conic_form(model)) and (chordal := Chordal.of(point)):
+            return in_units(Iterate(own, start.y, start.z))
+    start = in_units(start)
+    if not has_conic_form(model) and (chordal := Chordal.of(start.point)):
         return chordal.lift(start)
     return start

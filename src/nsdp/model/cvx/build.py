@@ -27,6 +27,7 @@ from nsdp.model.cvx.hidden_domains import remarks_on_domains
 from nsdp.model.cvx.program import Constraint, Program
 from nsdp.model.cvx.real_form import RealForm, own_dual, real_value
 from nsdp.model.cvx.translate import Translation
+from nsdp.model.cvx.units import variable_units
 from nsdp.model.cvx.written import Written
 from nsdp.model.point import Point
 from nsdp.model.quadratic import QuadraticModel
@@ -87,14 +88,14 @@ class TranslatedProblem:
             warnings.warn(remarks, stacklevel=2)
 
     def _build(self, problem: Any, values: dict[Any, Any], fixed: list[Any], detached: bool = False) -> None:
-        for tracks_terms in (False, True):
-            translation = Translation(
-                self._form, self._convex, self._form.real_values(values), detached, (), tracks_terms
-            )
-            program = translation.program
-            program.scalars += program.domain_bounds
-            if not _has_faint_rows(program):
-                break
+        real_values = self._form.real_values(values)
+        translation = self._translated(real_values, detached, {})
+        units = _units(translation, real_values)
+        ours = {v: units[s] for v, own in translation.entries.items() for s in own.terms if v not in real_values}
+        if any((unit != 1).any() for unit in ours.values()):  # the auxiliary variables' starts follow from theirs
+            translation = self._translated(real_values, detached, ours)
+            units = _units(translation, real_values)
+        program = translation.program
         self._translation, self._faces = translation, FacialReduction(program)
         self._assembly = assembly = Assembled(program, translation.objective, translation.convex, self._faces.padding)
         self.model = assembly.model()
@@ -116,6 +117,7 @@ class TranslatedProblem:
         counts = [each.rows.size for each in program.equalities + program.scalars] + [count for _, (count,) in blocks]
         self.model = self.model.changed(
             start,
+            units=np.concatenate(list(units.values())),
             start_is_ours=not values,
             groups=np.repeat(np.arange(len(counts)), counts),
             square_equalities=_squares(program.equalities),
@@ -128,6 +130,14 @@ class TranslatedProblem:
             as_stated=self._stated_now(),
             variables=self._by_name,
         )
+
+    def _translated(self, values: dict[Any, Any], detached: bool, units: dict[Any, Array]) -> Translation:
+        for tracks_terms in (False, True):
+            translation = Translation(self._form, self._convex, values, detached, (), tracks_terms, units)
+            translation.program.scalars += translation.program.domain_bounds
+            if not _has_faint_rows(translation.program):
+                break
+        return translation
 
     @property
     def is_plain(self) -> bool:
@@ -226,6 +236,12 @@ class TranslatedProblem:
             else:
                 duals[own.id] = own_dual(piece.reshape(rows.shape, order="F"), own)
         return duals
+
+
+def _units(translation: Translation, values: dict[Any, Any]) -> dict[Symbol, Array]:
+    program = translation.program
+    given = {s: largest(program.starts[s]) for v, own in translation.entries.items() for s in own.terms if v in values}
+    return variable_units(program, translation.objective, given)
 
 
 def _has_faint_rows(program: Program) -> bool:

@@ -36,7 +36,10 @@ def constrain_to_cone(
         program.nonnegative(program.multiply(y, logarithms) - x, program.context)
     else:
         terms = _log(program, entries.take(index[:-1])) * _exponents(cone, kind).ravel(order="F")
-        mean, z = program.atom(casadi.exp, summed(terms, (d - 1, k), 0)), entries.take(index[-1])
+        mean, z = (
+            program.atom(casadi.exp, summed(terms, (d - 1, k), 0), like=entries.take(index[:-1])),
+            entries.take(index[-1]),
+        )
         program.nonnegative(stack([mean - z, mean + z]), program.context)
     return ties
 
@@ -86,7 +89,7 @@ def _above_norms(t: Array, u: Array) -> Array:
 
 def _log(program: Program, positive: Affine) -> Affine:
     program.bound_domain(positive, "a cone")
-    return program.atom(casadi.log, positive)
+    return program.atom(casadi.log, positive, degrees=[0])
 
 
 def _second_order(program: Program, t: Affine, u: Affine) -> None:

@@ -1,6 +1,6 @@
 """A problem under translation: its variables, nonlinear atoms and constraints, all as Affine vectors."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -60,6 +60,7 @@ class Atom(NamedTuple):
     output: Symbol
     function: Callable[..., Any] | Differentiable
     arguments: tuple[Affine, ...]
+    growth: tuple[tuple[Affine, float], ...] | None = None  # the output is about the product of these powers
 
 
 class Constraint(NamedTuple):
@@ -98,6 +99,7 @@ class Program:
     convex: bool = False  # its solvers need all coefficients written out
     tracks_terms: bool = False  # its vectors know what their coefficients were summed from
     starts: dict[Symbol, Array] = field(default_factory=dict)  # one entry per variable
+    symmetric: dict[Symbol, int] = field(default_factory=dict)  # the order of each variable that is svec of a matrix
     atoms: list[Atom] = field(default_factory=list)
     equalities: list[Constraint] = field(default_factory=list)
     scalars: list[Constraint] = field(default_factory=list)
@@ -132,12 +134,20 @@ class Program:
         return value(vector)
 
     def atom(
-        self, function: Callable[..., Any] | Differentiable, *arguments: Affine, size: int | None = None
+        self,
+        function: Callable[..., Any] | Differentiable,
+        *arguments: Affine,
+        size: int | None = None,
+        degrees: Sequence[float] = (),
+        like: Affine | None = None,
     ) -> Affine:
+        """The output grows with each argument to its power in `degrees`, or else is as large as `like`."""
         for argument in arguments:
             require_finite(argument)
         output = Symbol(arguments[0].size if size is None else size)
-        self.atoms.append(Atom(output, function, arguments))
+        self.atoms.append(
+            Atom(output, function, arguments, ((like, 1.0),) if like else tuple(zip(arguments, degrees)) or None)
+        )
         return Affine.of(output, self.tracks_terms)
 
     def note_logarithm(self, function: str, order: int, factor: Affine | None) -> None:
@@ -154,7 +164,7 @@ class Program:
             places = Sparse((np.ones(len(used)), (used, np.arange(len(used)))), shape=(size, len(used)))
             own = left.take(used)
             return self.multiply(own, own if left is right else right.take(used)).mapped(places)
-        return self.atom(product, left, right)
+        return self.atom(product, left, right, degrees=(1, 1))
 
     def nonnegative(self, rows: Affine, name: str = "", shape: tuple[int, ...] | None = None) -> Constraint:
         name = name or f"an auxiliary bound for {self.context}"

@@ -33,10 +33,10 @@ _LONG_NORM, _MANY_VARIABLES = 400, 200
 class Translation:
     """`objective` is to be minimised. `entries` and `rows` lead from CVXPY's objects to the program's.
 
-    Variables start at their entry in `values`, if they have one. With `detached`, the arguments of a convex model's
-    logarithms and powers are variables of their own, so that the start is inside their domains whatever the data.
-    The given `parameters` become the program's first variables. With `tracks_terms`, which takes twice as long, a
-    coefficient that cancels to rounding is dropped.
+    Variables start at their entry in `values`, if they have one, and else at about their `units`. With `detached`, the
+    arguments of a convex model's logarithms and powers are variables of their own, so that the start is inside their
+    domains whatever the data. The given `parameters` become the program's first variables. With `tracks_terms`, which
+    takes twice as long, a coefficient that cancels to rounding is dropped.
     """
 
     def __init__(
@@ -47,9 +47,10 @@ class Translation:
         detached: bool = False,
         parameters: Sequence[Any] = (),
         tracks_terms: bool = False,
+        units: Mapping[Any, Array] | None = None,
     ) -> None:
         self.program, self.convex = Program(convex, tracks_terms), convex
-        self._detached, self._split = detached, form.split
+        self._detached, self._split, self._units = detached, form.split, units or {}
         self.sense = -1.0 if isinstance(form.objective, cp.Maximize) else 1.0
         # By identity, so each entry keeps its expression alive.
         self._seen: dict[tuple[int, int], tuple[Any, Affine]] = {}
@@ -85,7 +86,7 @@ class Translation:
 
     def _declared(self, variable: Any, start: Any) -> Affine:
         if variable.id not in self._known:
-            self._known[variable.id] = declare(variable, start, self.program, self._random)
+            self._known[variable.id] = declare(variable, start, self.program, self._random, self._units.get(variable))
         return self._known[variable.id]
 
     def _is_long_distance(self, expression: Any) -> bool:

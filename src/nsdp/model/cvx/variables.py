@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from nsdp.cones.svec import smat_matrix
-from nsdp.core.arrays import AS_INFINITE, Array, Sparse, entry_rows, finite_array, identity, left_times
+from nsdp.core.arrays import AS_INFINITE, Array, Sparse, entry_rows, finite_array, identity, largest_by, left_times
 from nsdp.core.errors import InputError
 from nsdp.model.cvx.affine import Affine, one_after_another, positions
 from nsdp.model.cvx.program import Program
@@ -14,8 +14,11 @@ from nsdp.model.cvx.program import Program
 MAX_VARIABLES = 5_000_000
 
 
-def declare(variable: Any, value: Any, program: Program, random: np.random.Generator) -> Affine:
-    """Add the variable to the program, starting at `value` if that is not None, and return all its entries."""
+def declare(variable: Any, value: Any, program: Program, random: np.random.Generator, units: Array | None) -> Affine:
+    """Add the variable to the program, starting at `value` if that is not None, and return all its entries.
+
+    A start of our own is about 1 in the `units` of its free entries.
+    """
     name, attributes = f"variable {variable.name()}", variable.attributes
     for kind in ("boolean", "integer"):
         if attributes[kind] is True or (attributes[kind] is not False and np.size(attributes[kind])):  # or its entries
@@ -27,10 +30,18 @@ def declare(variable: Any, value: Any, program: Program, random: np.random.Gener
     basis = _basis(variable)
     lower, upper = _bounds(variable)
     if value is None:
-        start = _default_start(variable, lower, upper, random)
+        sizes = (
+            np.ones(variable.size)
+            if units is None
+            else largest_by(entry_rows(basis), units[basis.indices], variable.size)
+        )
+        sizes[sizes == 0] = 1
+        start = sizes * _default_start(variable, lower / sizes, upper / sizes, random)
     else:
         start = finite_array(value, f"the value of {name}").ravel(order="F")
     entries = program.variable(left_times(start, basis)).mapped(basis)
+    if _is_symmetric(variable) and variable.ndim == 2:
+        program.symmetric |= dict.fromkeys(entries.terms, variable.shape[0])
 
     # One bound for each free entry, or a symmetric matrix would get each twice.
     owners = np.full(basis.shape[1], variable.size)

@@ -98,7 +98,9 @@ class ConicForm:
         c = (not is_ray) * model.c0 + model.A @ x if self._conic.norms else z
         for norms in self._conic.norms:
             first = model.cone.starts[norms.blocks]
-            x[norms.shares] = _shares(c[first + 1] / _ROOT_TWO, c[first[:, :1]])
+            x[norms.shares] = (
+                _shares(c[first + 1] / _ROOT_TWO, c[first[:, :1]]) / model.A.data[model.A.indptr[first + 2]]
+            )
             half = z[first[:, :1]] / 2  # the cone's multiplier is split between the sum and the blocks
             z[first], z[first + 2], z[norms.sums] = _shares(z[first + 1] / _ROOT_TWO, half), half, half[:, 0]
         return Step(x, duals[:m], z)

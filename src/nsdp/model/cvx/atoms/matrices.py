@@ -16,11 +16,11 @@ _WELL_INSIDE = 1e-8  # a start whose least eigenvalue is a smaller share of its 
 
 
 def log_det(use: Use, X: Affine) -> Affine:
-    return _spectral(use, X, matrix_functions.log_det_terms, larger_is_better=UP)
+    return _spectral(use, X, matrix_functions.log_det_terms, 0, larger_is_better=UP)
 
 
 def inverse_trace(use: Use, X: Affine) -> Affine:
-    return _spectral(use, X, matrix_functions.inverse_trace_terms, larger_is_better=DOWN)
+    return _spectral(use, X, matrix_functions.inverse_trace_terms, -1, larger_is_better=DOWN)
 
 
 def entropy(use: Use, X: Affine) -> Affine:
@@ -28,7 +28,7 @@ def entropy(use: Use, X: Affine) -> Affine:
 
 
 def _entropy(use: Use, X: Affine) -> Affine:
-    value = use.program.atom(Spectral(_order(use), matrix_functions.entropy_terms), X, size=1)
+    value = use.program.atom(Spectral(_order(use), matrix_functions.entropy_terms), X, size=1, degrees=[1])
     use.program.note_logarithm(use.name, _order(use), X)
     return value
 
@@ -40,21 +40,25 @@ def relative_entropy(use: Use, X: Affine, Y: Affine) -> Affine:
     else:  # it may be singular, as a pure state is
         values = np.linalg.eigvalsh(X.offset.reshape(order, order))
         of_X = Affine.constant(-values[values > 0] @ np.log(values[values > 0]))
-    cross = use.program.atom(CrossEntropy(order), X, Y, size=1)
+    cross = use.program.atom(CrossEntropy(order), X, Y, size=1, degrees=(1, 0))
     use.program.note_logarithm("quantum_rel_entr", order, X)
     return -of_X - cross
 
 
 def matrix_fraction(use: Use, U: Affine, P: Affine) -> Affine:
-    return use.program.atom(MatrixFraction(_order(use)), U, _definite(use, P, larger_is_better=DOWN), size=1)
+    return use.program.atom(
+        MatrixFraction(_order(use)), U, _definite(use, P, larger_is_better=DOWN), size=1, degrees=(2, -1)
+    )
 
 
 def _order(use: Use) -> int:
     return use.atom.args[-1].shape[0]
 
 
-def _spectral(use: Use, X: Affine, terms: matrix_functions.Terms, larger_is_better: int) -> Affine:
-    value = use.program.atom(Spectral(_order(use), terms), _definite(use, X, larger_is_better), size=1)
+def _spectral(use: Use, X: Affine, terms: matrix_functions.Terms, degree: int, larger_is_better: int) -> Affine:
+    value = use.program.atom(
+        Spectral(_order(use), terms), _definite(use, X, larger_is_better), size=1, degrees=[degree]
+    )
     use.program.note_logarithm(use.name, _order(use), None)
     return value
 

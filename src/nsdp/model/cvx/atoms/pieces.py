@@ -53,11 +53,11 @@ class _PiecewiseLinear(Differentiable):
 
 def piecewise_linear(use: Use, *arguments: Affine) -> Affine:
     function = _PiecewiseLinear(use.atom, [argument.shape for argument in use.atom.args])
-    return use.program.atom(function, *arguments, size=use.atom.size)
+    return use.program.atom(function, *arguments, size=use.atom.size, like=stack(arguments))
 
 
 def running_maximum(use: Use, u: Affine) -> Affine:
-    return smooth.accumulated(use, u, lambda left, right: use.program.atom(casadi.fmax, left, right))
+    return smooth.accumulated(use, u, lambda left, right: use.program.atom(casadi.fmax, left, right, like=u))
 
 
 def maximum(use: Use, *arguments: Affine) -> Affine:
@@ -71,12 +71,12 @@ def minimum(use: Use, *arguments: Affine) -> Affine:
 def _entrywise(use: Use, pick: Any, arguments: tuple[Affine, ...]) -> Affine:
     result, *rest = (broadcast(new, old.shape, use.atom.shape) for new, old in zip(arguments, use.atom.args))
     for other in rest:
-        result = use.program.atom(pick, result, other)
+        result = use.program.atom(pick, result, other, like=stack([result, other]))
     return result
 
 
 def absolute(use: Use, u: Affine) -> Affine:
-    return use.program.atom(lambda v: casadi.if_else(v < 0, -v, v), u)
+    return use.program.atom(lambda v: casadi.if_else(v < 0, -v, v), u, degrees=[1])
 
 
 def one_norm(use: Use, u: Affine) -> Affine:
@@ -84,7 +84,7 @@ def one_norm(use: Use, u: Affine) -> Affine:
 
 
 def infinity_norm(use: Use, u: Affine) -> Affine:
-    return smooth.reduced(use, absolute(use, u), casadi.mmax)
+    return smooth.reduced(use, absolute(use, u), casadi.mmax, [1])
 
 
 def p_norm(use: Use, u: Affine) -> Affine:
@@ -92,15 +92,19 @@ def p_norm(use: Use, u: Affine) -> Affine:
     if p < 1:
         program.domains.append(u)
         program.bound_domain(u, "pnorm")
-        powers = program.atom(lambda v: casadi.exp(p * casadi.log(v)), u)
+        powers = program.atom(lambda v: casadi.exp(p * casadi.log(v)), u, degrees=[p])
     else:
-        powers = program.multiply(u, u) if p == 2 else program.atom(lambda v: (v**2 + _TINY) ** (p / 2), u)
-    return program.atom(lambda total: (total + _TINY) ** (1 / p), summed(powers, use.atom.args[0].shape, use.atom.axis))
+        powers = program.multiply(u, u) if p == 2 else program.atom(lambda v: (v**2 + _TINY) ** (p / 2), u, degrees=[p])
+    return program.atom(
+        lambda total: (total + _TINY) ** (1 / p), summed(powers, use.atom.args[0].shape, use.atom.axis), like=u
+    )
 
 
 def huber(use: Use, u: Affine) -> Affine:
     M = huber_threshold(use.atom)
-    return use.program.atom(lambda v: casadi.if_else(casadi.fabs(v) <= M, v**2, M * (2 * casadi.fabs(v) - M)), u)
+    return use.program.atom(
+        lambda v: casadi.if_else(casadi.fabs(v) <= M, v**2, M * (2 * casadi.fabs(v) - M)), u, degrees=[2]
+    )
 
 
 def largest_eigenvalues(use: Use, X: Affine) -> Affine:
@@ -130,7 +134,10 @@ def condition_number(use: Use, X: Affine) -> Affine:
     program, order = use.program, use.atom.args[0].shape[0]
     program.semidefinite(X, order, f"the domain of condition_number in {program.context}")
     return program.atom(
-        lambda top, bottom: top / bottom, largest_eigenvalues(use, X), -_sum_of_largest(use, -X, order, 1)
+        lambda top, bottom: top / bottom,
+        largest_eigenvalues(use, X),
+        -_sum_of_largest(use, -X, order, 1),
+        degrees=(1, -1),
     )
 
 
@@ -149,4 +156,4 @@ def rayleigh_quotient(use: Use, A: Affine, B: Affine) -> Affine:
 
 
 def _sum_of_largest(use: Use, X: Affine, order: int, count: float) -> Affine:
-    return use.program.atom(Spectral(order, largest_terms(count)), X, size=1)
+    return use.program.atom(Spectral(order, largest_terms(count)), X, size=1, degrees=[1])

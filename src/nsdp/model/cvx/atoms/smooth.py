@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import casadi
@@ -87,8 +87,8 @@ def power(use: Use, u: Affine) -> Affine:
     if p < 0 or not p.is_integer():
         program.domains.append(u)
     if p < 0:
-        return program.atom(lambda v: casadi.exp(p * casadi.log(v)), u)
-    return program.atom(lambda v: v**p, u)
+        return program.atom(lambda v: casadi.exp(p * casadi.log(v)), u, degrees=[p])
+    return program.atom(lambda v: v**p, u, degrees=[p])
 
 
 def multiply(use: Use, *arguments: Affine) -> Affine:
@@ -118,7 +118,7 @@ def matrix_product(program: Program, u: Affine, v: Affine, inner: int) -> Affine
         return few
     if _is_worth_keeping(program, u, v, inner):
         return program.atom(
-            MatrixProduct(rows, inner, columns, bool(u.terms), bool(v.terms)), u, v, size=rows * columns
+            MatrixProduct(rows, inner, columns, bool(u.terms), bool(v.terms)), u, v, size=rows * columns, degrees=(1, 1)
         )
     if not u.terms:
         return left_product(Sparse(u.offset.reshape(rows, inner, order="F")), v)
@@ -127,7 +127,7 @@ def matrix_product(program: Program, u: Affine, v: Affine, inner: int) -> Affine
     if rows == columns == 1:
         return program.multiply(u, v).total()
     _require_second_derivatives(2 * rows * inner * columns, f"a product of {rows}×{inner} and {inner}×{columns}")
-    return program.atom(SmallProduct(rows, inner, columns), u, v, size=rows * columns)
+    return program.atom(SmallProduct(rows, inner, columns), u, v, size=rows * columns, degrees=(1, 1))
 
 
 def _by_terms(program: Program, u: Affine, v: Affine, inner: int) -> Affine | None:
@@ -175,7 +175,9 @@ def quad_over_lin(use: Use, u: Affine, v: Affine) -> Affine:
     program.domains.append(v)
     program.bound_domain(v, "quad_over_lin")
     # Through the logarithm, so that a negative denominator is undefined and not a way to a low value.
-    return program.atom(lambda top, bottom: top * casadi.exp(-casadi.log(bottom)), squares, v.spread(squares.size))
+    return program.atom(
+        lambda top, bottom: top * casadi.exp(-casadi.log(bottom)), squares, v.spread(squares.size), degrees=(1, -1)
+    )
 
 
 def log_sum_exp(use: Use, u: Affine) -> Affine:
@@ -183,7 +185,7 @@ def log_sum_exp(use: Use, u: Affine) -> Affine:
 
 
 def prod(use: Use, u: Affine) -> Affine:
-    return reduced(use, u, lambda v: functools.reduce(product, casadi.vertsplit(v)))
+    return reduced(use, u, lambda v: functools.reduce(product, casadi.vertsplit(v)), [u.size // use.atom.size])
 
 
 def cumprod(use: Use, u: Affine) -> Affine:
@@ -203,17 +205,17 @@ def geo_mean(use: Use, u: Affine) -> Affine:
     u = u.take(atom._aligned_arg(cp.Constant(positions(atom.args[0].shape))).value)  # a column for each mean
     _keep_nonnegative(use, u)
     terms = _logarithm(use.program, u) * np.tile(weights / weights.sum(), atom.size)
-    return use.program.atom(casadi.exp, summed(terms, (len(weights), atom.size), 0))
+    return use.program.atom(casadi.exp, summed(terms, (len(weights), atom.size), 0), like=u)
 
 
-def reduced(use: Use, u: Affine, reduce: Callable[[Any], Any]) -> Affine:
+def reduced(use: Use, u: Affine, reduce: Callable[[Any], Any], degrees: Sequence[float] = ()) -> Affine:
     """`reduce` applied to the entries along the atom's axis."""
     atom = use.atom
     grouped = u.take(np.argsort(reduction_targets(atom.args[0].shape, atom.axis), kind="stable"))
     length = u.size // atom.size
     _require_second_derivatives(u.size * length, f"{type(atom).__name__} of {length} entries")
     return use.program.atom(
-        lambda v: casadi.vertcat(*map(reduce, casadi.vertsplit(v, length))), grouped, size=atom.size
+        lambda v: casadi.vertcat(*map(reduce, casadi.vertsplit(v, length))), grouped, size=atom.size, degrees=degrees
     )
 
 
@@ -246,7 +248,7 @@ def _logarithm(program: Program, u: Affine) -> Affine:
     if not u.terms:
         return Affine.constant(np.log(u.offset))
     program.domains.append(u)
-    return program.atom(casadi.log, u)
+    return program.atom(casadi.log, u, degrees=[0])
 
 
 def _weighted_logarithm(use: Use, factor: Affine, u: Affine) -> Affine:
@@ -258,7 +260,7 @@ def _weighted_logarithm(use: Use, factor: Affine, u: Affine) -> Affine:
 
 def _quotient(program: Program, u: Affine, v: Affine) -> Affine:
     if v.terms:
-        return program.atom(lambda top, bottom: top / bottom, u, v)
+        return program.atom(lambda top, bottom: top / bottom, u, v, degrees=(1, -1))
     if not v.offset.all():
         raise InputError("division by zero")
     return u * (1 / v.offset)

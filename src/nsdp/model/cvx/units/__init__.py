@@ -1,0 +1,133 @@
+"""The units of a program's variables, from its coefficients, its bounds and the start.
+
+Every constraint, the objective and each argument of an atom is a sum. A variable's unit is the size at which its terms
+are as large as the others in those sums, as nearly as they all allow. Where they disagree or are silent, the user's own
+unit stays.
+"""
+
+from collections.abc import Hashable, Mapping
+
+import numpy as np
+
+from nsdp.cones import triangle
+from nsdp.core.arrays import ROUNDING, Array, entry_rows, largest, largest_by
+from nsdp.model.cvx.affine import Affine, Symbol
+from nsdp.model.cvx.program import Program
+from nsdp.model.cvx.units.balance import Balance, Monomial
+from nsdp.model.cvx.units.grading import gradings
+from nsdp.model.structure import significant
+
+# Weights, beside the 1 of an ordinary term
+_LOOSE = 0.3  # of a margin, a generous bound or a term in the objective, any of which may be tiny or huge by design
+_TIED = 100.0  # of an argument that is a single term, and so has that term's size
+_HABIT = 0.01  # of the user's own units, all together; they only decide what nothing else does
+
+_ROUNDED_ZERO = 1e-15  # a smaller constant is left over from numbers that cancel
+
+
+def variable_units(program: Program, objective: Affine, given: Mapping[Symbol, float]) -> dict[Symbol, Array]:
+    """For each entry of each variable. `given` has the size of the start, where the user has set one."""
+    sums = _Sums(program, gradings(program, objective))
+    for atom in program.atoms:
+        sums.add_atom(atom.output, atom.growth, atom.arguments)
+    sums.add_objective(objective)
+    for constraints, is_inequality in ((program.equalities, False), (program.scalars, True)):
+        for constraint in constraints:
+            sums.add_constraint(constraint.rows, is_inequality)
+    for constraint in program.matrices:
+        sums.add_matrices(constraint.rows, constraint.shape[-1])
+    for symbol in program.starts:
+        sums.add_habit(symbol, given.get(symbol) or 1.0, _HABIT / len(program.starts))
+    sizes = sums.balance.sizes()
+    return {symbol: sums.units(symbol, sizes.get(symbol, 1.0)) for symbol in program.starts}
+
+
+class _Sums:
+    """Each sum has one term for each symbol in it, with that symbol's largest coefficient. None is the constant."""
+
+    def __init__(self, program: Program, gradings: dict[Symbol, Array]) -> None:
+        self.balance, self._gradings = Balance(), gradings
+        self._sizes: dict[Symbol | None, Monomial] = {None: {}} | {symbol: {symbol: 1.0} for symbol in program.starts}
+        self._seen: set[Hashable] = set()
+
+    def units(self, symbol: Symbol, size: float) -> Array:
+        if symbol in self._gradings:
+            return 2.0 ** np.round(np.log2(size * self._gradings[symbol]))
+        return np.full(symbol.size, significant(size))
+
+    def _entries(self, vector: Affine) -> dict[Symbol | None, Array]:
+        """By symbol, its largest coefficient in each entry."""
+        found: dict[Symbol | None, Array] = {None: np.abs(vector.offset) * (np.abs(vector.offset) > _ROUNDED_ZERO)}
+        for symbol, term in vector.terms.items():
+            data = term.data * self._gradings[symbol][term.indices] if symbol in self._gradings else term.data
+            found[symbol] = largest_by(entry_rows(term), data, vector.size)
+        return found
+
+    def _terms(self, vector: Affine) -> dict[Symbol | None, float]:
+        return _without_rounding({symbol: largest(entries) for symbol, entries in self._entries(vector).items()})
+
+    def _add(self, terms: Mapping[Symbol | None, float], size: Monomial, weight: float, of_constant: float) -> None:
+        for symbol, coefficient in terms.items():
+            self.balance.add(coefficient, self._sizes[symbol], size, weight if symbol else of_constant)
+
+    def add_habit(self, symbol: Symbol, unit: float, weight: float) -> None:
+        self._add({symbol: 1.0, None: unit}, {object(): 1.0}, weight, weight)
+
+    def add_objective(self, objective: Affine) -> None:
+        terms = {symbol: coefficient for symbol, coefficient in self._terms(objective).items() if symbol}
+        self._add(terms, {object(): 1.0}, _LOOSE, 0.0)
+
+    def add_atom(
+        self, output: Symbol, growth: tuple[tuple[Affine, float], ...] | None, arguments: tuple[Affine, ...]
+    ) -> None:
+        """An atom that has no `growth`, such as exp, has arguments and a value of about 1."""
+        self._sizes[output] = powers = dict[Hashable, float]()
+        for argument, degree in growth or [(argument, 0.0) for argument in arguments]:
+            size, terms = {id(argument): 1.0}, self._terms(argument)
+            powers[id(argument)] = powers.get(id(argument), 0.0) + degree
+            if id(argument) not in self._seen:
+                self._seen.add(id(argument))
+                self._add(terms, size, *[_TIED if len(terms) == 1 else 1.0] * 2)
+            if growth is None:
+                self.balance.add(1.0, size, natural := {object(): 1.0}, 1.0)
+                self.balance.add(1.0, {}, natural, 1.0)
+
+    def add_constraint(self, rows: Affine, is_inequality: bool) -> None:
+        """One that is all but the same as an earlier one, as those of a loop are, says nothing new."""
+        terms, has_slack = self._terms(rows), is_inequality and (rows.offset >= 0).all()
+        likeness = frozenset((key, round(np.log10(value / max(terms.values())))) for key, value in terms.items())
+        if (likeness, has_slack) not in self._seen:
+            self._seen.add((likeness, has_slack))
+            self._add(terms, {object(): 1.0}, *_weights(terms, is_inequality, has_slack))
+
+    def add_matrices(self, rows: Affine, order: int) -> None:
+        """Rows with the same symbols on the diagonal share a size d. Entry (i, j) has the size √(d_i d_j)."""
+        table, name = triangle(order), object()
+        entries = {key: value.reshape(-1, len(table.rows)).max(axis=0) for key, value in self._entries(rows).items()}
+        diagonal = table.position.diagonal()
+        is_short = rows.offset.reshape(-1, len(table.rows))[:, diagonal].min(axis=0) < -_ROUNDED_ZERO
+        kinds = np.unique([value[diagonal] > 0 for value in entries.values()], axis=1, return_inverse=True)[1]
+        low, high = np.sort([kinds[table.rows], kinds[table.columns]], axis=0)
+        pairs, parts = np.unique(low * order + high, return_inverse=True)
+        coefficients = np.array([largest_by(parts, value, len(pairs)) for value in entries.values()])
+        for part in np.flatnonzero(coefficients.any(axis=0)):
+            (first, second), terms = (
+                divmod(pairs[part], order),
+                _without_rounding(dict(zip(entries, coefficients[:, part]))),
+            )
+            if first == second:
+                self._add(terms, {(name, first): 1.0}, *_weights(terms, True, not is_short[kinds == first].any()))
+            else:
+                self._add(terms, {(name, first): 0.5, (name, second): 0.5}, 1.0, 1.0)
+
+
+def _weights(terms: Mapping[Symbol | None, float], is_inequality: bool, has_slack: bool) -> tuple[float, float]:
+    """Those of the variables' terms and of the constant. An inequality's larger side may be far larger."""
+    if not is_inequality or None not in terms:
+        return 1.0, 1.0
+    return (_LOOSE, 1.0) if has_slack and len(terms) == 2 else (1.0, 1.0 if has_slack else _LOOSE)
+
+
+def _without_rounding(terms: Mapping[Symbol | None, float]) -> dict[Symbol | None, float]:
+    least = ROUNDING * max((value for symbol, value in terms.items() if symbol), default=0.0)
+    return {symbol: value for symbol, value in terms.items() if value > (least if symbol else 0)}

@@ -64,6 +64,10 @@ class Model(ABC):
         return self.structure.affine
 
     @property
+    def units(self) -> Array:
+        return np.ones(self.size) if self.structure.units is None else self.structure.units
+
+    @property
     def unknowns(self) -> int:
         """The number of variables and multiplier entries together."""
         return self.size + self.equalities + self.cone.size

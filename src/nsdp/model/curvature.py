@@ -25,7 +25,7 @@ def probe(model: "Model") -> Curvature:
     start = model.start
     before = after = _jacobians(model, start)
     beside, noise = start, 0.0
-    direction = np.maximum(np.abs(start), 1) * np.random.default_rng(0).uniform(size=len(start))
+    direction = np.maximum(np.abs(start), model.units) * np.random.default_rng(0).uniform(size=len(start))
     for move in () if model.affine else _MOVES:
         x = start + move * direction
         jacobians = _jacobians(model, x) if np.isfinite(np.hstack(model.values(x)).sum()) else []

@@ -26,6 +26,8 @@ _MOST_EXCUSED_VIOLATION = 1e-3
 _MOST_EXCUSED_SLOPE = 1e-7
 # A variable with next to no effect may move by the inverse of this; any farther, and rounding would fail the test.
 _LEAST_EFFECT = 1e-8
+# Of the terms in an entry of ∇L; at a solution they cancel far better.
+_UNBALANCED = 0.1
 # Of a Hessian that is an operator; so many seldom all miss an entry.
 _PROBES = 6
 
@@ -181,8 +183,24 @@ class OptimalityTest:
         noise = np.minimum(ROUNDING * terms, _MOST_EXCUSED_SLOPE * max(largest(point.gradient), scale))
         slope = np.maximum(np.abs(iterate.lagrangian_gradient) - noise, 0)
         gap = np.abs(y * point.g).sum() + np.abs(point.cone.block_sums(z * point.c)).sum()
-        reach = _reach(iterate, scale) if reach is None else reach
-        return infeasibility(point), norm(slope * reach) / scale, float(gap) / scale
+        gains = (
+            slope * reach
+            if reach is not None
+            else np.maximum(slope * _reach(iterate, scale), _unopposed(iterate, slope, terms))
+        )
+        return infeasibility(point), norm(gains) / scale, float(gap) / scale
+
+
+def _unopposed(iterate: Iterate, slope: Array, terms: Array) -> Array | float:
+    """The gain over the user's own unit, from a slope of the objective that no multiplier and no curvature balances.
+
+    Units are estimates, and one that is too small must not hide such a slope.
+    """
+    point = iterate.point
+    if (users_units := point.model.structure.users_units) is None:
+        return 0.0
+    is_unopposed = slope > _UNBALANCED * (terms + abs(point.objective_hessian) @ np.maximum(np.abs(point.x), 1))
+    return is_unopposed * np.minimum(slope, np.abs(point.gradient)) * users_units
 
 
 def _reach(iterate: Iterate, scale: float) -> Array:

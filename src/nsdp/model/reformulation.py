@@ -172,6 +172,7 @@ class Reformulation(Model):
             square_equalities=old.square_equalities if self.equalities == inner.equalities else (),
             as_written=written and (lambda v: self._mapped(v, *written(self._inner_x(v)))),
             units=None,
+            users_units=None if old.users_units is None else self._lifted(old.users_units),
             as_conic=None,
             as_stated=None,
             variables=through(old.variables),

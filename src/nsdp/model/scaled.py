@@ -27,7 +27,7 @@ class Scaled(Reformulation):
 
     def __init__(self, inner: Model, units: Array, factors: Array, weight: float) -> None:
         as_conic = self._conic if has_conic_form(inner) else None
-        super().__init__(inner, inner.cone, diagonal(factors), None, units, as_conic=as_conic)
+        super().__init__(inner, inner.cone, diagonal(factors), None, units, as_conic=as_conic, users_units=1 / units)
         self.weight = weight
 
     @classmethod
@@ -38,7 +38,7 @@ class Scaled(Reformulation):
             while model.inner.inner:
                 model = model.inner
             return model if isinstance(model, cls) else None
-        units = np.ones(model.size) if model.structure.units is None else model.structure.units
+        units = model.units
         factors, reach = _row_factors(model, units), np.maximum(np.abs(start.x), units)
         curvature = abs(start.objective_hessian) @ reach
         variation = largest((np.abs(start.gradient) + curvature) * reach)

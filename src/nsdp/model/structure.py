@@ -4,11 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from nsdp.core.arrays import Array
-
-_NEAR_ONE = 50  # the solvers cope with a unit that is wrong by this factor, and its estimate is no better
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +22,7 @@ class Structure:
 
     # Variables
     units: Array | None = None  # of each variable, if they are not all 1
+    users_units: Array | None = None  # the length of each in a scaled model
     start_is_ours: bool = False  # the user gave none
     cold_start: Array | None = None  # the start that it would have had without the variables' values
     overlaps: range = range(0)  # the variables that splitting a block has added; they are bounded, and about 1
@@ -46,8 +43,3 @@ class Structure:
     as_stated: Callable[[], Any] | None = None  # the real form of the CVXPY problem that it was translated from
     variables: Callable[[Array], dict[str, Array]] = lambda x: {"x": x}  # x in the user's names and shapes
     remark: Callable[[Array], str] = lambda x: ""  # a sentence about an answer, for the result's message
-
-
-def significant(unit: Any) -> Any:
-    """1 for a unit that is near it, and else the nearest power of two, by which scaling is exact."""
-    return np.where((unit > _NEAR_ONE) | (unit < 1 / _NEAR_ONE), 2.0 ** np.round(np.log2(unit)), 1.0)

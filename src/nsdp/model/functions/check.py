@@ -47,7 +47,7 @@ def check_derivatives(problem: Problem, x: Any = None, tolerance: float = 1e-5) 
     model, random = problem.model, np.random.default_rng(0)
     if model.size > MAX_DIFFERENCED:
         raise InputError(f"the check takes at most {MAX_DIFFERENCED} variables, not {model.size}")
-    nudge = random.uniform(0.5, 1, model.size) * np.maximum(np.abs(model.start), 1)
+    nudge = random.uniform(0.5, 1, model.size) * np.maximum(np.abs(model.start), model.units)
     points = [model.start + share * nudge for share in (0.05, -0.05, 1e-3, 0)]
     points = points if x is None else [finite_array(x, "x", (model.size,))]
     with np.errstate(all="ignore"):
@@ -110,4 +110,6 @@ def _as_part(model: Model) -> Part:
         return model.hessian(x, -weights[1 : 1 + model.equalities], -weights[1 + model.equalities :], weights[0])
 
     shape = (1 + model.equalities + model.cone.size,)
-    return Part("(f, g, c)", "vector", lambda x: np.hstack(model.values(x)), jacobian, hessian, shape)
+    return Part(
+        "(f, g, c)", "vector", lambda x: np.hstack(model.values(x)), jacobian, hessian, shape, units=model.units
+    )

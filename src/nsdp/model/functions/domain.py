@@ -24,8 +24,11 @@ _CENTRED = 0.3  # a Newton decrement; the centre need only be rough
 class Domain:
     """The interior of {x: slacks(x) in the cone}. `slacks` is affine, `jacobian` is its matrix, and `start` inside."""
 
-    def __init__(self, cone: Cone, slacks: Function, jacobian: Callable[[], Sparse], start: Array) -> None:
+    def __init__(
+        self, cone: Cone, slacks: Function, jacobian: Callable[[], Sparse], start: Array, units: Array | float
+    ) -> None:
         self._cone, self._slacks, self._jacobian, self._start = cone, slacks, jacobian, start
+        self._units = units
 
     def contains(self, x: Array) -> bool:
         return self.holds(self._slacks(x))
@@ -43,7 +46,7 @@ class Domain:
         self, function: Function, differences: Differences, x: Array, relative: float, order: int, rough: bool
     ) -> Array:
         """The function's derivative of that order, usually with `relative` steps. A `rough` one is not extrapolated."""
-        units, room = np.maximum(np.abs(x), 1), self._room(x)
+        units, room = np.maximum(np.abs(x), self._units), self._room(x)
         steps = relative * units
         if (room >= np.maximum(_NEAR * units, _STENCIL * steps)).all():
             return differences(x, steps)
@@ -85,7 +88,7 @@ class Domain:
     @cached_property
     def _centre(self) -> Array:
         """A point well inside: the minimiser of −log det, plus half the squared relative distance from the start."""
-        x, weights = self._start, np.maximum(np.abs(self._start), 1) ** -2.0
+        x, weights = self._start, np.maximum(np.abs(self._start), self._units) ** -2.0
         for _ in range(_CENTRING_STEPS):
             scalars, stacks = self._whitened(x)
             descent = scalars.sum(axis=0) + sum(np.einsum("jii->j", each) for each in stacks)

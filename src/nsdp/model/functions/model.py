@@ -21,6 +21,7 @@ from nsdp.model.base import Model
 from nsdp.model.functions.differences import STEP
 from nsdp.model.functions.domain import Domain
 from nsdp.model.functions.parts import Part
+from nsdp.model.functions.units import MOST_MEASURED, measured_units
 from nsdp.model.structure import Structure
 
 MAX_DIFFERENCED = 2000  # variables
@@ -45,8 +46,12 @@ class FunctionModel(Model):
             self._unpack = Sparse(sp.block_diag(blocks))  # c ↦ the inequalities and the flattened matrices
             self._pack = Sparse(self._unpack.T)
             self._probe(x0)
+            units = self.confined(x0)._measured_units() if len(x0) <= MOST_MEASURED else self.units
+            if (units != 1).any():
+                self.parts = [replace(part, units=units) for part in self.parts]
+                self._probe(x0)
         coarse = tuple(part.name for part in self.parts if part.step > STEP)
-        self.structure = Structure(approximated=tuple(lacking), coarse=coarse)
+        self.structure = Structure(units=units, approximated=tuple(lacking), coarse=coarse)
 
     def _probe(self, x0: Array) -> None:
         """Try each function near the start, but inside the earlier ones that have proved affine."""
@@ -57,6 +62,17 @@ class FunctionModel(Model):
         domain = self.confined(x0).parts[0].domain
         for part in self.parts[:2]:
             part.probe(x0, domain)
+
+    def _measured_units(self) -> Array:
+        def values(x: Array) -> Array:
+            with contextlib.suppress(Exception):  # no method has chosen x, so a function may well refuse it
+                return np.hstack(self.values(x))
+            return np.full(1 + len(self.constraint_of), np.nan)
+
+        c = np.nan_to_num(values(self.start)[1 + self.equalities :])
+        is_violated = self.cone.block_sums(c * self.cone.identity < 0) > 0
+        are_margins = np.append(np.zeros(1 + self.equalities, bool), is_violated)
+        return measured_units(values, self.start, np.append(0, 1 + self.constraint_of), are_margins)
 
     def confined(self, x: Array) -> "FunctionModel":
         if self.size > MAX_DIFFERENCED or not self._is_affine.any():
@@ -102,7 +118,7 @@ class FunctionModel(Model):
         own = Cone(
             int(blocks[: cone.scalars].sum()), cone.block_orders[cone.scalars :][blocks[cone.scalars :]].tolist()
         )
-        return Domain(own, lambda u: self._cone_values(blocks, u)[rows], jacobian, x)
+        return Domain(own, lambda u: self._cone_values(blocks, u)[rows], jacobian, x, self.parts[0].units)
 
     def values(self, x: Array) -> tuple[float, Array, Array]:
         g, c, is_inside = self._constraints(x)

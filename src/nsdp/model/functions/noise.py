@@ -44,7 +44,7 @@ def _thinned(values: Array) -> Array:
     return values[:: 1 + len(values) // _MOST_ENTRIES].copy()
 
 
-def noise_direction(x: Array, domain: Domain | None) -> Array:
+def noise_direction(x: Array, reach: Array, domain: Domain | None) -> Array:
     """One in general position, along which the samples stay inside the domain."""
-    direction = np.random.default_rng(0).uniform(0.5, 1, len(x)) * np.maximum(np.abs(x), 1)
+    direction = np.random.default_rng(0).uniform(0.5, 1, len(x)) * reach
     return domain.shortened(x, _FAR * direction) / _FAR if domain else direction

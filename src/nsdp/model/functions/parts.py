@@ -37,6 +37,11 @@ class Part:
     step: float = STEP  # of its finite differences
     domain: Domain | None = None  # outside which it is not called
     idle: Array | None = None  # the inequalities whose bound is as good as infinite; they count as 1 ≥ 0
+    units: Array | float = 1.0  # of the variables
+
+    def reach(self, x: Array) -> Array:
+        """The size of each variable, to which its steps are relative."""
+        return np.maximum(np.abs(x), self.units)
 
     def learn_shape(self, x: Array) -> None:
         """Learn the shape at the start, and refuse what does not fit it."""
@@ -71,14 +76,14 @@ class Part:
     def ignore_infinite_bounds(self, x: Array) -> None:
         """Such a bound swallows any change of x, unlike a function that is only huge at the start."""
         if (is_huge := (here := self.value(x)) >= AS_INFINITE).any():
-            self.idle = is_huge & (here == self.value(x + _NUDGE * np.maximum(np.abs(x), 1)))
+            self.idle = is_huge & (here == self.value(x + _NUDGE * self.reach(x)))
 
     def probe(self, x: Array, domain: Domain | None) -> Array:
         """Try the derivatives at the start, choose the step for differences, and tell which entries are affine."""
         confined = replace(self, domain=domain)
         if not np.isfinite(here := self.value(x)).all():
             return np.zeros(self.size, bool)
-        nudge = _NUDGE * np.random.default_rng(0).uniform(size=len(x)) * np.maximum(np.abs(x), 1)
+        nudge = _NUDGE * np.random.default_rng(0).uniform(size=len(x)) * self.reach(x)
         nudge = domain.shortened(x, nudge) if domain else nudge
         halfway, beside = confined.value(x + nudge / 2), confined.value(x + nudge)  # x = 0 can hide an asymmetry
         if self.jacobian_function:
@@ -86,7 +91,7 @@ class Part:
         if self.hessian_function:
             self.hessian(x, np.ones(self.size))
         if not self.jacobian_function:
-            noise = relative_noise(confined.value, x, noise_direction(x, domain))
+            noise = relative_noise(confined.value, x, noise_direction(x, self.reach(x), domain))
             self.step = min(noise ** (1 / 3), _LONGEST_STEP) if noise > _NOISY else STEP
         terms = np.abs(here) + np.abs(beside - here) / _NUDGE
         return np.abs(here - 2 * halfway + beside) <= 100 * ROUNDING * (
@@ -97,10 +102,13 @@ class Part:
         """Of the differenced derivative of weights' function, per relative change of a variable."""
         if self.jacobian_function or not weights.any():
             return 0.0
-        uncertainty = noise_level(lambda u: self.value(u) * weights, x, noise_direction(x, self.domain)) / self.step
+        uncertainty = (
+            noise_level(lambda u: self.value(u) * weights, x, noise_direction(x, self.reach(x), self.domain))
+            / self.step
+        )
         if self.step > STEP:  # a long step also has a truncation error, which doubling it makes four times as large
             short, long = (weights @ self.differenced_jacobian(x, step) for step in (self.step, 2 * self.step))
-            uncertainty += largest(np.nan_to_num(long - short) * np.maximum(np.abs(x), 1)) / 3
+            uncertainty += largest(np.nan_to_num(long - short) * self.reach(x)) / 3
         return uncertainty
 
     @property
@@ -177,7 +185,7 @@ class Part:
         if self.domain and self.size:
             is_dear = order == 2 and self.jacobian_function is None  # and such a Hessian only steers the steps
             return self.domain.derivative(self.unchecked_value, differences, x, relative, order, rough=is_dear)
-        return differences(x, relative * np.maximum(np.abs(x), 1))
+        return differences(x, relative * self.reach(x))
 
 
 def _outside_domain(error: Exception) -> bool:

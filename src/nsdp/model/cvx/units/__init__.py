@@ -15,19 +15,20 @@ from nsdp.model.cvx.affine import Affine, Symbol
 from nsdp.model.cvx.program import Program
 from nsdp.model.cvx.units.balance import Balance, Monomial
 from nsdp.model.cvx.units.grading import gradings
-from nsdp.model.structure import significant
 
 # Weights, beside the 1 of an ordinary term
 _LOOSE = 0.3  # of a margin, a generous bound or a term in the objective, any of which may be tiny or huge by design
 _TIED = 100.0  # of an argument that is a single term, and so has that term's size
 _HABIT = 0.01  # of the user's own units, all together; they only decide what nothing else does
 
+_NEAR_ONE = 50  # if no unit is off by more, the user's are as good as the estimate
 _ROUNDED_ZERO = 1e-15  # a smaller constant is left over from numbers that cancel
 
 
 def variable_units(program: Program, objective: Affine, given: Mapping[Symbol, float]) -> dict[Symbol, Array]:
     """For each entry of each variable. `given` has the size of the start, where the user has set one."""
-    sums = _Sums(program, gradings(program, objective))
+    graded = gradings(program, objective)
+    sums = _Sums(program, graded)
     for atom in program.atoms:
         sums.add_atom(atom.output, atom.growth, atom.arguments)
     sums.add_objective(objective)
@@ -39,7 +40,11 @@ def variable_units(program: Program, objective: Affine, given: Mapping[Symbol, f
     for symbol in program.starts:
         sums.add_habit(symbol, given.get(symbol) or 1.0, _HABIT / len(program.starts))
     sizes = sums.balance.sizes()
-    return {symbol: sums.units(symbol, sizes.get(symbol, 1.0)) for symbol in program.starts}
+    units = {
+        symbol: np.full(symbol.size, sizes.get(symbol, 1.0)) * graded.get(symbol, 1.0) for symbol in program.starts
+    }
+    is_far = any(largest(np.log(unit)) > np.log(_NEAR_ONE) for unit in units.values())
+    return {symbol: 2.0 ** np.round(is_far * np.log2(unit)) for symbol, unit in units.items()}
 
 
 class _Sums:
@@ -49,11 +54,6 @@ class _Sums:
         self.balance, self._gradings = Balance(), gradings
         self._sizes: dict[Symbol | None, Monomial] = {None: {}} | {symbol: {symbol: 1.0} for symbol in program.starts}
         self._seen: set[Hashable] = set()
-
-    def units(self, symbol: Symbol, size: float) -> Array:
-        if symbol in self._gradings:
-            return 2.0 ** np.round(np.log2(size * self._gradings[symbol]))
-        return np.full(symbol.size, significant(size))
 
     def _entries(self, vector: Affine) -> dict[Symbol | None, Array]:
         """By symbol, its largest coefficient in each entry."""

@@ -1,0 +1,54 @@
+"""The units of the variables of plain functions, from the distances over which the functions change by their own size.
+
+A variable keeps the user's unit unless all that depend on it agree on a far longer distance, or on a far shorter one.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from nsdp.core.arrays import ROUNDING, Array
+
+MOST_MEASURED = 200  # variables; each takes a few calls of every function
+_FAR_FROM_ONE = 1e3  # one point says little, so a unit must be this far off to be changed
+_MOVE = 0.1  # of max(|x|, 1): the functions are not called any farther from the start
+_SHORTENING, _SHORTENINGS = 30, 9  # of a move that is too long to measure by; they reach 1e-14
+_MEASURED = 3  # moves; a longer distance is measured well enough
+
+
+def measured_units(values: Callable[[Array], Array], x: Array, owners: Array, are_margins: Array) -> Array:
+    """`values` gives the stacked (f, g, c), and `owners` the number of the function or block of each entry.
+
+    The blocks that `are_margins` ask only for more than x has. That may be far less than its usual size.
+    """
+
+    def by_owner(entries: Array) -> Array:
+        found = np.zeros(len(are_margins))
+        np.maximum.at(found, owners, np.abs(entries))
+        return found
+
+    # A value may be small by chance, so the change when x itself grows counts too.
+    here, units = values(x), np.ones(len(x))
+    sizes = by_owner(here) + np.nan_to_num(by_owner(values((1 + _MOVE) * x) - here)) / _MOVE
+
+    def distances(step: Array) -> Array:
+        """In steps, by the first and the second difference. They are ∞ for no change, and 0 outside a domain."""
+        for side in (1, -1):
+            halfway, beside = values(x + side * step / 2), values(x + side * step)
+            first, second = by_owner(beside - here) / sizes, 2 * by_owner(beside - 2 * halfway + here) / sizes
+            if np.isfinite(halfway + beside).all():
+                return np.where(first + second > ROUNDING, 1 / np.maximum(first, np.sqrt(second)), np.inf)
+        return np.zeros(len(sizes))
+
+    for index, direction in enumerate(np.eye(len(x)) if np.isfinite(here).all() else ()):
+        for move in _MOVE * max(abs(x[index]), 1) / _SHORTENING ** np.arange(_SHORTENINGS):
+            lengths = move * distances(move * direction)
+            counts = np.isfinite(lengths) & (sizes > 0)
+            shortest, longest = lengths[counts].min(initial=np.inf), lengths[counts & ~are_margins].max(initial=-1)
+            if not 0 <= longest < _MEASURED * move:
+                break
+        if _FAR_FROM_ONE * max(abs(x[index]), 1) < shortest < np.inf:
+            units[index] = shortest
+        elif longest > 0 and max(longest, abs(x[index])) < 1 / _FAR_FROM_ONE:
+            units[index] = max(longest, abs(x[index]))
+    return 2.0 ** np.round(np.log2(units))

@@ -23,10 +23,9 @@ _ROUNDING_OF_ONE = 3e-18, 9e-16  # what is left when numbers between 0.03 and 8 
 _NOISE_ROW = 10 * ROUNDING  # of 1, or of the largest row in its group; a smaller row is the rounding of a zero
 
 
-def terms_beside_start(model: "Model", units: Array | float) -> Array:
+def terms_beside(model: "Model", x: Array | float, units: Array | float) -> Array:
     """The size of each entry of (g, c) at a point in general position, or 1 where it is not defined there."""
-    start = model.start
-    point = start + np.random.default_rng(0).uniform(0.5, 1, len(start)) * np.maximum(np.abs(start), units)
+    point = x + np.random.default_rng(0).uniform(0.5, 1, model.size) * np.maximum(np.abs(x), units)
     return np.abs(np.nan_to_num(np.concatenate(model.constraint_terms(point)), nan=1.0, posinf=1.0, neginf=1.0))
 
 
@@ -62,7 +61,8 @@ class Margins:
 
     @cached_property
     def _terms(self) -> Array:
-        return self._by_constraint(*np.split(terms_beside_start(self._model, 1.0), [self._model.equalities]))
+        model = self._model
+        return self._by_constraint(*np.split(terms_beside(model, model.start, 1.0), [model.equalities]))
 
     @cached_property
     def typical_sizes(self) -> Array:

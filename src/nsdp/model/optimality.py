@@ -1,5 +1,7 @@
 """The scaled optimality test behind `solved`. docs/results.md gives the formulas and their reasons."""
 
+import contextlib
+
 import numpy as np
 
 from nsdp.core.arrays import ROUNDING, Array, Sparse, entry_rows, largest, largest_by, norm
@@ -7,7 +9,7 @@ from nsdp.core.operators import Operator
 from nsdp.core.patterns import magnitudes
 from nsdp.model.margins import MARGIN_SHARE
 from nsdp.model.point import Iterate, Point
-from nsdp.model.scaled import Scaled
+from nsdp.model.scaled import LARGE, Scaled
 
 # Times ε, for the user's own expressions: the errors of several auxiliary constraints add up in one of theirs.
 WRITTEN_ALLOWANCE = 10
@@ -28,6 +30,10 @@ _MOST_EXCUSED_SLOPE = 1e-7
 _LEAST_EFFECT = 1e-8
 # Of the terms in an entry of ∇L; at a solution they cancel far better.
 _UNBALANCED = 0.1
+# A variable whose unit step changes the objective so many times over may be confined to less than its unit,
+_STIFF = 10.0
+# if no more than this share is left of the terms in its slope, and a dense factor of the Hessian is affordable.
+_CANCELLED, _MOST_CONFINED = 1e-3, 500
 # Of a Hessian that is an operator; so many seldom all miss an entry.
 _PROBES = 6
 
@@ -45,11 +51,16 @@ def constraint_sizes(point: Point, least: float = 1.0) -> tuple[Array, Array]:
 
 
 def violation_units(point: Point) -> Array:
-    """What each constraint's violation is measured in: 1, or the size of its terms if that is less."""
+    """What each constraint's violation is measured in: 1, or the size of its terms if that is less.
+
+    Scaling a constraint down loosens this only as far as its terms are large at this very point.
+    """
     sizes = np.minimum(np.concatenate(constraint_sizes(point)), 1)
-    if sizes.min(initial=1) >= _LEAST_UNIT:
+    if sizes.min(initial=1) < _LEAST_UNIT:
+        sizes = np.maximum(sizes, _LEAST_UNIT * np.minimum(point.model.margins.typical_sizes, 1))
+    if (users_rows := point.model.structure.users_rows) is None:
         return sizes
-    return np.maximum(sizes, _LEAST_UNIT * np.minimum(point.model.margins.typical_sizes, 1))
+    return np.minimum(sizes, np.maximum(users_rows, np.concatenate(constraint_sizes(point, 0.0)) / LARGE))
 
 
 def tolerated_violations(point: Point, eps: float) -> Array:
@@ -134,9 +145,9 @@ class OptimalityTest:
         return self._latest[1]
 
     def error_up_to(self, iterate: Iterate, eps: float) -> float:
-        """The scaled error, or a lower bound on it that is above ε and needs no Hessian."""
+        """The scaled error, or a figure above ε that needs no Hessian, as it lets each variable move by its size."""
         iterate = self.in_units(iterate)
-        bound = max(self.parts(iterate, np.abs(iterate.point.x)))
+        bound = max(self.parts(iterate, np.maximum(np.abs(iterate.point.x), 1)))
         return bound if bound > eps else self.error(iterate)
 
     def checked_error(self, iterate: Iterate, eps: float) -> float:
@@ -183,11 +194,10 @@ class OptimalityTest:
         noise = np.minimum(ROUNDING * terms, _MOST_EXCUSED_SLOPE * max(largest(point.gradient), scale))
         slope = np.maximum(np.abs(iterate.lagrangian_gradient) - noise, 0)
         gap = np.abs(y * point.g).sum() + np.abs(point.cone.block_sums(z * point.c)).sum()
-        gains = (
-            slope * reach
-            if reach is not None
-            else np.maximum(slope * _reach(iterate, scale), _unopposed(iterate, slope, terms))
-        )
+        if reach is None:
+            gains = np.maximum(slope * _reach(iterate, slope, scale), _unopposed(iterate, slope, terms))
+        else:
+            gains = slope * reach
         return infeasibility(point), norm(gains) / scale, float(gap) / scale
 
 
@@ -203,7 +213,7 @@ def _unopposed(iterate: Iterate, slope: Array, terms: Array) -> Array | float:
     return is_unopposed * np.minimum(slope, np.abs(point.gradient)) * users_units
 
 
-def _reach(iterate: Iterate, scale: float) -> Array:
+def _reach(iterate: Iterate, slope: Array, scale: float) -> Array:
     """How far each variable may plausibly move: its size, or more if it has little effect on anything."""
     point = iterate.point
     effect = np.abs(point.gradient) / scale
@@ -214,8 +224,23 @@ def _reach(iterate: Iterate, scale: float) -> Array:
         effect = np.maximum(effect, np.sqrt(_least_curvatures(iterate.hessian, effect < 1) / scale))
     elif not point.model.structure.hessian_is_expensive:
         effect = np.maximum(effect, np.sqrt(np.abs(iterate.hessian.diagonal()) / scale))
-    stiffness = np.sqrt(np.abs(point.objective_hessian.diagonal()) / scale)
-    return np.maximum(np.abs(point.x), 1 / np.maximum(np.clip(effect, _LEAST_EFFECT, 1), stiffness))
+    reach = 1 / np.clip(effect, _LEAST_EFFECT, 1)
+    if (is_stiff := (effect > _STIFF) & (np.abs(point.x) < 1)).any():
+        reach[is_stiff] = np.minimum(_confinement(point, slope, scale), 1)[is_stiff]
+    return np.maximum(np.abs(point.x), reach)
+
+
+def _confinement(point: Point, slope: Array, scale: float) -> Array:
+    """How far each variable can move before the objective's curvature has raised it by its size; ∞ if that is unsure.
+
+    The curvature holds only nearby, as that of x log x does, so the slope must be what is left of far larger terms.
+    """
+    H, extents = point.objective_hessian, np.full(len(slope), np.inf)
+    if len(curved := np.unique(H.indices[H.data != 0])) <= _MOST_CONFINED:
+        with contextlib.suppress(np.linalg.LinAlgError):
+            inverse_root = np.linalg.inv(np.linalg.cholesky(H[curved][:, curved].toarray()))
+            extents[curved] = np.sqrt(scale * (inverse_root**2).sum(axis=0))
+    return np.where(slope <= _CANCELLED * (abs(H) @ np.abs(point.x)), extents, np.inf)
 
 
 def _least_curvatures(hessian: Operator, chosen: Array) -> Array:

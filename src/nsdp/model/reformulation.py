@@ -168,6 +168,7 @@ class Reformulation(Model):
             old,
             cold_start=None if old.cold_start is None else self._lifted(old.cold_start),
             groups=groups[origins],
+            users_rows=None if old.users_rows is None else np.append(old.users_rows, 1)[origins],
             confining_blocks=confining[origins[self.equalities :]],
             square_equalities=old.square_equalities if self.equalities == inner.equalities else (),
             as_written=written and (lambda v: self._mapped(v, *written(self._inner_x(v)))),

@@ -9,15 +9,14 @@ import numpy as np
 from nsdp.core.arrays import ROUNDING, Array, diagonal, largest, largest_by
 from nsdp.model.base import Model
 from nsdp.model.conic import Conic, conic_form, has_conic_form
-from nsdp.model.margins import terms_beside_start
+from nsdp.model.margins import terms_beside
 from nsdp.model.point import Iterate, Point
 from nsdp.model.quadratic import QuadraticModel
 from nsdp.model.reformulation import Reformulation
 
 _SMALL = 1e-3  # a smaller constraint or objective is scaled up to 1
-# A larger constraint is scaled down, but only to this. Scaling it further would loosen the test for `solved`, which so
-# far asks for twelve digits.
-_LARGE = 1e6
+LARGE = 1e6  # a larger constraint is scaled down to this, at which the test for `solved` asks for twelve digits
+_NEAR_ZERO = 0.1  # of the units: a constraint counts as large only if it is so there too, unlike an exponential
 _GRADED = 1e4  # the ratio between a block's diagonal entries from which each row is scaled by itself
 _NOISE = 10 * ROUNDING  # of 1, or of a block's largest entry; a smaller row may be the rounding of a zero
 
@@ -27,7 +26,9 @@ class Scaled(Reformulation):
 
     def __init__(self, inner: Model, units: Array, factors: Array, weight: float) -> None:
         as_conic = self._conic if has_conic_form(inner) else None
-        super().__init__(inner, inner.cone, diagonal(factors), None, units, as_conic=as_conic, users_units=1 / units)
+        rows = 1 / largest_by(inner.constraint_of, 1 / factors, len(inner.groups)) if (factors < 1).any() else None
+        facts = {"as_conic": as_conic, "users_units": 1 / units, "users_rows": rows}
+        super().__init__(inner, inner.cone, diagonal(factors), None, units, **facts)
         self.weight = weight
 
     @classmethod
@@ -70,7 +71,9 @@ def in_units(start: Iterate) -> Iterate:
 def _row_factors(model: Model, units: Array) -> Array:
     """The entries of a vector constraint share one factor. A block is scaled by congruence."""
     cone, m, owners = model.cone, model.equalities, model.constraint_of
-    terms, groups = terms_beside_start(model, units), model.groups
+    if not len(owners):
+        return np.ones(0)
+    terms, groups = terms_beside(model, model.start, units), model.groups
     is_norm = np.zeros(len(groups), bool)
     for norms in conic.norms if (conic := conic_form(model)) else ():  # an outside solver joins their rows again
         groups = np.where(np.isin(groups, groups[m + norms.sums]), groups[m + norms.blocks.flat[0]], groups)
@@ -81,8 +84,12 @@ def _row_factors(model: Model, units: Array) -> Array:
 
     sizes = by_group(terms)
     if (sizes < _NOISE).any():  # unless it is the variables that are so small
-        sizes[(sizes == 0) | (np.maximum(sizes, by_group(terms_beside_start(model, 1.0))) < _NOISE)] = 1
-    factors = _power_of_two(np.where(sizes < _SMALL, 1, np.minimum(sizes, _LARGE)) / sizes)
+        sizes[(sizes == 0) | (np.maximum(sizes, by_group(terms_beside(model, model.start, 1.0))) < _NOISE)] = 1
+    factors = np.where(sizes < _SMALL, 1 / sizes, 1)
+    if (sizes > LARGE).any():
+        least = np.minimum(sizes, by_group(terms_beside(model, 0, _NEAR_ZERO * units)) / _NEAR_ZERO**2)
+        factors *= LARGE / np.maximum(least, LARGE)
+    factors = _power_of_two(factors)
     tops = largest_by(cone.block_of, terms[m:], cone.block_count)[cone.block_of]
     is_measured = (cone.identity > 0) & (terms[m:] > _NOISE * tops) & ~is_norm[owners[m:]]
     shortfalls = np.divide(tops, terms[m:], out=np.ones(cone.size), where=is_measured)

@@ -29,6 +29,7 @@ class Structure:
 
     # Constraints
     groups: Array | None = None  # for each constraint, the number of the user's that it is part of
+    users_rows: Array | None = None  # what 1 in each of the user's constraints is here, if any was scaled down
     confining_blocks: Array | None = None  # boolean; the model is undefined outside them, so none may be shifted
     square_equalities: Sequence[tuple[int, int]] = ()  # the first row and the order of each that is a square matrix
     equality_names: Sequence[str] = ()

@@ -21,6 +21,7 @@ class Ending(NamedTuple):
     starts: Starts = Starts()
     conflict: tuple[str, ...] = ()  # the constraints that a proof of infeasibility rests on, the weightiest first
     starts_were_alike: bool = False  # so their agreement says little
+    starts_were_cut_short: bool = False  # by their budget, before the stopping rule was met
 
 
 Iterates = Generator[Iterate, None, Ending]

@@ -244,6 +244,8 @@ def describe(verdict: Verdict, violations: dict[str, float], own: Ending) -> str
     if starts.tried > 1:
         found = f"{starts.agreed} led to this objective" if starts.agreed else "none led to a feasible point"
         sentences.append(f"Of {starts.tried} starts, {found}.")
+    if own.starts_were_cut_short:
+        sentences.append("The budget ended the search before another optimum was unlikely; `starts` asks for more.")
     if own.starts_were_alike:
         sentences.append("That says little of what lies farther out: only bounded variables have their starts spread.")
     if ending.status == Status.infeasible_stationary:

@@ -1,19 +1,21 @@
 """The default method, which chooses among the others by the problem's structure and by how they fare.
 
-`plan` lists what it tries from a start, `search` holds the state of that, and `race` compares several starts.
+`plan` lists what it tries from a start, and `search` holds the state of that. `race` compares several starts, and
+`basins` tells where each leads.
 """
 
 import itertools
 from collections.abc import Generator, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from nsdp.algorithms.auto.plan import follow_plan
+from nsdp.algorithms.auto.plan import EAGER, WARM, follow_plan
 from nsdp.algorithms.auto.race import Race
 from nsdp.algorithms.auto.region import Region
 from nsdp.algorithms.auto.restarts import scattered
 from nsdp.algorithms.auto.search import Search
+from nsdp.algorithms.interior_point import InteriorPoint
 from nsdp.algorithms.interior_point.forms import cheapest_form
 from nsdp.core.parameters import at_least
 from nsdp.model.optimality import OptimalityTest
@@ -22,6 +24,7 @@ from nsdp.solving.algorithm import Algorithm, Iterates
 from nsdp.solving.incumbent import Answer, Incumbent
 
 _MOST_STARTS = 30  # an optimum that one start in ten leads to is then found 19 times in 20
+_EAGER_START = int(__import__("os").environ.get("EG", 1))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,34 +50,33 @@ class Auto(Algorithm):
         last = start.noting(phase="start")
         yield last
 
-        def search(own: Iterate, number: int) -> Search:
-            return Search(
-                own, number, Incumbent(own, test, self.eps), random, self.run_max_iter, self.restarts, self.subproblem
-            )
+        def search(own: Iterate, number: int = 0, method: InteriorPoint | None = None) -> Search:
+            incumbent = Incumbent(own, test, self.eps)
+            return Search(own, number, incumbent, random, self.run_max_iter, self.restarts, self.subproblem, method)
 
-        first, model = search(start, 0), start.point.model
+        def cold(point: Point) -> Iterate:
+            return Iterate(point, 0 * start.y, 0 * start.z)
+
+        def searches(centre: Point, region: Region, count: int) -> Iterator[Search]:
+            """After the first, every second start is from the region, for as long as that has any."""
+            yield search(cold(centre)) if former else first
+            spread = region.starts(np.random.default_rng(self.seed))
+            for number, near in enumerate(scattered(centre, count - 1, random), 1):
+                if far := next(spread, None):
+                    yield search(cold(far), number, WARM)
+                if number == _EAGER_START:
+                    yield search(cold(centre), 0, EAGER)
+                yield search(cold(near), number)
+
+        first, model = search(start), start.point.model
         if (count := self._count(first)) == 1:
             steps = _alone(first)
         else:
-            former = [first] if model.structure.start_is_ours and model.structure.cold_start is not None else []
-            centre = (
-                Point(model, model.structure.cold_start)
-                if former and model.structure.cold_start is not None
-                else start.point
-            )
-            region = Region(centre)
-
-            def cold() -> Iterator[Search]:
-                """After the first, every second start is from the region, for as long as that has any."""
-                yield search(Iterate(centre, 0 * start.y, 0 * start.z), 0) if former else first
-                spread = region.starts(np.random.default_rng(self.seed))
-                for number, near in enumerate(scattered(centre, count - 1 - len(former), random), 1):
-                    if far := next(spread, None):
-                        yield replace(search(Iterate(far, 0 * start.y, 0 * start.z), number), is_spread=True)
-                    yield search(Iterate(near, 0 * start.y, 0 * start.z), number)
-
+            cold_start = model.structure.cold_start if model.structure.start_is_ours else None
+            former, centre = ([], start.point) if cold_start is None else ([first], Point(model, cold_start))
+            region, count = Region(centre), count - len(former)
             race = Race(model, self.starts is None, self.max_iter, region.bounded)
-            steps = race.run(itertools.islice(cold(), count - len(former)), former)
+            steps = race.run(itertools.islice(searches(centre, region, count), count), former)
         while True:
             try:
                 last = next(steps)

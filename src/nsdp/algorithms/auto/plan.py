@@ -30,6 +30,7 @@ _MANY_STATES = 16  # curved equalities; fewer are usually met as fast on the way
 WARM = InteriorPoint(mu0=1e-3, rho0=3e3, margin=1e-6)  # stays near its start: a former solution, or a feasible point
 ALL_SHIFTED = InteriorPoint(margin=np.inf)  # lets the equalities pull the iterate through the cone's boundary
 BLIND = InteriorPoint(mu0=1.0, rho0=1.0, feasibility_first=True)  # where the objective leads away from feasibility
+EAGER = InteriorPoint(mu0=1e-3, rho0=1.0)  # lets the objective choose the basin, before the constraints are met
 FREE = InteriorPoint(tight=False)  # where the feasible points all lie far out
 DEEP = FREE.replace(mu0=1.0, rho0=3.0, rho_growth=10.0, relative=False, keep=0.9)  # where no relative shift fits
 # In turn, for the further starts. Without a tilt towards a random face, a large μ would draw them all to one centre.
@@ -148,8 +149,8 @@ def _restated(search: Search, method: InteriorPoint, start: Point) -> Iterator[I
 
 
 def _first_method(search: Search, model: Model) -> InteriorPoint:
-    if search.is_spread:
-        return WARM
+    if search.method:
+        return search.method
     if not search.number:
         # A large Lyapunov matrix has to grow by orders of magnitude, which the objective would only slow down.
         eliminates = any(matrix.pencil is not None for matrix in search.matrix_variables)

@@ -2,12 +2,12 @@
 
 import itertools
 import math
-from collections.abc import Generator, Iterable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Generator, Iterable, Sequence
 
 import numpy as np
 
-from nsdp.algorithms.auto.plan import VARIETY, follow_plan
+from nsdp.algorithms.auto.basins import AGREEMENT, OUTLINE_ITERATIONS, Descent, distinct_optima, seem_all_found
+from nsdp.algorithms.auto.plan import WARM
 from nsdp.algorithms.auto.search import Search
 from nsdp.core.arrays import Array, norm
 from nsdp.core.clock import seconds_left
@@ -18,25 +18,12 @@ from nsdp.solving.result import Starts
 
 # Work is counted in iterations on a tiny problem, which take a few milliseconds each.
 _FLOPS_PER_WORK = 2e6  # of an iteration's dense algebra take as long as its overhead
-_MODEST_WORK = 200  # under a second: worth spending even though most starts agree
-_MOST_WORK = 1600  # a few seconds: spent only while they do not
-_AGREEING_STARTS = 3  # at the best value, when others ended elsewhere
+_MODEST_WORK = 400  # about a second: worth spending even though the starts have shown only one optimum
+_MOST_WORK = 1600  # a few seconds: spent only on starts that disagree, fail or are long
+_AGREEING_STARTS = 4  # at that optimum, before the modest budget may end the search
 _RACING_SHARE = 0.5  # of max_iter and of the time limit; the rest is kept for finishing the best start
-_OUTLINE_GAP = 1e-4  # of the objective's size: a start is followed until its gap is this small,
-_OUTLINE_ITERATIONS = 250  # or for so long
-_AGREEMENT = 1e-3  # of that size; ten such gaps
-_TIE = 1e-5  # of that size: no user would prefer the one value to the other
-_BEATEN = 30  # gaps above the best value; a nonconvex path can fall by many, but seldom by so many
+_TIE = 1e-5  # of the objective's size: no user would prefer the one value to the other
 _FINALISTS = 3  # are finished in turn, until one is solved
-
-
-class _Entrant(NamedTuple):
-    search: Search
-    rest: Iterator[Iterate]
-
-    @property
-    def value(self) -> float:
-        return self.search.feasible.point.f if self.search.feasible else math.inf
 
 
 class Race:
@@ -44,7 +31,7 @@ class Race:
 
     def __init__(self, model: Model, open_ended: bool, max_iter: int, bounded: Array) -> None:
         self._bounded = bounded
-        self._open_ended, self._entrants = open_ended, list[_Entrant]()
+        self._open_ended, self._descents = open_ended, list[Descent]()
         self._iterations, self._most_iterations = 0, _RACING_SHARE * max_iter
         self._seconds_kept = (1 - _RACING_SHARE) * seconds_left()
         flops = (model.size + model.equalities) ** 3 + model.size * sum(order**3 for order in model.cone.orders)
@@ -54,38 +41,40 @@ class Race:
         """A search from a `former` answer goes first. It has no say in whether the starts agree."""
         self._former = len(former)
         for number, search in enumerate(itertools.chain(former, searches)):
-            self._entrants.append(entrant := _Entrant(search, _numbered(follow_plan(search), number)))
-            for iterate in entrant.rest:
+            self._descents.append(descent := Descent(search, number))
+            for iterate in descent.rest:
                 yield iterate
                 self._iterations += 1
-                is_late = self._has_feasible and self._is_over()
-                if is_late or _is_outlined(search) or self._is_beaten(search, iterate):
+                if descent.join(self._descents[self._former : -1]) or self._has_shown_enough(descent, iterate):
                     break
-            if self._is_over() or (self._open_ended and self._has_seen_enough()):
+            if self._is_over() or (self._open_ended and (self._is_complete() or self._is_unanimous())):
                 break
+        was_cut_short = self._open_ended and self._has_feasible and not self._is_complete()
         answers = []
-        for entrant in self._finalists():
-            yield from entrant.rest
-            answers.append(entrant.search.answer())
+        for descent in self._finalists():
+            yield from descent.rest
+            answers.append(descent.search.answer())
             if answers[-1].rank <= Rank.nearly_solved:
                 break
         best = min(answers, key=Answer.order)
         agreed = max(len(self._agreeing(best.iterate.point.f)), 1) if best.rank <= Rank.feasible else 0
-        starts, were_alike = Starts(len(self._entrants), agreed), agreed > 1 and self._were_alike(best.iterate)
-        return best._replace(ending=best.ending._replace(starts=starts, starts_were_alike=were_alike))
+        ending = best.ending._replace(
+            starts=Starts(len(self._descents), agreed),
+            starts_were_alike=agreed > 1 and self._were_alike(best.iterate),
+            starts_were_cut_short=was_cut_short,
+        )
+        return best._replace(ending=ending)
 
     def _were_alike(self, answer: Iterate) -> bool:
         """Whether some variable in which the model is curved had all its starts near one value."""
-        if (
-            not any(entrant.search.is_spread for entrant in self._entrants)
-            or answer.point.model.structure.hessian_is_expensive
-        ):
+        were_spread = any(descent.search.method is WARM for descent in self._descents)
+        if not were_spread or answer.point.model.structure.hessian_is_expensive:
             return True
         return bool(np.any(abs(answer.hessian) @ ~self._bounded))
 
     @property
-    def _leader(self) -> _Entrant:
-        return min(self._entrants, key=lambda entrant: entrant.value)
+    def _leader(self) -> Descent:
+        return min(self._descents, key=lambda descent: descent.value)
 
     @property
     def _has_feasible(self) -> bool:
@@ -95,50 +84,43 @@ class Race:
     def _work(self) -> float:
         return self._iterations * self._work_per_iteration
 
-    def _agreeing(self, value: float, tolerance: float = _AGREEMENT) -> list[_Entrant]:
-        search = self._leader.search
-        margin = tolerance * search.incumbent.test.objective_scale(search.feasible.point) if search.feasible else 0.0
-        return [entrant for entrant in self._entrants if abs(entrant.value - value) <= margin]
+    def _agreeing(self, value: float, tolerance: float = AGREEMENT) -> list[Descent]:
+        margin = tolerance * self._leader.size
+        return [descent for descent in self._descents if abs(descent.value - value) <= margin]
 
-    def _is_beaten(self, search: Search, latest: Iterate) -> bool:
-        """Whether it is far above the best start, or is above it and slow to become feasible."""
-        if not search.feasible and search.iterations > _OUTLINE_ITERATIONS / 3:
+    def _has_shown_enough(self, descent: Descent, latest: Iterate) -> bool:
+        """Whether it has arrived, is far above the best start, or is above it and slow to become feasible."""
+        search = descent.search
+        if descent.has_arrived or search.iterations >= OUTLINE_ITERATIONS or (self._has_feasible and self._is_over()):
+            return True
+        if not search.feasible and search.iterations > OUTLINE_ITERATIONS / 3:
             return latest.point.f > self._leader.value
-        centre = search.centre
-        return bool(centre and centre.iterate.point.f - _BEATEN * centre.gap > self._leader.value)
+        return descent.lowest > self._leader.value
 
     def _is_over(self) -> bool:
         spent = self._open_ended and self._work > _MOST_WORK
         return spent or self._iterations > self._most_iterations or seconds_left() < self._seconds_kept
 
-    def _has_seen_enough(self) -> bool:
+    def _is_complete(self) -> bool:
+        """Whether the objective is constant, or the stopping rule expects no further optimum."""
         if not (best := self._leader.search.feasible):
             return False
-        if best.point.is_level:
-            return True
-        cold = self._entrants[self._former :]
-        agreed = sum(any(entrant is own for own in cold) for entrant in self._agreeing(best.point.f))
-        if self._work <= _MODEST_WORK:
-            kinds = sum(not entrant.search.is_spread for entrant in cold)
-            return agreed == len(cold) and kinds > len(VARIETY)  # one of each; more would hardly differ
-        return agreed >= _AGREEING_STARTS or agreed == len(cold) > 1
+        feasible = sum(descent.value < math.inf for descent in self._descents[self._former :])
+        return best.point.is_level or seem_all_found(feasible, distinct_optima(self._descents))
 
-    def _finalists(self) -> list[_Entrant]:
+    def _is_unanimous(self) -> bool:
+        """Whether the modest budget is spent, and has shown one optimum several times."""
+        if self._work <= _MODEST_WORK or distinct_optima(self._descents) != 1:
+            return False
+        cold = self._descents[self._former :]
+        agreed = sum(descent in cold for descent in self._agreeing(self._leader.value))
+        return agreed >= _AGREEING_STARTS
+
+    def _finalists(self) -> list[Descent]:
         """The starts to finish: the lowest, and of equals the smaller; if none is feasible, the first."""
         if not self._has_feasible:
-            return self._entrants[:1]
-        tied = self._agreeing(self._leader.value, _TIE)
-        first = min(tied, key=lambda entrant: norm(entrant.search.answer().iterate.point.x))
-        others = sorted((e for e in self._entrants if e is not first and e.search.feasible), key=lambda e: e.value)
+            return self._descents[:1]
+        tied = (descent for descent in self._agreeing(self._leader.value, _TIE) if not descent.joined)
+        first = min(tied, key=lambda descent: norm(descent.search.answer().iterate.point.x))
+        others = sorted((d for d in self._descents if d is not first and d.search.feasible), key=lambda d: d.value)
         return [first, *others][:_FINALISTS]
-
-
-def _is_outlined(search: Search) -> bool:
-    """Whether the first run has shown where the start leads."""
-    centre, scale = search.centre, search.incumbent.test.objective_scale
-    near = centre and centre.gap <= _OUTLINE_GAP * scale(centre.iterate.point)
-    return bool(near or search.barrier_runs or search.iterations >= _OUTLINE_ITERATIONS)
-
-
-def _numbered(iterates: Iterator[Iterate], number: int) -> Iterator[Iterate]:
-    return (iterate.noting(start=number) for iterate in iterates)

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from nsdp.algorithms.interior_point import InteriorPoint
 from nsdp.algorithms.interior_point.levelling import Centre
 from nsdp.core.errors import EvaluationError, SubproblemError
 from nsdp.linalg.cost import LARGEST_FACTORED, widest_block
@@ -29,7 +30,7 @@ class Search:
     run_max_iter: int
     restarts: int
     subproblem: str
-    is_spread: bool = False  # the start was chosen for where it lies, so the method should stay near it
+    method: InteriorPoint | None = None  # of the first run, if the number is not to choose it
 
     centre: Centre | None = None  # the latest of a barrier run
     exhausted: bool = False  # rounding has ended the best method, a little short of ε

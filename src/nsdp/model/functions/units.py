@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from nsdp.core.arrays import ROUNDING, Array
+from nsdp.model.functions.noise import noise_level
 
 MOST_MEASURED = 200  # variables; each takes a few calls of every function
 _FAR_FROM_ONE = 1e3  # one point says little, so a unit must be this far off to be changed
@@ -31,23 +32,28 @@ def measured_units(values: Callable[[Array], Array], x: Array, owners: Array, ar
     here, units = values(x), np.ones(len(x))
     sizes = by_owner(here) + np.nan_to_num(by_owner(values((1 + _MOVE) * x) - here)) / _MOVE
 
-    def distances(step: Array) -> Array:
-        """In steps, by the first and the second difference. They are ∞ for no change, and 0 outside a domain."""
+    def differences(step: Array) -> tuple[Array, Array]:
+        """The first and the second, which are ∞ outside a domain."""
         for side in (1, -1):
             halfway, beside = values(x + side * step / 2), values(x + side * step)
-            first, second = by_owner(beside - here) / sizes, 2 * by_owner(beside - 2 * halfway + here) / sizes
             if np.isfinite(halfway + beside).all():
-                return np.where(first + second > ROUNDING, 1 / np.maximum(first, np.sqrt(second)), np.inf)
-        return np.zeros(len(sizes))
+                return by_owner(beside - here), 2 * by_owner(beside - 2 * halfway + here)
+        return np.full(len(sizes), np.inf), np.full(len(sizes), np.inf)
+
+    def is_straight(move: float, first: float, second: float) -> bool:
+        """The objective's size may be all a constant term, so its slope too must last for a long way."""
+        noise = noise_level(lambda u: values(u)[:1], x, np.maximum(np.abs(x), 1))
+        return not first or move * first > _FAR_FROM_ONE * max(second, noise)
 
     for index, direction in enumerate(np.eye(len(x)) if np.isfinite(here).all() else ()):
         for move in _MOVE * max(abs(x[index]), 1) / _SHORTENING ** np.arange(_SHORTENINGS):
-            lengths = move * distances(move * direction)
-            counts = np.isfinite(lengths) & (sizes > 0)
+            first, second = differences(move * direction)
+            lengths = move / np.maximum(first / sizes, np.sqrt(second / sizes))
+            counts = (first + second > ROUNDING * sizes) & (sizes > 0)
             shortest, longest = lengths[counts].min(initial=np.inf), lengths[counts & ~are_margins].max(initial=-1)
             if not 0 <= longest < _MEASURED * move:
                 break
-        if _FAR_FROM_ONE * max(abs(x[index]), 1) < shortest < np.inf:
+        if _FAR_FROM_ONE * max(abs(x[index]), 1) < shortest < np.inf and is_straight(move, first[0], second[0]):
             units[index] = shortest
         elif longest > 0 and max(longest, abs(x[index])) < 1 / _FAR_FROM_ONE:
             units[index] = max(longest, abs(x[index]))

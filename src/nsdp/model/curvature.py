@@ -28,6 +28,7 @@ def probe(model: "Model") -> Curvature:
     direction = np.maximum(np.abs(start), model.units) * np.random.default_rng(0).uniform(size=len(start))
     for move in () if model.affine else _MOVES:
         x = start + move * direction
+        model.count("functions")
         jacobians = _jacobians(model, x) if np.isfinite(np.hstack(model.values(x)).sum()) else []
         if jacobians and all(np.isfinite(matrix.data.sum()) for matrix in jacobians):
             beside, after, noise = x, jacobians, _DIFFERENCING_NOISE * move * bool(model.structure.approximated)

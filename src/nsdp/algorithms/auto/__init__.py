@@ -24,7 +24,6 @@ from nsdp.solving.algorithm import Algorithm, Iterates
 from nsdp.solving.incumbent import Answer, Incumbent
 
 _MOST_STARTS = 30  # an optimum that one start in ten leads to is then found 19 times in 20
-_EAGER_START = int(__import__("os").environ.get("EG", 1))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,13 +57,13 @@ class Auto(Algorithm):
             return Iterate(point, 0 * start.y, 0 * start.z)
 
         def searches(centre: Point, region: Region, count: int) -> Iterator[Search]:
-            """After the first, every second start is from the region, for as long as that has any."""
+            """Every second start is from the region, for as long as that has any. The centre gets two methods."""
             yield search(cold(centre)) if former else first
             spread = region.starts(np.random.default_rng(self.seed))
             for number, near in enumerate(scattered(centre, count - 1, random), 1):
                 if far := next(spread, None):
                     yield search(cold(far), number, WARM)
-                if number == _EAGER_START:
+                if number == 1:
                     yield search(cold(centre), 0, EAGER)
                 yield search(cold(near), number)
 

@@ -80,10 +80,6 @@ class Race:
     def _has_feasible(self) -> bool:
         return self._leader.value < math.inf
 
-    @property
-    def _work(self) -> float:
-        return self._iterations * self._work_per_iteration
-
     def _agreeing(self, value: float, tolerance: float = AGREEMENT) -> list[Descent]:
         margin = tolerance * self._leader.size
         return [descent for descent in self._descents if abs(descent.value - value) <= margin]
@@ -98,7 +94,7 @@ class Race:
         return descent.lowest > self._leader.value
 
     def _is_over(self) -> bool:
-        spent = self._open_ended and self._work > _MOST_WORK
+        spent = self._open_ended and self._iterations * self._work_per_iteration > _MOST_WORK
         return spent or self._iterations > self._most_iterations or seconds_left() < self._seconds_kept
 
     def _is_complete(self) -> bool:
@@ -109,12 +105,10 @@ class Race:
         return best.point.is_level or seem_all_found(feasible, distinct_optima(self._descents))
 
     def _is_unanimous(self) -> bool:
-        """Whether the modest budget is spent, and has shown one optimum several times."""
-        if self._work <= _MODEST_WORK or distinct_optima(self._descents) != 1:
-            return False
-        cold = self._descents[self._former :]
-        agreed = sum(descent in cold for descent in self._agreeing(self._leader.value))
-        return agreed >= _AGREEING_STARTS
+        """Whether the starts have shown only one optimum, and those that agree on it have used the modest budget."""
+        cold = [each for each in self._agreeing(self._leader.value) if each in self._descents[self._former :]]
+        work = self._work_per_iteration * sum(descent.search.iterations for descent in cold)
+        return work > _MODEST_WORK and len(cold) >= _AGREEING_STARTS and distinct_optima(self._descents) == 1
 
     def _finalists(self) -> list[Descent]:
         """The starts to finish: the lowest, and of equals the smaller; if none is feasible, the first."""

@@ -108,7 +108,7 @@ def _retranslated(problem: Any, movable: list[Any]) -> TranslatedProblem:
     if (parametric := _parametric.get(problem)) and (translated := parametric.translated()):
         return translated
     translated = TranslatedProblem(problem, movable=movable)
-    if problem not in _parametric:
+    if parametric or problem not in _parametric:
         _parametric[problem] = Parametric.of(problem, translated)
     return translated
 

@@ -20,6 +20,7 @@ from nsdp.core.parameters import at_least, positive
 from nsdp.core.threads import quietly
 from nsdp.model.box import Box
 from nsdp.model.point import Iterate
+from nsdp.model.scaled import in_units
 from nsdp.solving.algorithm import Algorithm, Ending, Iterates
 from nsdp.solving.result import Status
 
@@ -40,11 +41,16 @@ class BranchAndBound(Algorithm):
     def unused(self) -> dict[str, str]:
         return {"subproblem": "Clarabel solves its relaxations"}
 
+    def reformulated(self, start: Iterate) -> Iterate:
+        return in_units(start)
+
     def iterates(self, start: Iterate) -> Iterates:
-        if not (statement := (own := start.point.model.structure).as_stated):
+        users = start.of().point.model
+        if not (statement := (own := users.structure).as_stated):
             raise InputError("branch_and_bound reads a model's expressions, so it needs one that is written in CVXPY")
         with quietly():
-            model = PolynomialModel(ConicTranslation(statement(), own.convex))
+            units = np.ones(users.size) if users is start.point.model else users.units
+            model = PolynomialModel(ConicTranslation(statement(), own.convex), units)
         given = (propagation := Propagation(model))(Box.whole(model.size), np.inf)
         size = propagation.objective_size(given)
         found = Incumbents(start, self.eps, lambda value: self._negligible(value, size))

@@ -19,8 +19,8 @@ class Summed(NamedTuple):
     terms: Polynomial
 
     @classmethod
-    def of(cls, *variables: int) -> "Summed":
-        return cls({variables: 1.0}, {variables: 1.0})
+    def of(cls, variable: int, unit: float = 1.0) -> "Summed":
+        return cls({(variable,): unit}, {(variable,): unit})
 
     @classmethod
     def without_rounding(cls, value: Polynomial, terms: Polynomial) -> "Summed":

@@ -58,9 +58,9 @@ class Tie(NamedTuple):
 
 
 class PolynomialModel:
-    """The first `own` variables are the user's, in the order of the model that the local methods solve."""
+    """The first `own` variables are the user's, in the order and the `units` in which the local methods take them."""
 
-    def __init__(self, translation: ConicTranslation) -> None:
+    def __init__(self, translation: ConicTranslation, units: Array) -> None:
         program = translation.program
         self.ties: list[Tie] = []
         self.constraints: list[Constraint] = []
@@ -69,8 +69,9 @@ class PolynomialModel:
         self._sources: list[set[str]] = []  # for each variable, the user's that it is made from
         names = {s: _names(v, term) for v, entries in translation.entries.items() for s, term in entries.terms.items()}
         self.own = sum(symbol.size for symbol in names)
+        factors = itertools.chain(units[: self.own].tolist(), itertools.repeat(1.0))
         self._symbols: dict[Symbol, list[Summed]] = {
-            symbol: [Summed.of(self._variable(own)) for own in names.get(symbol, [set()] * symbol.size)]
+            symbol: [Summed.of(self._variable(own), next(factors)) for own in names.get(symbol, [set()] * symbol.size)]
             for symbol in program.starts
         }
         for atom in program.atoms:

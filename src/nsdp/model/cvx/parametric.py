@@ -21,11 +21,13 @@ from nsdp.model.cvx.translate import Translation
 from nsdp.model.quadratic import QuadraticModel
 
 _MOST_ENTRIES = 5000  # of all Parameters; with more, their products take longer to set up than many translations
+_ALIKE = 100  # the factor by which the data may grow or shrink, while the units of the variables still fit
 
 
 class Parametric:
     def __init__(self, problem: Any, translated: TranslatedProblem) -> None:
         self._translated, self._parameters = translated, problem.parameters()
+        self._first: Any = translated.model
         with ExitStack() as restore, quietly(), CASADI, np.errstate(all="ignore"):
             for parameter in self._parameters:  # so that a rule which needs a value fails, and cannot keep a stale one
                 restore.callback(setattr, parameter, "_value", parameter._value)
@@ -48,8 +50,12 @@ class Parametric:
         return own if again and _agree(model, again) else None
 
     def translated(self) -> TranslatedProblem | None:
-        """For the Parameters' present values; None if one is infinite or outside a function's domain."""
-        return self._translated.with_model(model) if (model := self._model()) else None
+        """For the Parameters' present values; None if one is infinite, is outside a domain, or asks for other units."""
+        if not (model := self._model()):
+            return None
+        now, then = (np.array([largest(_entries(part)) for part in _data(own)[1:]]) for own in (model, self._first))
+        is_alike = (now <= _ALIKE * then) & (then <= _ALIKE * now) | (now == 0)
+        return self._translated.with_model(model) if is_alike.all() else None
 
     def _model(self) -> QuadraticModel | None:
         theta = np.concatenate([constant(parameter).offset for parameter in self._parameters])

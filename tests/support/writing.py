@@ -84,7 +84,7 @@ def with_abscissa(random, order, abscissa):
 
 
 def covariance(random, order):
-    return np.cov(random.normal(size=(order, order)) @ random.normal(size=(order, 30)) + random.normal(size=(order, 30)))
+    return np.cov((np.eye(order) + random.normal(size=(order, order)) / 2) @ random.normal(size=(order, 30)))
 
 
 def state_feedback(write, random):

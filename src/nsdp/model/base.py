@@ -120,6 +120,10 @@ class Model(ABC):
         """Return a copy that calls the user's functions only inside the affine blocks which hold strictly at x."""
         return self
 
+    def measured_at(self, x: Array) -> "Model | None":
+        """Return a copy that starts from x, if its units are only measured and come out far different there."""
+        return None
+
     def by_products(self) -> "Model | None":
         """Return a copy whose A and Hessian are operators, if its expressions allow that."""
         return None

@@ -36,6 +36,9 @@ from nsdp.solving.verdict import Verdict, describe, is_unbounded, judge, violate
 
 Callback = Callable[[Progress], Any]
 COLUMNS = ("objective", "violation", "residual", "trace_residual", "seconds")
+_BETWEEN_MEASUREMENTS = 25  # iterations; in units that fit, most solves have ended by then
+_MOST_CHANGES_OF_UNITS = 4  # each is by at least three decades
+_OTHER_UNITS = Ending(Status.stalled, "The method begins anew in other units.")
 
 
 def solve(
@@ -138,12 +141,27 @@ class _Run:
         self.last, self.chosen = start, False  # by the callback
         self.incumbent: Incumbent | None = None
         self.scaled: Scaled | None = None  # the model in the units in which it is tested
+        self.changes_of_units = 0
         self.work = Counter(functions=1)  # at the start
 
     def iterate(self) -> Ending:
+        while (ending := self._follow_method()) is _OTHER_UNITS:
+            self.changes_of_units += 1
+        return ending
+
+    def _takes_other_units(self, iterate: Iterate | None) -> bool:
+        """The start may say little about the units of plain functions. If so, the method begins anew at the iterate."""
+        if not (iterate and self.method.stays_inside and self.changes_of_units < _MOST_CHANGES_OF_UNITS):
+            return False
+        own = iterate.of()
+        if model := own.point.model.measured_at(own.point.x):
+            self.given = Iterate(Point(model, own.point.x), own.y, own.z)
+        return model is not None
+
+    def _follow_method(self) -> Ending:
         try:
-            self.start.point.require_finite()
-            self.last = self.start = self.method.reformulated(self.start)
+            self.given.point.require_finite()
+            self.last = self.start = self.method.reformulated(self.given)
             self.start.lagrangian_gradient  # noqa: B018  (counted, unlike the Hessian that only our test needs)
             with counted_in(None):
                 point = self.start.point
@@ -155,8 +173,12 @@ class _Run:
             with time_limited(seconds_left() - kept), closing(self.method.iterates(self.start)) as iterates:
                 while not (ending := self._advance(next(iterates), self.incumbent)):
                     check_time()
+                    if len(self.rows) % _BETWEEN_MEASUREMENTS == 0 and self._takes_other_units(self.incumbent.feasible):
+                        return _OTHER_UNITS
             return ending
         except StopIteration as stop:
+            if self.incumbent and self.incumbent.feasible and self._takes_other_units(self.last):
+                return _OTHER_UNITS
             return stop.value or Ending(Status.stalled, "The algorithm gave no further iterate.")
         except TimeUp as error:
             return Ending(Status.time_limit, str(error))
@@ -235,9 +257,8 @@ class _Run:
             verdict = judge(self.method, final, test, ending)
             final = verdict.iterate
             violations = violated_constraints(test.in_units(final).point, self.method.eps)
-            if (
-                model.structure.relaxed and point.written.finite
-            ):  # a bound that stands in for an atom hides the atom's value
+            # A bound that stands in for an atom hides the atom's value.
+            if model.structure.relaxed and point.written.finite:
                 point = point.written
             measured, shift = (point.violation, final.residual, final.trace_residual), point.cone_violation
         scalars, matrices = model.cone.split(final.z)

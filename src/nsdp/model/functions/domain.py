@@ -30,6 +30,9 @@ class Domain:
         self._cone, self._slacks, self._jacobian, self._start = cone, slacks, jacobian, start
         self._units = units
 
+    def around(self, start: Array, units: Array) -> "Domain":
+        return Domain(self._cone, self._slacks, self._jacobian, start, units)
+
     def contains(self, x: Array) -> bool:
         return self.holds(self._slacks(x))
 

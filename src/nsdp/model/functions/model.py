@@ -46,12 +46,11 @@ class FunctionModel(Model):
             self._unpack = Sparse(sp.block_diag(blocks))  # c ↦ the inequalities and the flattened matrices
             self._pack = Sparse(self._unpack.T)
             self._probe(x0)
-            units = self.confined(x0)._measured_units() if len(x0) <= MOST_MEASURED else self.units
+            units = self.confined(x0)._first_units() if len(x0) <= MOST_MEASURED else self.units
             if (units != 1).any():
                 self.parts = [replace(part, units=units) for part in self.parts]
                 self._probe(x0)
-        coarse = tuple(part.name for part in self.parts if part.step > STEP)
-        self.structure = Structure(units=units, approximated=tuple(lacking), coarse=coarse)
+        self.structure = Structure(units=units, approximated=tuple(lacking), coarse=_coarse(self.parts))
 
     def _probe(self, x0: Array) -> None:
         """Try each function near the start, but inside the earlier ones that have proved affine."""
@@ -63,16 +62,34 @@ class FunctionModel(Model):
         for part in self.parts[:2]:
             part.probe(x0, domain)
 
-    def _measured_units(self) -> Array:
-        def values(x: Array) -> Array:
-            with contextlib.suppress(Exception):  # no method has chosen x, so a function may well refuse it
-                return np.hstack(self.values(x))
-            return np.full(1 + len(self.constraint_of), np.nan)
+    def _tried(self, x: Array) -> Array:
+        """The stacked (f, g, c). No method has chosen x, so a function may well refuse it."""
+        self.count("functions")
+        with contextlib.suppress(Exception):
+            return np.hstack(self.values(x))
+        return np.full(1 + len(self.constraint_of), np.nan)
 
-        c = np.nan_to_num(values(self.start)[1 + self.equalities :])
+    def _first_units(self) -> Array:
+        c = np.nan_to_num(self._tried(self.start)[1 + self.equalities :])
         is_violated = self.cone.block_sums(c * self.cone.identity < 0) > 0
         are_margins = np.append(np.zeros(1 + self.equalities, bool), is_violated)
-        return measured_units(values, self.start, np.append(0, 1 + self.constraint_of), are_margins)
+        return measured_units(self._tried, self.start, np.append(0, 1 + self.constraint_of), are_margins)
+
+    def measured_at(self, x: Array) -> "FunctionModel | None":
+        if not self.structure.approximated or self.size > MOST_MEASURED:
+            return None
+        # Near a solution any constraint may be active, and the objective may vanish.
+        are_margins, least = np.arange(1 + len(self.groups)) > 0, min(1.0, abs(self._tried(self.start)[0]))
+        old, owners = self.units, np.append(0, 1 + self.constraint_of)
+        units = old * measured_units(lambda v: self._tried(old * v), x / old, owners, are_margins, least)
+        if (units == old).all():
+            return None
+        parts = [replace(part, units=units, domain=part.domain and part.domain.around(x, units)) for part in self.parts]
+        for part in parts:
+            part.probe(x, part.domain)
+        other = self.changed(x, units=units, coarse=_coarse(parts))
+        other.parts = parts
+        return other
 
     def confined(self, x: Array) -> "FunctionModel":
         if self.size > MAX_DIFFERENCED or not self._is_affine.any():
@@ -160,3 +177,7 @@ class FunctionModel(Model):
         """Of each part's entries in the Lagrangian."""
         everything = np.concatenate([[weight], -y, -(self._unpack @ z)])
         return np.split(everything, np.cumsum([part.size for part in self.parts]))
+
+
+def _coarse(parts: list[Part]) -> tuple[str, ...]:
+    return tuple(part.name for part in parts if part.step > STEP)

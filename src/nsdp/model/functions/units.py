@@ -17,10 +17,12 @@ _SHORTENING, _SHORTENINGS = 30, 9  # of a move that is too long to measure by; t
 _MEASURED = 3  # moves; a longer distance is measured well enough
 
 
-def measured_units(values: Callable[[Array], Array], x: Array, owners: Array, are_margins: Array) -> Array:
+def measured_units(
+    values: Callable[[Array], Array], x: Array, owners: Array, are_margins: Array, least_objective: float = 0.0
+) -> Array:
     """`values` gives the stacked (f, g, c), and `owners` the number of the function or block of each entry.
 
-    The blocks that `are_margins` ask only for more than x has. That may be far less than its usual size.
+    Those that `are_margins` may be far smaller here than they usually are, so they have no say in a short distance.
     """
 
     def by_owner(entries: Array) -> Array:
@@ -31,6 +33,7 @@ def measured_units(values: Callable[[Array], Array], x: Array, owners: Array, ar
     # A value may be small by chance, so the change when x itself grows counts too.
     here, units = values(x), np.ones(len(x))
     sizes = by_owner(here) + np.nan_to_num(by_owner(values((1 + _MOVE) * x) - here)) / _MOVE
+    sizes[0] = max(sizes[0], least_objective)
 
     def differences(step: Array) -> tuple[Array, Array]:
         """The first and the second, which are ∞ outside a domain."""

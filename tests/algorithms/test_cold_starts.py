@@ -6,6 +6,7 @@ import pytest
 import scipy.linalg
 
 import nsdp
+from nsdp.algorithms.auto.basins import seem_all_found
 
 random = np.random.default_rng(7)
 A, B, UNIT = random.normal(size=(3, 3)) + np.eye(3), random.normal(size=(3, 1)), np.eye(3)
@@ -100,3 +101,33 @@ def test_agreement_is_no_evidence_where_nothing_spreads_the_starts():
     x = cp.Variable()
     (model := cp.Problem(cp.Minimize(x**4 - x**2))).solve(method="nsdp")
     assert "says little" in model.solver_stats.extra_stats.message
+
+
+@pytest.mark.parametrize(("optima", "starts"), [(1, 8), (2, 17), (3, 30)])
+def test_the_stopping_rule_has_the_published_counts(optima, starts):
+    assert [seem_all_found(count, optima) for count in range(1, starts + 1)] == [False] * (starts - 1) + [True]
+
+
+def test_starts_that_disagree_ask_for_more():
+    x = cp.Variable(bounds=[-2, 2])
+    one, two = (solve(cp.Minimize((x * x + shift) ** 2 + x / 4), []) for shift in (1, -1))
+    assert one.starts == (8, 8) and two.starts.tried == 17
+    assert "budget" not in one.message + two.message
+
+
+def test_the_message_says_when_the_budget_ended_the_search():
+    assert "The budget ended the search" in solve(*wells(), max_iter=60).message
+    assert "budget" not in solve(*wells(), starts=3).message
+
+
+def test_a_start_is_dropped_once_it_joins_a_known_path(monkeypatch):
+    def lq():
+        P, F = cp.Variable((3, 3), symmetric=True), cp.Variable((1, 3))
+        loop = A + B @ F
+        return solve(cp.Minimize(cp.trace(P)), [loop.T @ P + P @ loop + UNIT + F.T @ F << 0, P >> 0], starts=6)
+
+    joined = lq()
+    monkeypatch.setattr("nsdp.algorithms.auto.basins._JOINED", 0.0)
+    apart = lq()
+    assert joined.iterations < apart.iterations and joined.starts == apart.starts
+    assert joined.objective == pytest.approx(scipy.linalg.solve_continuous_are(A, B, UNIT, 1).trace())

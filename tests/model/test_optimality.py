@@ -98,6 +98,7 @@ def test_a_small_objective_has_the_size_of_its_gradient_here_or_at_the_start():
 
 LARGE = {"x": [10], "f": 20, "gradient": 3}  # the objective's size is 20
 BESIDE = {"x": [0, 0], "gradient": [1, 1e-9], "c": [0], "z": 1}  # only x₁ is not stationary
+STIFF = BESIDE | {"x": [0, 1e-6], "gradient": [1, 1e-3], "A": [1, 0], "H": np.diag([0, 1e8])}
 PARTS = {
     "a KKT point": ({"gradient": 3, "g": [0], "G": [1], "y": 1, "c": [0], "A": [1], "z": 2}, (0, 0, 0)),
     "a slope": (LARGE | {"c": [0], "A": [1], "z": 2.5}, (0, 0.5 * 10 / 20, 0)),
@@ -119,6 +120,9 @@ PARTS = {
     "little effect on an equality": (BESIDE | {"A": [1, 0], "g": [0], "G": [0.1, 1e-3]}, (0, 1e-7, 0)),
     "little curvature": (BESIDE | {"A": [1, 0], "H": np.diag([0, -1e-4])}, (0, 1e-7, 0)),
     "much curvature": (BESIDE | {"A": [1, 0], "H": np.diag([0, 1e4])}, (0, 1e-9, 0)),
+    "a stiff variable": (STIFF, (0, 1e-3 * 1e-4, 0)),
+    "stiff only together": (STIFF | {"x": [1e-6, 1e-6], "H": 1e8 * np.array([[1, -1], [-1, 1]])}, (0, 1e-3, 0)),
+    "stiff only nearby, as x log x is": (STIFF | {"x": [0, 1e-11]}, (0, 1e-3, 0)),
     "curvature beside a large objective": (
         BESIDE | {"x": [100, 0], "f": 100, "A": [1, 0], "H": np.diag([0, 1e-2])},
         (0, 1e-9, 0),

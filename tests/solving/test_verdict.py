@@ -296,6 +296,7 @@ MESSAGES = [
     ("stalled", False, {}, "R. Try another start .* scaling.$"),
     ("solved", True, {"starts": Starts(2, 1)}, "R. Of 2 starts, 1 led to this objective.$"),
     ("stalled", False, {"starts": Starts(3, 0)}, "R. Try .* Of 3 starts, none led to a feasible point.$"),
+    ("solved", True, {"starts_were_cut_short": True}, "R. The budget ended the search"),
     ("solved", True, {"starts_were_alike": True}, "R. That says little of what lies farther out"),
     ("infeasible_stationary", False, {}, "R. Violated: a by 7; b by 6; .*; f by 2; and 1 more. This verdict is local"),
     ("infeasible_stationary", True, {"conflict": ("a", "b")}, "R. In conflict, above all: a; b. The problem is convex"),

@@ -40,7 +40,11 @@ class Scaled(Reformulation):
                 model = model.inner
             return model if isinstance(model, cls) else None
         units = model.units
-        factors, reach = _row_factors(model, units), np.maximum(np.abs(start.x), units)
+        # A start that is far too large, such as the answer to other data, would hide how small the rest is.
+        excess = largest((start.x / units)[units < 1])
+        if excess > 1 / _SMALL and (nearer := Point(model, start.x / excess)).usable:
+            start = nearer
+        factors, reach = _row_factors(model, start.x, units), np.maximum(np.abs(start.x), units)
         curvature = abs(start.objective_hessian) @ reach
         variation = largest((np.abs(start.gradient) + curvature) * reach)
         weight = float(_power_of_two(1 / variation)) if 0 < variation < _SMALL else 1.0
@@ -68,12 +72,12 @@ def in_units(start: Iterate) -> Iterate:
     return scaled.lift(start) if (scaled := Scaled.of(start.point)) else start
 
 
-def _row_factors(model: Model, units: Array) -> Array:
+def _row_factors(model: Model, x: Array, units: Array) -> Array:
     """The entries of a vector constraint share one factor. A block is scaled by congruence."""
     cone, m, owners = model.cone, model.equalities, model.constraint_of
     if not len(owners):
         return np.ones(0)
-    terms, groups = terms_beside(model, model.start, units), model.groups
+    terms, groups = terms_beside(model, x, units), model.groups
     is_norm = np.zeros(len(groups), bool)
     for norms in conic.norms if (conic := conic_form(model)) else ():  # an outside solver joins their rows again
         groups = np.where(np.isin(groups, groups[m + norms.sums]), groups[m + norms.blocks.flat[0]], groups)
@@ -84,7 +88,7 @@ def _row_factors(model: Model, units: Array) -> Array:
 
     sizes = by_group(terms)
     if (sizes < _NOISE).any():  # unless it is the variables that are so small
-        sizes[(sizes == 0) | (np.maximum(sizes, by_group(terms_beside(model, model.start, 1.0))) < _NOISE)] = 1
+        sizes[(sizes == 0) | (np.maximum(sizes, by_group(terms_beside(model, x, 1.0))) < _NOISE)] = 1
     factors = np.where(sizes < _SMALL, 1 / sizes, 1)
     if (sizes > LARGE).any():
         least = np.minimum(sizes, by_group(terms_beside(model, 0, _NEAR_ZERO * units)) / _NEAR_ZERO**2)

@@ -131,8 +131,8 @@ class OptimalityTest:
         self._latest: tuple[Iterate, float] | None = None
 
     def in_units(self, iterate: Iterate) -> Iterate:
-        is_unscaled = isinstance(self._model, Scaled) and iterate.point.model.inner is None
-        return self._model.lift(iterate) if is_unscaled else iterate
+        is_users = iterate.point.model.inner is None
+        return self._model.lift(iterate) if is_users and isinstance(self._model, Scaled) else iterate
 
     def objective_scale(self, point: Point) -> float:
         """|f|, unless a constant term inflates it, with a floor that shrinks with a small objective."""

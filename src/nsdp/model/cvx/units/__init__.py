@@ -74,8 +74,8 @@ class _Sums:
         self._add({symbol: 1.0, None: unit}, {object(): 1.0}, weight, weight)
 
     def add_objective(self, objective: Affine) -> None:
-        terms = {symbol: coefficient for symbol, coefficient in self._terms(objective).items() if symbol}
-        self._add(terms, {object(): 1.0}, _LOOSE, 0.0)
+        terms = self._terms(objective)
+        self._add({symbol: terms[symbol] for symbol in terms if symbol}, {object(): 1.0}, _LOOSE, 0.0)
 
     def add_atom(
         self, output: Symbol, growth: tuple[tuple[Affine, float], ...] | None, arguments: tuple[Affine, ...]
@@ -83,7 +83,7 @@ class _Sums:
         """An atom that has no `growth`, such as exp, has arguments and a value of about 1."""
         self._sizes[output] = powers = dict[Hashable, float]()
         for argument, degree in growth or [(argument, 0.0) for argument in arguments]:
-            size, terms = {id(argument): 1.0}, self._terms(argument)
+            size, terms = dict[Hashable, float]({id(argument): 1.0}), self._terms(argument)
             powers[id(argument)] = powers.get(id(argument), 0.0) + degree
             if id(argument) not in self._seen:
                 self._seen.add(id(argument))
@@ -94,7 +94,7 @@ class _Sums:
 
     def add_constraint(self, rows: Affine, is_inequality: bool) -> None:
         """One that is all but the same as an earlier one, as those of a loop are, says nothing new."""
-        terms, has_slack = self._terms(rows), is_inequality and (rows.offset >= 0).all()
+        terms, has_slack = self._terms(rows), is_inequality and bool((rows.offset >= 0).all())
         likeness = frozenset((key, round(np.log10(value / max(terms.values())))) for key, value in terms.items())
         if (likeness, has_slack) not in self._seen:
             self._seen.add((likeness, has_slack))
@@ -111,10 +111,8 @@ class _Sums:
         pairs, parts = np.unique(low * order + high, return_inverse=True)
         coefficients = np.array([largest_by(parts, value, len(pairs)) for value in entries.values()])
         for part in np.flatnonzero(coefficients.any(axis=0)):
-            (first, second), terms = (
-                divmod(pairs[part], order),
-                _without_rounding(dict(zip(entries, coefficients[:, part]))),
-            )
+            first, second = divmod(pairs[part], order)
+            terms = _without_rounding(dict(zip(entries, coefficients[:, part])))
             if first == second:
                 self._add(terms, {(name, first): 1.0}, *_weights(terms, True, not is_short[kinds == first].any()))
             else:

@@ -30,9 +30,9 @@ def gradings(program: Program, objective: Affine) -> dict[Symbol, Array]:
                     logarithms = np.log(columns, where=is_used, out=np.full(symbol.size, np.nan))
                     votes[symbol].append(np.median(logarithms[is_used]) - logarithms)
     found = {}
-    for symbol, logarithms in votes.items():
-        if np.nanmax(logarithms) - np.nanmin(logarithms) > np.log(_GRADED):
-            grading = np.exp(np.ma.median(np.ma.masked_invalid(logarithms), axis=0).filled(0))
+    for symbol, own in votes.items():
+        if np.nanmax(own) - np.nanmin(own) > np.log(_GRADED):
+            grading = np.exp(np.ma.median(np.ma.masked_invalid(own), axis=0).filled(0))
             if order := program.symmetric.get(symbol):
                 table = triangle(order)
                 roots = np.sqrt(grading[table.position.diagonal()])

@@ -17,7 +17,7 @@ from nsdp.model.reformulation import Reformulation
 _SMALL = 1e-3  # a smaller constraint or objective is scaled up to 1
 LARGE = 1e6  # a larger constraint is scaled down to this, at which the test for `solved` asks for twelve digits
 _NEAR_ZERO = 0.1  # of the units: a constraint counts as large only if it is so there too, unlike an exponential
-_GRADED = 1e4  # the ratio between a block's diagonal entries from which each row is scaled by itself
+_GRADED = 1e5  # the ratio between a block's diagonal entries from which each row is scaled by itself
 _NOISE = 10 * ROUNDING  # of 1, or of a block's largest entry; a smaller row may be the rounding of a zero
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Generator, Iterable, Sequence
 
 import numpy as np
@@ -18,9 +19,9 @@ from nsdp.solving.result import Starts
 
 # Work is counted in iterations on a tiny problem, which take a few milliseconds each.
 _FLOPS_PER_WORK = 2e6  # of an iteration's dense algebra take as long as its overhead
-_MODEST_WORK = 400  # about a second: worth spending even though the starts have shown only one optimum
-_MOST_WORK = 1600  # a few seconds: spent only on starts that disagree, fail or are long
-_AGREEING_STARTS = 4  # at that optimum, before the modest budget may end the search
+_MODEST_WORK = 120  # under half a second: worth spending even though all starts take one path
+_MOST_WORK = 1600  # a few seconds: spent only on starts that part, fail or are long
+_ON_ONE_PATH, _BESIDE_FAILURES = 3, 5  # starts, before the modest budget may end the search
 _RACING_SHARE = 0.5  # of max_iter and of the time limit; the rest is kept for finishing the best start
 _TIE = 1e-5  # of the objective's size: no user would prefer the one value to the other
 _FINALISTS = 3  # are finished in turn, until one is solved
@@ -80,6 +81,10 @@ class Race:
     def _has_feasible(self) -> bool:
         return self._leader.value < math.inf
 
+    @property
+    def _work(self) -> float:
+        return self._iterations * self._work_per_iteration
+
     def _agreeing(self, value: float, tolerance: float = AGREEMENT) -> list[Descent]:
         margin = tolerance * self._leader.size
         return [descent for descent in self._descents if abs(descent.value - value) <= margin]
@@ -94,7 +99,7 @@ class Race:
         return descent.lowest > self._leader.value
 
     def _is_over(self) -> bool:
-        spent = self._open_ended and self._iterations * self._work_per_iteration > _MOST_WORK
+        spent = self._open_ended and self._work > _MOST_WORK
         return spent or self._iterations > self._most_iterations or seconds_left() < self._seconds_kept
 
     def _is_complete(self) -> bool:
@@ -105,10 +110,11 @@ class Race:
         return best.point.is_level or seem_all_found(feasible, distinct_optima(self._descents))
 
     def _is_unanimous(self) -> bool:
-        """Whether the starts have shown only one optimum, and those that agree on it have used the modest budget."""
-        cold = [each for each in self._agreeing(self._leader.value) if each in self._descents[self._former :]]
-        work = self._work_per_iteration * sum(descent.search.iterations for descent in cold)
-        return work > _MODEST_WORK and len(cold) >= _AGREEING_STARTS and distinct_optima(self._descents) == 1
+        """Whether the modest budget is spent on starts that took one path. Equal values alone may be a symmetry's."""
+        cold = self._descents[self._former :]
+        together = 1 + max(Counter(each.joined for each in cold if each.joined).values(), default=0)
+        needed = _ON_ONE_PATH if all(each.value < math.inf for each in cold) else _BESIDE_FAILURES
+        return self._work > _MODEST_WORK and together >= needed and distinct_optima(self._descents) == 1
 
     def _finalists(self) -> list[Descent]:
         """The starts to finish: the lowest, and of equals the smaller; if none is feasible, the first."""

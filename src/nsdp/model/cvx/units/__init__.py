@@ -21,7 +21,9 @@ _LOOSE = 0.3  # of a margin, a generous bound or a term in the objective, any of
 _TIED = 100.0  # of an argument that is a single term, and so has that term's size
 _HABIT = 0.01  # of the user's own units, all together; they only decide what nothing else does
 
-_NEAR_ONE = 50  # if no unit is off by more, the user's are as good as the estimate
+# If no unit is off by more, the user's are as good as the estimate: the first where the sums agree, and up to the
+# second where they do not, as in a plant whose time constants span decades.
+_NEAR_ONE, _FAR_FROM_ONE = 50, 1e3
 _ROUNDED_ZERO = 1e-15  # a smaller constant is left over from numbers that cancel
 
 
@@ -39,12 +41,12 @@ def variable_units(program: Program, objective: Affine, given: Mapping[Symbol, f
         sums.add_matrices(constraint.rows, constraint.shape[-1])
     for symbol in program.starts:
         sums.add_habit(symbol, given.get(symbol) or 1.0, _HABIT / len(program.starts))
-    sizes = sums.balance.sizes()
-    units = {
-        symbol: np.full(symbol.size, sizes.get(symbol, 1.0)) * graded.get(symbol, 1.0) for symbol in program.starts
-    }
-    is_far = any(largest(np.log(unit)) > np.log(_NEAR_ONE) for unit in units.values())
-    return {symbol: 2.0 ** np.round(is_far * np.log2(unit)) for symbol, unit in units.items()}
+    sizes, disagreement = sums.balance.sizes()
+    own = {symbol: sizes.get(symbol, 1.0) for symbol in program.starts}
+    doubt = min(np.log10(_NEAR_ONE) + disagreement / 2, np.log10(_FAR_FROM_ONE))
+    if largest(np.log10(list(own.values()))) <= doubt:
+        own = dict.fromkeys(own, 1.0)
+    return {s: 2.0 ** np.round(np.log2(np.full(s.size, size) * graded.get(s, 1.0))) for s, size in own.items()}
 
 
 class _Sums:

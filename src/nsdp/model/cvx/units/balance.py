@@ -30,10 +30,12 @@ class Balance:
         self._logarithms.append(np.log10(coefficient))
         self._weights.append(weight)
 
-    def sizes(self) -> dict[Hashable, float]:
-        """Without any, if the program cannot be solved."""
+    def sizes(self) -> tuple[dict[Hashable, float], float]:
+        """The sizes, and the weighted decades by which the terms still fall short."""
         terms, places, powers = zip(*self._powers)
         matrix = Sparse((powers, (terms, places)), shape=(len(self._weights), len(self._places)))
         limits = scipy.optimize.LinearConstraint(matrix, ub=-np.array(self._logarithms))
         found = scipy.optimize.milp(-(self._weights @ matrix), constraints=limits, bounds=(-np.inf, np.inf))
-        return dict(zip(self._places, 10.0**found.x)) if found.success else {}
+        if not found.success:
+            return {}, 0.0
+        return dict(zip(self._places, 10.0**found.x)), found.fun - np.dot(self._weights, self._logarithms)

@@ -128,6 +128,8 @@ class OptimalityTest:
     def __init__(self, start: Point) -> None:
         self._model = start.model
         self._start_variation = max(largest(start.gradient), largest(start.objective_hessian.data))
+        scaled = Scaled.of(start) if start.model.inner else None
+        self._start_value, self._users_one = start.f, scaled.weight if scaled and scaled.weight > 1 else 0.0
         self._latest: tuple[Iterate, float] | None = None
 
     def in_units(self, iterate: Iterate) -> Iterate:
@@ -137,6 +139,8 @@ class OptimalityTest:
     def objective_scale(self, point: Point) -> float:
         """|f|, unless a constant term inflates it, with a floor that shrinks with a small objective."""
         floor = min(1.0, max(self._start_variation, largest(point.gradient))) or 1.0
+        # An objective that was scaled up may prove not to be small.
+        floor = max(floor, min(self._users_one, abs(point.f), abs(point.f - self._start_value)))
         return max(floor, min(abs(point.f), float(np.abs(point.gradient) @ np.abs(point.x))))
 
     def error(self, iterate: Iterate) -> float:
@@ -202,7 +206,7 @@ class OptimalityTest:
 
 
 def _unopposed(iterate: Iterate, slope: Array, terms: Array) -> Array | float:
-    """The gain over the user's own unit, from a slope of the objective that no multiplier and no curvature balances.
+    """The gain over the user's own unit, from a slope that no other term and no curvature of the objective balances.
 
     Units are estimates, and one that is too small must not hide such a slope.
     """
@@ -210,7 +214,7 @@ def _unopposed(iterate: Iterate, slope: Array, terms: Array) -> Array | float:
     if (users_units := point.model.structure.users_units) is None:
         return 0.0
     is_unopposed = slope > _UNBALANCED * (terms + abs(point.objective_hessian) @ np.maximum(np.abs(point.x), 1))
-    return is_unopposed * np.minimum(slope, np.abs(point.gradient)) * users_units
+    return is_unopposed * slope * users_units
 
 
 def _reach(iterate: Iterate, slope: Array, scale: float) -> Array:

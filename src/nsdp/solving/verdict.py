@@ -168,13 +168,18 @@ def is_unbounded(point: Point, start: Point, feasible_before: bool) -> bool:
 
     Out there rounding can hide any violation, so it is excused only if an earlier iterate was feasible.
     """
-    far = largest(point.x) > _FAR * max(1.0, largest(start.x))
-    drop = start.f - point.f
-    steep = far and drop > 0 and -float(point.gradient @ point.x) > _STEEP * drop
-    if not (steep or drop > _BOTTOMLESS * max(1.0, abs(start.f))):
+    # Units are estimates, so it has to be that far in the user's too.
+    if not (_is_far_down(point, start) and _is_far_down(point.original, start.original)):
         return False
     feasible = infeasibility(point, np.inf if feasible_before else 0.0) <= _FAR_INFEASIBILITY
     return feasible and (_way_is_clear(point, start) or _is_beyond_reach(point, start))
+
+
+def _is_far_down(point: Point, start: Point) -> bool:
+    far = largest(point.x) > _FAR * max(1.0, largest(start.x))
+    drop = start.f - point.f
+    steep = far and drop > 0 and -float(point.gradient @ point.x) > _STEEP * drop
+    return steep or drop > _BOTTOMLESS * max(1.0, abs(start.f))
 
 
 def _way_is_clear(point: Point, start: Point) -> bool:

@@ -21,7 +21,7 @@ from nsdp.model.base import Model
 from nsdp.model.functions.differences import STEP
 from nsdp.model.functions.domain import Domain
 from nsdp.model.functions.parts import Part
-from nsdp.model.functions.units import MOST_MEASURED, measured_units
+from nsdp.model.functions.units import FAR_FROM_ONE, MOST_MEASURED, measured_units
 from nsdp.model.structure import Structure
 
 MAX_DIFFERENCED = 2000  # variables
@@ -82,6 +82,7 @@ class FunctionModel(Model):
         are_margins, least = np.arange(1 + len(self.groups)) > 0, min(1.0, abs(self._tried(self.start)[0]))
         old, owners = self.units, np.append(0, 1 + self.constraint_of)
         units = old * measured_units(lambda v: self._tried(old * v), x / old, owners, are_margins, least)
+        units = np.where((units < 1) & (np.abs(x) > FAR_FROM_ONE * units), 1, units)  # the variable has outgrown it
         if (units == old).all():
             return None
         parts = [replace(part, units=units, domain=part.domain and part.domain.around(x, units)) for part in self.parts]

@@ -11,7 +11,7 @@ from nsdp.core.arrays import ROUNDING, Array
 from nsdp.model.functions.noise import noise_level
 
 MOST_MEASURED = 200  # variables; each takes a few calls of every function
-_FAR_FROM_ONE = 1e3  # one point says little, so a unit must be this far off to be changed
+FAR_FROM_ONE = 1e3  # one point says little, so a unit must be this far off to be changed
 _MOVE = 0.1  # of max(|x|, 1): the functions are not called any farther from the start
 _SHORTENING, _SHORTENINGS = 30, 9  # of a move that is too long to measure by; they reach 1e-14
 _MEASURED = 3  # moves; a longer distance is measured well enough
@@ -46,7 +46,7 @@ def measured_units(
     def is_straight(move: float, first: float, second: float) -> bool:
         """The objective's size may be all a constant term, so its slope too must last for a long way."""
         noise = noise_level(lambda u: values(u)[:1], x, np.maximum(np.abs(x), 1))
-        return not first or move * first > _FAR_FROM_ONE * max(second, noise)
+        return not first or move * first > FAR_FROM_ONE * max(second, noise)
 
     for index, direction in enumerate(np.eye(len(x)) if np.isfinite(here).all() else ()):
         for move in _MOVE * max(abs(x[index]), 1) / _SHORTENING ** np.arange(_SHORTENINGS):
@@ -56,8 +56,8 @@ def measured_units(
             shortest, longest = lengths[counts].min(initial=np.inf), lengths[counts & ~are_margins].max(initial=-1)
             if not 0 <= longest < _MEASURED * move:
                 break
-        if _FAR_FROM_ONE * max(abs(x[index]), 1) < shortest < np.inf and is_straight(move, first[0], second[0]):
+        if FAR_FROM_ONE * max(abs(x[index]), 1) < shortest < np.inf and is_straight(move, first[0], second[0]):
             units[index] = shortest
-        elif longest > 0 and max(longest, abs(x[index])) < 1 / _FAR_FROM_ONE:
+        elif longest > 0 and max(longest, abs(x[index])) < 1 / FAR_FROM_ONE:
             units[index] = max(longest, abs(x[index]))
     return 2.0 ** np.round(np.log2(units))

@@ -19,12 +19,13 @@ from nsdp.model.cvx.units.grading import gradings
 # Weights, beside the 1 of an ordinary term
 _LOOSE = 0.3  # of a margin, a generous bound or a term in the objective, any of which may be tiny or huge by design
 _TIED = 100.0  # of an argument that is a single term, and so has that term's size
+_SATURATED = 10.0  # of an argument of exp or the like that is larger than 1, since that soon overflows
 _HABIT = 0.01  # of the user's own units, all together; they only decide what nothing else does
 
-# If no unit is off by more, the user's are as good as the estimate: the first where the sums agree, and up to the
-# second where they do not, as in a plant whose time constants span decades.
-_NEAR_ONE, _FAR_FROM_ONE = 50, 1e3
-_ROUNDED_ZERO = 1e-15  # a smaller constant is left over from numbers that cancel
+_NEAR_ONE = 50  # if no unit is off by more, the user's are as good as the estimate
+# So they are unless they leave this many times its imbalance. Sums disagree where some hold margins or generous bounds.
+_CLEARLY_BETTER = 3.5
+_ROUNDED_ZERO, _LEFT_BITS = 1e-15, 8  # a smaller constant with so few bits is left over from numbers that cancel
 
 
 def variable_units(program: Program, objective: Affine, given: Mapping[Symbol, float]) -> dict[Symbol, Array]:
@@ -41,10 +42,10 @@ def variable_units(program: Program, objective: Affine, given: Mapping[Symbol, f
         sums.add_matrices(constraint.rows, constraint.shape[-1])
     for symbol in program.starts:
         sums.add_habit(symbol, given.get(symbol) or 1.0, _HABIT / len(program.starts))
-    sizes, disagreement = sums.balance.sizes()
+    sizes, imbalance = sums.balance.sizes()
     own = {symbol: sizes.get(symbol, 1.0) for symbol in program.starts}
-    doubt = min(np.log10(_NEAR_ONE) + disagreement / 2, np.log10(_FAR_FROM_ONE))
-    if largest(np.log10(list(own.values()))) <= doubt:
+    is_near = largest(np.log(list(own.values()))) <= np.log(_NEAR_ONE)
+    if is_near or sums.balance.sizes(held=own)[1] <= _CLEARLY_BETTER * imbalance:
         own = dict.fromkeys(own, 1.0)
     return {s: 2.0 ** np.round(np.log2(np.full(s.size, size) * graded.get(s, 1.0))) for s, size in own.items()}
 
@@ -59,7 +60,7 @@ class _Sums:
 
     def _entries(self, vector: Affine) -> dict[Symbol | None, Array]:
         """By symbol, its largest coefficient in each entry."""
-        found: dict[Symbol | None, Array] = {None: np.abs(vector.offset) * (np.abs(vector.offset) > _ROUNDED_ZERO)}
+        found: dict[Symbol | None, Array] = {None: np.abs(_constants(vector))}
         for symbol, term in vector.terms.items():
             data = term.data * self._gradings[symbol][term.indices] if symbol in self._gradings else term.data
             found[symbol] = largest_by(entry_rows(term), data, vector.size)
@@ -92,7 +93,7 @@ class _Sums:
                 self._add(terms, size, *[_TIED if len(terms) == 1 else 1.0] * 2)
             if growth is None:
                 self.balance.add(1.0, size, natural := {object(): 1.0}, 1.0)
-                self.balance.add(1.0, {}, natural, 1.0)
+                self.balance.add(1.0, {}, natural, _SATURATED)
 
     def add_constraint(self, rows: Affine, is_inequality: bool) -> None:
         """One that is all but the same as an earlier one, as those of a loop are, says nothing new."""
@@ -107,7 +108,7 @@ class _Sums:
         table, name = triangle(order), object()
         entries = {key: value.reshape(-1, len(table.rows)).max(axis=0) for key, value in self._entries(rows).items()}
         diagonal = table.position.diagonal()
-        is_short = rows.offset.reshape(-1, len(table.rows))[:, diagonal].min(axis=0) < -_ROUNDED_ZERO
+        is_short = _constants(rows).reshape(-1, len(table.rows))[:, diagonal].min(axis=0) < 0
         kinds = np.unique([value[diagonal] > 0 for value in entries.values()], axis=1, return_inverse=True)[1]
         low, high = np.sort([kinds[table.rows], kinds[table.columns]], axis=0)
         pairs, parts = np.unique(low * order + high, return_inverse=True)
@@ -119,6 +120,11 @@ class _Sums:
                 self._add(terms, {(name, first): 1.0}, *_weights(terms, True, not is_short[kinds == first].any()))
             else:
                 self._add(terms, {(name, first): 0.5, (name, second): 0.5}, 1.0, 1.0)
+
+
+def _constants(vector: Affine) -> Array:
+    has_few_bits = np.frexp(vector.offset)[0] * 2**_LEFT_BITS % 1 == 0
+    return np.where(has_few_bits & (np.abs(vector.offset) < _ROUNDED_ZERO), 0, vector.offset)
 
 
 def _weights(terms: Mapping[Symbol | None, float], is_inequality: bool, has_slack: bool) -> tuple[float, float]:

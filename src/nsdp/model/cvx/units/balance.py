@@ -4,7 +4,7 @@ No term may exceed the size of its sum, and each pays its weight for every decad
 unit of a variable or of a constraint shifts the solution by exactly that change.
 """
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 
 import numpy as np
 import scipy.optimize
@@ -30,12 +30,13 @@ class Balance:
         self._logarithms.append(np.log10(coefficient))
         self._weights.append(weight)
 
-    def sizes(self) -> tuple[dict[Hashable, float], float]:
-        """The sizes, and the weighted decades by which the terms still fall short."""
+    def sizes(self, held: Collection[Hashable] = ()) -> tuple[dict[Hashable, float], float]:
+        """The sizes, with 1 for those `held`, and the weighted decades by which the terms still fall short."""
         terms, places, powers = zip(*self._powers)
         matrix = Sparse((powers, (terms, places)), shape=(len(self._weights), len(self._places)))
         limits = scipy.optimize.LinearConstraint(matrix, ub=-np.array(self._logarithms))
-        found = scipy.optimize.milp(-(self._weights @ matrix), constraints=limits, bounds=(-np.inf, np.inf))
+        room = np.array([0 if unknown in held else np.inf for unknown in self._places])
+        found = scipy.optimize.milp(-(self._weights @ matrix), constraints=limits, bounds=(-room, room))
         if not found.success:
-            return {}, 0.0
+            return {}, np.inf
         return dict(zip(self._places, 10.0**found.x)), found.fun - np.dot(self._weights, self._logarithms)

@@ -31,6 +31,18 @@ _ROUNDED_ZERO, _LEFT_BITS = 1e-15, 8  # a smaller constant with so few bits is l
 def variable_units(program: Program, objective: Affine, given: Mapping[Symbol, float]) -> dict[Symbol, Array]:
     """For each entry of each variable. `given` has the size of the start, where the user has set one."""
     graded = gradings(program, objective)
+    sizes, imbalance = (balance := _balance(program, objective, given, graded)).sizes()
+    units = {s: np.full(s.size, sizes.get(s, 1.0)) * graded.get(s, 1.0) for s in program.starts}
+    if any(largest(np.log(unit)) > np.log(_NEAR_ONE) for unit in units.values()):
+        users = _balance(program, objective, given, {}) if graded else balance
+        if users.sizes(held=units)[1] > _CLEARLY_BETTER * imbalance:
+            return {symbol: 2.0 ** np.round(np.log2(unit)) for symbol, unit in units.items()}
+    return {symbol: np.ones(symbol.size) for symbol in units}
+
+
+def _balance(
+    program: Program, objective: Affine, given: Mapping[Symbol, float], graded: dict[Symbol, Array]
+) -> Balance:
     sums = _Sums(program, graded)
     for atom in program.atoms:
         sums.add_atom(atom.output, atom.growth, atom.arguments)
@@ -42,12 +54,7 @@ def variable_units(program: Program, objective: Affine, given: Mapping[Symbol, f
         sums.add_matrices(constraint.rows, constraint.shape[-1])
     for symbol in program.starts:
         sums.add_habit(symbol, given.get(symbol) or 1.0, _HABIT / len(program.starts))
-    sizes, imbalance = sums.balance.sizes()
-    own = {symbol: sizes.get(symbol, 1.0) for symbol in program.starts}
-    is_near = largest(np.log(list(own.values()))) <= np.log(_NEAR_ONE)
-    if is_near or sums.balance.sizes(held=own)[1] <= _CLEARLY_BETTER * imbalance:
-        own = dict.fromkeys(own, 1.0)
-    return {s: 2.0 ** np.round(np.log2(np.full(s.size, size) * graded.get(s, 1.0))) for s, size in own.items()}
+    return sums.balance
 
 
 class _Sums:

@@ -17,7 +17,7 @@ MAX_VARIABLES = 5_000_000
 def declare(variable: Any, value: Any, program: Program, random: np.random.Generator, units: Array | None) -> Affine:
     """Add the variable to the program, starting at `value` if that is not None, and return all its entries.
 
-    A start of our own is about 1 in the `units` of its free entries.
+    A start of our own is at most about 1 in the `units` of its free entries.
     """
     name, attributes = f"variable {variable.name()}", variable.attributes
     for kind in ("boolean", "integer"):
@@ -30,12 +30,10 @@ def declare(variable: Any, value: Any, program: Program, random: np.random.Gener
     basis = _basis(variable)
     lower, upper = _bounds(variable)
     if value is None:
-        sizes = (
-            np.ones(variable.size)
-            if units is None
-            else largest_by(entry_rows(basis), units[basis.indices], variable.size)
-        )
-        sizes[sizes == 0] = 1
+        by_term = np.ones(basis.nnz) if units is None else units[basis.indices]
+        sizes = largest_by(entry_rows(basis), by_term, variable.size)
+        # Terms that cancel make a unit come out too large, and a start that is too small does far less harm.
+        sizes = np.where(sizes == 0, 1, sizes if _is_symmetric(variable) else np.minimum(sizes, 1))
         start = sizes * _default_start(variable, lower / sizes, upper / sizes, random)
     else:
         start = finite_array(value, f"the value of {name}").ravel(order="F")

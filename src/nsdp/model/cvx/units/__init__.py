@@ -5,6 +5,7 @@ are as large as the others in those sums, as nearly as they all allow. Where the
 unit stays.
 """
 
+from collections import defaultdict
 from collections.abc import Hashable, Mapping
 
 import numpy as np
@@ -22,6 +23,8 @@ _TIED = 100.0  # of an argument that is a single term, and so has that term's si
 _SATURATED = 10.0  # of an argument of exp or the like that is larger than 1, since that soon overflows
 _HABIT = 0.01  # of the user's own units, all together; they only decide what nothing else does
 
+# Where the sums disagree by more decades than this, a large unit needs to be larger, as solvers cope with growth.
+_CONSISTENT, _SURELY_LARGE = 2.0, 1e3
 _NEAR_ONE = 50  # if no unit is off by more, the user's are as good as the estimate
 # So they are unless they leave this many times its imbalance. Sums disagree where some hold margins or generous bounds.
 _CLEARLY_BETTER = 3.5
@@ -33,7 +36,8 @@ def variable_units(program: Program, objective: Affine, given: Mapping[Symbol, f
     graded = gradings(program, objective)
     sizes, imbalance = (balance := _balance(program, objective, given, graded)).sizes()
     units = {s: np.full(s.size, sizes.get(s, 1.0)) * graded.get(s, 1.0) for s in program.starts}
-    if any(largest(np.log(unit)) > np.log(_NEAR_ONE) for unit in units.values()):
+    most = _NEAR_ONE if imbalance < _CONSISTENT else _SURELY_LARGE
+    if any(((unit < 1 / _NEAR_ONE) | (unit > most)).any() for unit in units.values()):
         users = _balance(program, objective, given, {}) if graded else balance
         if users.sizes(held=units)[1] > _CLEARLY_BETTER * imbalance:
             return {symbol: 2.0 ** np.round(np.log2(unit)) for symbol, unit in units.items()}
@@ -47,9 +51,8 @@ def _balance(
     for atom in program.atoms:
         sums.add_atom(atom.output, atom.growth, atom.arguments)
     sums.add_objective(objective)
-    for constraints, is_inequality in ((program.equalities, False), (program.scalars, True)):
-        for constraint in constraints:
-            sums.add_constraint(constraint.rows, is_inequality)
+    sums.add_constraints([constraint.rows for constraint in program.equalities], False)
+    sums.add_constraints([constraint.rows for constraint in program.scalars], True)
     for constraint in program.matrices:
         sums.add_matrices(constraint.rows, constraint.shape[-1])
     for symbol in program.starts:
@@ -58,7 +61,7 @@ def _balance(
 
 
 class _Sums:
-    """Each sum has one term for each symbol in it, with that symbol's largest coefficient. None is the constant."""
+    """Each sum has one term for each symbol in it, from that symbol's largest entry. None is the constant."""
 
     def __init__(self, program: Program, gradings: dict[Symbol, Array]) -> None:
         self.balance, self._gradings = Balance(), gradings
@@ -66,11 +69,11 @@ class _Sums:
         self._seen: set[Hashable] = set()
 
     def _entries(self, vector: Affine) -> dict[Symbol | None, Array]:
-        """By symbol, its largest coefficient in each entry."""
+        """By symbol, the sum of its coefficients in each entry."""
         found: dict[Symbol | None, Array] = {None: np.abs(_constants(vector))}
         for symbol, term in vector.terms.items():
             data = term.data * self._gradings[symbol][term.indices] if symbol in self._gradings else term.data
-            found[symbol] = largest_by(entry_rows(term), data, vector.size)
+            found[symbol] = np.bincount(entry_rows(term), np.abs(data), vector.size)
         return found
 
     def _terms(self, vector: Affine) -> dict[Symbol | None, float]:
@@ -102,13 +105,18 @@ class _Sums:
                 self.balance.add(1.0, size, natural := {object(): 1.0}, 1.0)
                 self.balance.add(1.0, {}, natural, _SATURATED)
 
-    def add_constraint(self, rows: Affine, is_inequality: bool) -> None:
-        """One that is all but the same as an earlier one, as those of a loop are, says nothing new."""
-        terms, has_slack = self._terms(rows), is_inequality and bool((rows.offset >= 0).all())
-        likeness = frozenset((key, round(np.log10(value / max(terms.values())))) for key, value in terms.items())
-        if (likeness, has_slack) not in self._seen:
-            self._seen.add((likeness, has_slack))
-            self._add(terms, {object(): 1.0}, *_weights(terms, is_inequality, has_slack))
+    def add_constraints(self, constraints: list[Affine], are_inequalities: bool) -> None:
+        """A loop says nothing new by repeating itself: its constraints count once, or share one constant's weight."""
+        loops = defaultdict[Hashable, dict](dict)
+        for rows in constraints:
+            terms, has_slack = self._terms(rows), are_inequalities and bool((rows.offset >= 0).all())
+            decades = {key: round(np.log10(value / max(terms.values()))) for key, value in terms.items()}
+            form = (has_slack, decades.get(None), *sorted(decades.values()))
+            loops[form].setdefault(frozenset(decades.items()), (terms, has_slack))
+        for loop in loops.values():
+            for terms, has_slack in loop.values():
+                weight, of_constant = _weights(terms, are_inequalities, has_slack)
+                self._add(terms, {object(): 1.0}, weight, of_constant / (len(loop) if len(terms) > 2 else 1))
 
     def add_matrices(self, rows: Affine, order: int) -> None:
         """Rows with the same symbols on the diagonal share a size d. Entry (i, j) has the size √(d_i d_j)."""

@@ -16,6 +16,7 @@ from nsdp.model.quadratic import QuadraticModel
 from nsdp.subproblems.outside.adapter import Kind, OutsideSolver
 
 _MOST_UNKNOWNS = 500  # a larger model gets few starts in any case
+_MOST_SPLIT_UNKNOWNS = 2000  # the small blocks that a sparse one was split into cost far less
 _MOST_EXPLORED = 20  # variables whose bounds take two linear programs each
 _CORNERS = 24  # are compared by their objective; one costs less than an iteration
 _AGAINST = 0.03  # the weight against the other variables, in the direction of one
@@ -26,7 +27,7 @@ _ROUGH = 1e-4  # the accuracy of a corner
 class Region:
     def __init__(self, start: Point) -> None:
         self._start, self._box = start, Box.whole(len(start.x))
-        if start.model.unknowns > _MOST_UNKNOWNS:
+        if start.model.unknowns > (_MOST_SPLIT_UNKNOWNS if start.model.structure.overlaps else _MOST_UNKNOWNS):
             return
         self._affine = affine = affine_part(start)
         self._box = implied_box(affine.G, affine.g0, affine.cone, affine.A, affine.c0)

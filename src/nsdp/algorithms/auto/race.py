@@ -111,6 +111,8 @@ class Race:
 
     def _is_unanimous(self) -> bool:
         """Whether the modest budget is spent on starts that took one path. Equal values alone may be a symmetry's."""
+        if self._bounded.any():  # its corners are where other optima hide, and the first few starts do not reach them
+            return False
         cold = self._descents[self._former :]
         together = 1 + max(Counter(each.joined for each in cold if each.joined).values(), default=0)
         needed = _ON_ONE_PATH if all(each.value < math.inf for each in cold) else _BESIDE_FAILURES

@@ -98,7 +98,7 @@ class Path:
         self._settings, self._incumbent, self._sizes = settings, incumbent, block_sizes(start)
         self._states = States() if settings.keep_equalities and len(start.g) else None
         self._steps = 0  # since the parameters last changed
-        self._standstill = Standstill(incumbent.eps)
+        self._standstill = Standstill(incumbent.eps, settings.keep_equalities)
         self._factor = 1.0  # by which μ last fell
         self._is_spent, self._is_large = False, start.cone.degree >= LARGE_DEGREE
         self._near_centre = CENTRED_SHARE * start.cone.degree if self._is_large else NEAR_CENTRE  # a decrement

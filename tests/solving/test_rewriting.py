@@ -75,3 +75,30 @@ def test_parameters_that_change_their_size_get_other_units():
         centre.value = size * np.array([3.0, 1.0])
         problem.solve(method="nsdp")
         assert problem.status == "optimal" and x.value / size == pytest.approx([1, -1], rel=1e-4)
+
+
+MISLEADING = {
+    "margins hide a slope": (
+        lambda x, y: (cp.norm(cp.hstack([x, y - 1])) - cp.log(x), [y >= 1e-9, 2 * y >= 1e-9 * (x + 1), y <= 2]),
+        1,
+    ),
+    "the optimum is far beyond the margins": (lambda x, y: (x - 1e3 * cp.sqrt(x + 1e-8), [x >= 1e-8]), -250_000),
+    "generous bounds beside exp": (
+        lambda x, y: (cp.exp(x - y) + cp.exp(y - x), [x >= 0, y >= 0, x <= 1e6, y <= 1e6, x + y <= 1e6]),
+        2,
+    ),
+    "a radius of 10 nm": (lambda x, y: (x + y, [x**2 + y**2 <= 1e-16]), -(2**0.5) * 1e-8),
+}
+
+
+@pytest.mark.parametrize(("build", "optimum"), MISLEADING.values(), ids=MISLEADING)
+def test_constants_that_mislead_the_units_earn_no_false_verdict(build, optimum):
+    objective, constraints = build(cp.Variable(), cp.Variable())
+    problem = cp.Problem(cp.Minimize(objective), constraints)
+    assert problem.solve(method="nsdp") == pytest.approx(optimum, rel=1e-5, abs=0) and problem.status == "optimal"
+
+
+def test_a_small_time_step_does_not_make_the_states_small():
+    x, u = cp.Variable(1001), cp.Variable(1000, bounds=(-1, 1))
+    steering = cp.Problem(cp.Minimize(cp.sum_squares(u)), [cp.diff(x) == 1e-3 * u, x[0] == 0, 0 * x[1] == 0])
+    assert (nsdp.Problem.from_cvxpy(steering).model.units == 1).all()

@@ -75,7 +75,8 @@ class _Sums:
             data = term.data * self._gradings[symbol][term.indices] if symbol in self._gradings else term.data
             found[symbol] = np.bincount(entry_rows(term), np.abs(data), vector.size)
             if largest(np.bincount(entry_rows(term), data)) <= ROUNDING * largest(data):
-                found[symbol] /= vector.size  # differences, as of the states in time, add up to the variable's size
+                # Differences, as of the states in time, add up to the variable's size.
+                found[symbol] = found[symbol] / vector.size
         return found
 
     def _terms(self, vector: Affine) -> dict[Symbol | None, float]:

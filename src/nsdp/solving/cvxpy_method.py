@@ -125,9 +125,8 @@ def _unpack(problem: Any, translated: TranslatedProblem, result: Result, status:
             duals = translated.duals(y / deficit, z / deficit)
         for constraint in (each for each in problem.constraints if each.id in duals):
             constraint.save_dual_value(duals[constraint.id])
-        value = {cp.INFEASIBLE: model.structure.sense * np.inf, cp.UNBOUNDED: -model.structure.sense * np.inf}.get(
-            status
-        )
+        worst = model.structure.sense * np.inf
+        value = {cp.INFEASIBLE: worst, cp.UNBOUNDED: -worst}.get(status)
         problem._status, problem._value, problem._solution = status, value, Solution(status, value, {}, duals, {})
         return
     values = {variable.id: _stored(variable, value) for variable, value in translated.values(result.x).items()}

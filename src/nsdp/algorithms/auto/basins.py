@@ -66,7 +66,7 @@ class Descent:
         return self.joined is not None
 
     def _leads_on_from(self, point: Point) -> bool:
-        if self.joined or not self._trail or self.value > point.f or not self.has_arrived:
+        if self.joined or not (self._trail and self.has_arrived) or point.f < self.value - _OUTLINE_GAP * self.size:
             return False
         trail = np.array(self._trail)
         return bool((np.abs(trail - point.x) <= _JOINED * np.maximum(np.abs(trail), 1)).all(axis=1).any())

@@ -19,7 +19,7 @@ from nsdp.solving.result import Starts
 
 # Work is counted in iterations on a tiny problem, which take a few milliseconds each.
 _FLOPS_PER_WORK = 2e6  # of an iteration's dense algebra take as long as its overhead
-_MODEST_WORK = 120  # under half a second: worth spending even though all starts take one path
+_MODEST_WORK = 100  # under half a second: worth spending even though all starts take one path
 _MOST_WORK = 1600  # a few seconds: spent only on starts that part, fail or are long
 _ON_ONE_PATH, _BESIDE_FAILURES = 3, 5  # starts, before the modest budget may end the search
 _RACING_SHARE = 0.5  # of max_iter and of the time limit; the rest is kept for finishing the best start

@@ -28,12 +28,8 @@ def first_and_spare(start: Point) -> tuple[Point, Point]:
     def extent(point: Point) -> float:
         return max(1.0, largest(point.x), largest(point.gradient), largest(point.A_entries.data), point.violation)
 
-    model = start.model
-    if (
-        not model.convex
-        or model.structure.cold_start is None
-        or not (cold := Point(model, model.structure.cold_start)).usable
-    ):
+    model, cold_start = start.model, start.model.structure.cold_start
+    if not model.convex or cold_start is None or not (cold := Point(model, cold_start)).usable:
         return start, start
     return (cold, start) if extent(start) > _WILD_START * extent(cold) else (start, cold)
 

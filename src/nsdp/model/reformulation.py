@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from nsdp.cones import Cone
 from nsdp.core.arrays import Array, Sparse, diagonal, entry_rows, largest_by, left_times
@@ -39,6 +40,7 @@ class Reformulation(Model):
     ) -> None:
         self.inner, self._rows, self._changes = inner, rows, changes
         self._added = Sparse((rows.shape[0], inner.size)) if added is None else added
+        self._rows_and_added = Sparse(sp.hstack([rows, self._added]))
         self._units = np.ones(inner.size) if units is None else units
         self._has_units = units is not None
         self.offset, self.weight = np.zeros(rows.shape[0]), 1.0
@@ -46,6 +48,7 @@ class Reformulation(Model):
         self._lay_out(self._lifted(inner.start), rows.shape[0] - cone.size, cone)
         self._G = ByPattern(lambda G, A: self._assembly(slice(0, self.equalities), G, A))
         self._A = ByPattern(lambda G, A: self._assembly(slice(self.equalities, None), G, A))
+        self._no_G = Sparse((0, self.size))
         self._latest: Point | None = None
 
     # Points and iterates, both ways
@@ -88,7 +91,7 @@ class Reformulation(Model):
     # Functions and derivatives
 
     def _mapped(self, v: Array, f: float, g: Array, c: Array) -> tuple[float, Array, Array]:
-        stacked = self._rows @ np.concatenate([g, c]) + self._added @ v + self.offset
+        stacked = self._rows_and_added @ np.concatenate([g, c, v]) + self.offset
         objective = self.weight * f + float(self.prices @ v[self.inner.size :])
         return objective, stacked[: self.equalities], stacked[self.equalities :]
 
@@ -100,7 +103,8 @@ class Reformulation(Model):
         point = self.inner_point(x)
         gradient = np.concatenate([self.weight * self._units * point.gradient, self.prices])
         entries = Sparse(point.A.shape) if isinstance(point.A, Operator) else point.A
-        G, A = (assembly(point.G, entries)(point.G.data, entries.data, [1.0]) for assembly in (self._G, self._A))
+        data = point.G.data, entries.data, [1.0]
+        G, A = self._G(point.G, entries)(*data) if self.equalities else self._no_G, self._A(point.G, entries)(*data)
         return gradient, G, A if entries is point.A else point.A.between(self._from_c, self._to_inner, A)
 
     def _assembly(self, chosen: slice, G: Sparse, A: Sparse) -> Assembly:

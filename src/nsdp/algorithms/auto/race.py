@@ -31,7 +31,7 @@ class Race:
     """With `open_ended`, it decides by itself how many of the starts to try. They cover the `bounded` variables."""
 
     def __init__(self, model: Model, open_ended: bool, max_iter: int, bounded: Array) -> None:
-        self._bounded = bounded
+        self._bounded, self._has_corners = bounded, bounded.any() and model.cone.scalars > 0
         self._open_ended, self._descents = open_ended, list[Descent]()
         self._iterations, self._most_iterations = 0, _RACING_SHARE * max_iter
         self._seconds_kept = (1 - _RACING_SHARE) * seconds_left()
@@ -111,7 +111,7 @@ class Race:
 
     def _is_unanimous(self) -> bool:
         """Whether the modest budget is spent on starts that took one path. Equal values alone may be a symmetry's."""
-        if self._bounded.any():  # its corners are where other optima hide, and the first few starts do not reach them
+        if self._has_corners:  # other optima hide there, and the first few starts do not reach them
             return False
         cold = self._descents[self._former :]
         together = 1 + max(Counter(each.joined for each in cold if each.joined).values(), default=0)

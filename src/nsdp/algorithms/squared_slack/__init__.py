@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from nsdp.algorithms.squared_slack.ipopt import ipopt_iterates
 from nsdp.algorithms.squared_slack.program import SlackProgram
-from nsdp.core.parameters import at_least, one_of
+from nsdp.core.parameters import at_least, one_of, positive
 from nsdp.model.optimality import OptimalityTest
 from nsdp.model.point import Iterate
 from nsdp.solving.algorithm import NO_SUBPROBLEM, Algorithm, Ending, Iterates
@@ -28,6 +28,7 @@ class SquaredSlack(Algorithm):
     max_iter: int = at_least(0, 3000)
     slack: str = one_of("cholesky", "triangular", "symmetric")
     mu_strategy: str = one_of("adaptive", "monotone")
+    mu_init: float = positive(0.1)
 
     def unused(self) -> dict[str, str]:
         return {"subproblem": NO_SUBPROBLEM}
@@ -38,6 +39,7 @@ class SquaredSlack(Algorithm):
     def iterates(self, start: Iterate) -> Iterates:
         yield start
         options = {"tol": _TOLERANCE * self.eps, "max_iter": _NO_LIMIT, "mu_strategy": self.mu_strategy}
+        options["mu_init"] = self.mu_init
         last, status = yield from ipopt_iterates(SlackProgram(start, self.slack), options)
         stalled = Ending(Status.stalled, f"IPOPT ended with {status}.")
         if status != "Infeasible_Problem_Detected":

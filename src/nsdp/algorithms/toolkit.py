@@ -12,12 +12,14 @@ from nsdp.model.point import Iterate, Point
 from nsdp.precise.dense import is_precise
 from nsdp.subproblems.nearest import solve_to_rounding
 from nsdp.subproblems.qsdp import Qsdp, Step
+from nsdp.subproblems.trust_region import solve_restricted
 
 __all__ = [
     "convexified",
     "count_factorisation",
     "join",
     "line_search",
+    "linearised_violation",
     "project",
     "shifted",
     "solve_subproblem",
@@ -50,13 +52,32 @@ def convexified(hessian: Sparse) -> Sparse:
     return hessians.repaired(hessian if is_precise(hessian) else Sparse(hessian))
 
 
-def solve_subproblem(iterate: Iterate, hessian: Sparse | Array, sigma: float = 0.0, solver: str = "auto") -> Step:
+def solve_subproblem(
+    iterate: Iterate,
+    hessian: Sparse | Array,
+    sigma: float = 0.0,
+    solver: str = "auto",
+    *,
+    radius: float | None = None,
+    penalty: float | None = None,
+) -> Step:
     """Solve the quadratic SDP at the iterate, stabilised by σ. The result has the step `x` and the new `y` and `z`.
 
     Near a solution, and for an indefinite Hessian, it is the stationary point nearest to zero and to the iterate's
     multipliers. Its `error` is large where there is none.
+
+    `radius` bounds each entry of the step, and `penalty` puts that price on `linearised_violation` in place of the
+    constraints. With either, an indefinite Hessian gives a step that descends from zero.
     """
-    return solve_to_rounding(Qsdp.at(iterate, hessian, sigma), solver)
+    if radius is None and penalty is None:
+        return solve_to_rounding(Qsdp.at(iterate, hessian, sigma), solver)
+    return solve_restricted(Qsdp.at(iterate, hessian, sigma), radius, penalty, solver)
+
+
+def linearised_violation(point: Point, step: Array) -> float:
+    """Return ‖g + G d‖₁ + [λ_max(−X − A d)]₊, which is `point.violation` for d = 0."""
+    smallest = point.cone.smallest_eigenvalues(point.c + point.A @ step)
+    return sum(abs(point.g + point.G @ step)) - min([0.0, *smallest])
 
 
 def line_search(point: Point, direction: Array, merit: Callable[[Point], float], slope: float) -> tuple[Point, float]:

@@ -14,3 +14,4 @@ outputs: 2 # its outputs
 dt: null # the sample time, if the plant's matrices are in discrete time
 order: 0 # the controller's own states
 pattern: null # a list of F's rows, with 0 where an entry must be zero
+kind: random # of a random plant: random, stiff, decentralised, heat_flow, beam or masses

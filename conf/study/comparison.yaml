@@ -1,3 +1,5 @@
-# Every local algorithm on the collection's set `small`, with one tolerance and one time limit.
+# Every local algorithm on the collection's set `small`, with one tolerance and one limit on CPU time.
+common: set=small algorithm=glob(*,exclude=branch_and_bound) eps=1e-6 cpu_limit=2
 sweeps:
-  - set=small algorithm=glob(*,exclude=branch_and_bound) eps=1e-6 time_limit=2
+  - ""
+  - where="family == 'output_feedback'" problem.start=stabilising

@@ -24,6 +24,36 @@ def test_the_sets():
         collection("smal")
 
 
+def test_the_hard_set():
+    hard = collection("hard")
+    assert len(hard) >= 60 and hard.notna().all(axis=None) and not set(hard["name"]) & set(collection()["name"])
+    assert (
+        hard["active_block"].all() and hard["variables"].between(20, 500).all() and hard["degenerate"].mean() >= 1 / 3
+    )
+    for row in hard.itertuples():
+        family = configure(row.family, **row.parameters)
+        if row.reference_kind == "exact":
+            assert family.optimum(family.generate()) == pytest.approx(row.reference, rel=1e-6, abs=1e-9), row.name
+
+
+def test_the_columns_on_the_solution_agree_with_what_is_known():
+    table = collection("small").set_index("name")
+    assert not table.loc[table["blocks"] == 0, "active_block"].any()
+    assert not table.query("family == 'gramian_feedback'")["active_block"].any()  # a Gramian is definite
+    planted = table.query("family == 'planted'")
+    assert planted["active_block"].all() and list(planted["degenerate"]) == [False] * 2 + [True] * 8
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("kind", ["stiff", "decentralised", "heat_flow", "beam", "masses"])
+def test_each_kind_of_plant_is_stabilised(kind, seed):
+    design = {"decentralised": {"pattern": np.eye(2)}, "masses": {"order": 1}}.get(kind, {})
+    family = configure("output_feedback", kind=kind, size=6, seed=seed, **design)
+    result = nsdp.solve(family.build(data := family.generate()), starts=1, max_iter=30)
+    assert family.assess(data, result)["stable"]
+    assert kind not in ("heat_flow", "masses") or np.linalg.eigvals(data["A"]).real.max() > -1e-9
+
+
 @pytest.mark.parametrize("row", TINY, ids=lambda row: row.name)
 def test_auto_reaches_the_reference_from_the_fixed_start(row):
     """Most references are closed forms or come from a convex solver, so this checks the statement too."""

@@ -8,9 +8,11 @@ from pathlib import Path
 
 import pytest
 
+from nsdp.problems import collection
 from nsdp.problems.family import FAMILIES
 from nsdp.solving.algorithm import ALGORITHMS
 from nsdp.study import cli
+from nsdp.study.config import sets
 from nsdp.study.pipeline import scaffold
 from nsdp.study.runs.record import Record, find_runs
 from nsdp.study.tracking import mirror
@@ -177,3 +179,10 @@ def unrendered(monkeypatch):
     from matplotlib import pyplot
 
     monkeypatch.setattr("nsdp.study.report.saving.FigureFiles.save", lambda _, name, figure: pyplot.close(figure))
+
+
+@pytest.fixture
+def few(monkeypatch):
+    """A `tiny` of three instances, of which one is infeasible."""
+    table = collection("small").query("name in ['planted-5-seed0', 'planted-5-seed1', 'isolated']")
+    monkeypatch.setattr(sets, "collection", lambda name: table)

@@ -1,12 +1,11 @@
 """The time and memory that large blocks take. A decomposition cannot be interrupted, so it is priced beforehand."""
 
 import functools
-import time
 from collections.abc import Sequence
 
 import numpy as np
 
-from nsdp.core.clock import TimeUp, seconds_left
+from nsdp.core.clock import TimeUp, now, seconds_left
 from nsdp.core.memory import require_memory
 
 LARGE_ORDER = 1000  # from here on one eigendecomposition can overrun a time limit noticeably
@@ -43,6 +42,6 @@ def verdict_seconds(orders: Sequence[int]) -> float:
 @functools.cache
 def _seconds_per_cube() -> float:
     matrix = np.random.default_rng(0).standard_normal((_TIMED_ORDER, _TIMED_ORDER))
-    began = time.perf_counter()
+    began = now()
     np.linalg.eigh(matrix)
-    return (time.perf_counter() - began) / _TIMED_ORDER**3 / _LARGE_MATRIX_SPEED
+    return (now() - began) / _TIMED_ORDER**3 / _LARGE_MATRIX_SPEED

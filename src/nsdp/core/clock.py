@@ -1,12 +1,20 @@
-"""The time limit of the running solve, visible to inner loops without being passed through them."""
+"""The time limits of the running solve, visible to inner loops without being passed through them."""
 
 import math
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
+from typing import NamedTuple
 
-_deadline: ContextVar[float] = ContextVar("deadline", default=math.inf)
+
+class _Deadlines(NamedTuple):
+    wall: float = math.inf
+    cpu: float = math.inf  # on the processor time of the whole process
+
+
+_NONE = _Deadlines()
+_deadlines: ContextVar[_Deadlines] = ContextVar("deadlines", default=_NONE)
 
 
 class TimeUp(Exception):
@@ -14,28 +22,48 @@ class TimeUp(Exception):
 
 
 @contextmanager
-def time_limited(seconds: float | None) -> Iterator[None]:
-    allowed = min(seconds_left(), math.inf if seconds is None else seconds)
-    token = _deadline.set(time.perf_counter() + allowed)
+def _ending_at(deadlines: _Deadlines) -> Iterator[None]:
+    token = _deadlines.set(deadlines)
     try:
         yield
     finally:
-        _deadline.reset(token)
+        _deadlines.reset(token)
 
 
-@contextmanager
-def without_time_limit() -> Iterator[None]:
-    token = _deadline.set(math.inf)
-    try:
-        yield
-    finally:
-        _deadline.reset(token)
+def time_limited(seconds: float | None) -> AbstractContextManager[None]:
+    wall, cpu = _deadlines.get()
+    return _ending_at(_Deadlines(wall if seconds is None else min(wall, time.perf_counter() + seconds), cpu))
+
+
+def cpu_limited(seconds: float | None) -> AbstractContextManager[None]:
+    wall, cpu = _deadlines.get()
+    return _ending_at(_Deadlines(wall, cpu if seconds is None else min(cpu, time.process_time() + seconds)))
+
+
+def keeping_back(seconds: float) -> AbstractContextManager[None]:
+    """Bring the limits forward, to leave time for what follows the block."""
+    return _ending_at(_Deadlines(*(own - seconds if own < math.inf else own for own in _deadlines.get())))
+
+
+def without_time_limit() -> AbstractContextManager[None]:
+    return _ending_at(_NONE)
+
+
+def now() -> float:
+    """For timing a step against `seconds_left`: CPU time if that is limited, so that a busy machine decides nothing."""
+    return time.process_time() if _deadlines.get().cpu < math.inf else time.perf_counter()
+
+
+def wall_seconds_left() -> float:
+    return _deadlines.get().wall - time.perf_counter()
 
 
 def seconds_left() -> float:
-    return _deadline.get() - time.perf_counter()
+    wall, cpu = _deadlines.get()
+    left = wall - time.perf_counter()
+    return min(left, cpu - time.process_time()) if cpu < math.inf else left
 
 
 def check_time() -> None:
     if seconds_left() <= 0:
-        raise TimeUp("The time limit was reached.")
+        raise TimeUp(f"The {'time limit' if wall_seconds_left() <= 0 else 'limit on CPU time'} was reached.")

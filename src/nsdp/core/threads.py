@@ -44,7 +44,7 @@ class _OneBlasThread:
                 self._limit.restore_original_limits()
 
 
-_one_blas_thread = _OneBlasThread()
+one_blas_thread = _OneBlasThread()
 
 
 def blas_threads_for(variables: int, orders: Sequence[int]) -> AbstractContextManager[Any]:
@@ -52,4 +52,4 @@ def blas_threads_for(variables: int, orders: Sequence[int]) -> AbstractContextMa
     order = max(orders, default=0)
     if order >= _THREADED_ORDER or (variables in _THREADED_VARIABLES and order > _DENSE_ORDER):
         return nullcontext()
-    return _one_blas_thread
+    return one_blas_thread

@@ -61,7 +61,13 @@ class Point:
 
     def require_finite(self) -> None:
         if not self.finite:
-            raise EvaluationError(f"{self.undefined} is NaN or infinite")
+            raise self._fault(self.undefined)
+
+    def _fault(self, what: str) -> EvaluationError:
+        """The model is not to blame for its values at a point that is none."""
+        return EvaluationError(
+            f"""{what if np.isfinite(self.x).all() else "the algorithm's step"} is NaN or infinite"""
+        )
 
     @property
     def undefined(self) -> str:
@@ -75,7 +81,7 @@ class Point:
         self.model.count("gradients")
         gradient, G, A = self.model.derivatives(self.x)
         if not np.isfinite(gradient.sum()):
-            raise EvaluationError("a first derivative is NaN or infinite")
+            raise self._fault("a first derivative")
         return gradient, _checked(G, "first"), _checked(A, "first")
 
     @property

@@ -13,7 +13,7 @@ import pandas as pd
 
 from nsdp.core.errors import unknown
 
-SETS = ("tiny", "small", "large")
+SETS = ("tiny", "small", "large", "hard")
 FACTS = Path(__file__).with_suffix(".csv")
 
 
@@ -33,6 +33,10 @@ def _sized(family: str, sizes: Iterable[int], label: str = "", seeds: int = 2, *
 
 def _large(family: str, sizes: Iterable[int], label: str = "", **parameters: Any) -> Iterator[Member]:
     return (member._replace(set="large") for member in _sized(family, sizes, label, 1, **parameters))
+
+
+def _hard(family: str, sizes: Iterable[int], label: str = "", **parameters: Any) -> Iterator[Member]:
+    return (member._replace(set="hard") for member in _sized(family, sizes, label, 1, **parameters))
 
 
 def _fixed(family: str, key: str, values: Iterable[int]) -> Iterator[Member]:
@@ -93,13 +97,57 @@ def members() -> Iterator[Member]:
     yield from _large("max_cut", (100,))
 
 
+def hard_members() -> Iterator[Member]:
+    yield from _hard("least_eigenvalues", (20, 50), count=5)
+    yield from _hard("diagonal_preconditioner", (20, 40))
+    yield from _hard("scaled_norm", (20, 40))
+    yield from _hard("bounded_condition", (12, 24))
+    yield from _hard("sampled_feedback", (8, 16))
+    yield from _hard("simultaneous_feedback", (6, 12))
+    yield from _hard("passivity", (6, 12))
+    yield from _hard("covariance_steering", (20, 80))
+    yield from _hard("truss_vibration", (5, 8), height=2)
+    yield from _hard("truss_buckling", (4, 6), height=2)
+    yield from _hard("free_material", (4, 9), height=4)
+    yield from _hard("chained_bell", (5, 12))
+    yield from _hard("product_state", (6, 14))
+    yield from _hard("wiretap", (8, 16))
+    yield from _hard("quadratic_inequality", (20, 30))
+
+    yield from _hard("output_feedback", (9, 20), "heat_flow", kind="heat_flow", outputs=4)
+    yield from _hard("output_feedback", (8, 16), "beam", kind="beam", cost="h2")
+    yield from _hard("output_feedback", (8, 16), "stiff", kind="stiff", outputs=4)
+    yield from _hard("output_feedback", (6, 10), "stiff_hinf", kind="stiff", cost="hinf")
+    yield from _hard("output_feedback", (6, 10), "masses", kind="masses", order=1)
+    diagonal = [[int(row == column) for column in range(4)] for row in range(4)]
+    yield from _hard(
+        "output_feedback", (8, 16), "decentralised", kind="decentralised", inputs=4, outputs=4, pattern=diagonal
+    )
+
+    failing: dict[str, dict[str, Any]] = {
+        "degenerate": {"nondegeneracy": False},
+        "not_strict": {"strict_complementarity": False},
+        "weak": {"strict_complementarity": False, "strong_sosc": False},
+        "flat": {"sosc": False, "strong_sosc": False},
+        "no_srcq": {"srcq": False, "strict_complementarity": False},
+        "critical": {"critical": "here"},
+    }
+    for label, conditions in failing.items():
+        yield from _hard("planted", (8, 14, 24), label, **conditions)
+    yield from _hard("degenerate_basis", (12, 24))
+    yield from _hard("degenerate_partition", (12, 24), "no_multiplier")
+
+
 def collection(set: str | None = None) -> pd.DataFrame:
-    """A row for each instance of the set, or of all three. `make(row.family, **row.parameters)` builds it."""
+    """A row for each instance of the set, or of all but `hard`. `make(row.family, **row.parameters)` builds it."""
     if set is not None and set not in SETS:
         raise unknown("set", set, SETS)
-    table = pd.DataFrame(members()).join(_facts(), on="name")
-    chosen = table["set"].isin({None: SETS, "small": SETS[:2]}.get(set, [set]))
-    return table[chosen].reset_index(drop=True)
+    table = every_instance()
+    return table[table["set"].isin({None: SETS[:3], "small": SETS[:2]}.get(set, [set]))].reset_index(drop=True)
+
+
+def every_instance() -> pd.DataFrame:
+    return pd.DataFrame([*members(), *hard_members()]).join(_facts(), on="name")
 
 
 @functools.cache

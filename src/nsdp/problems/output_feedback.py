@@ -14,6 +14,7 @@ from nsdp.formats.plants import MAX_SIGNALS, MAX_STATES, Plant, read_plant, to_p
 from nsdp.model.problem import Problem
 from nsdp.problems.control.design import admissible_gains, design_problem, improved_gain
 from nsdp.problems.control.dynamic import observers, with_controller_states
+from nsdp.problems.control.kinds import KINDS, random_plant
 from nsdp.problems.control.loop import ClosedLoop
 from nsdp.problems.control.size import require_designable
 from nsdp.problems.control.start import stabilising_gain
@@ -39,6 +40,7 @@ class OutputFeedback(Family):
     dt: float | None = at_least(0, None)
     order: int = from_to(0, MAX_STATES, 0)
     pattern: Any = None
+    kind: str = one_of(*KINDS)
 
     def generate(self) -> Data:
         if self.file is not None and self.plant is not None:
@@ -67,15 +69,10 @@ class OutputFeedback(Family):
         return admissible_gains(plant, cost, pattern != 0)
 
     def _random_plant(self) -> Plant:
-        """A stable closed loop, opened by taking a random gain out of it."""
-        random, n = np.random.default_rng(self.seed), self.size
-        closed = random.standard_normal((n, n))
-        closed -= (np.linalg.eigvals(closed).real.max() + 0.3) * np.eye(n)
-        closed = scipy.linalg.expm(self.dt * closed) if self.dt else closed
-        B, C = random.standard_normal((n, self.inputs)), random.standard_normal((self.outputs, n))
-        feedback = B @ random.standard_normal((self.inputs, self.outputs)) @ C
-        A = max(closed - feedback, closed + feedback, key=lambda matrix: np.linalg.eigvals(matrix).real.max())
-        return to_plant({"A": A, "B": B, "C": C})
+        if self.dt and self.kind != "random":
+            raise InputError(f"a plant of the kind {self.kind} is not sampled, so it takes no dt")
+        drawn = np.random.default_rng(self.seed), self.size, self.inputs, self.outputs
+        return to_plant(dict(zip("ABC", random_plant(*drawn, self.dt) if self.dt else KINDS[self.kind](*drawn))))
 
     def build(self, data: Data) -> Problem:
         plant, cost = self._design(data)

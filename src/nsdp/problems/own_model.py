@@ -16,6 +16,7 @@ import cvxpy as cp
 
 from nsdp.core.errors import InputError, unknown
 from nsdp.core.parameters import at_least
+from nsdp.core.user_code import described
 from nsdp.model.problem import Problem
 from nsdp.problems.family import Data, Family
 
@@ -87,7 +88,7 @@ def _load(place: str) -> ModuleType:
     try:
         return _run_file(path.resolve(), path.read_bytes()) if place.endswith(".py") else importlib.import_module(place)
     except (Exception, SystemExit) as error:
-        raise InputError(f"{place} cannot be imported: {type(error).__name__}: {error}") from error
+        raise InputError(f"{place} cannot be imported: {described(error)}") from error
 
 
 def _run_file(path: Path, code: bytes) -> ModuleType:

@@ -16,11 +16,12 @@ import pandas as pd
 from nsdp.cones import Spectrum
 from nsdp.cones.effort import require_room_for, verdict_seconds
 from nsdp.core.arrays import finite_array, require_symmetric
-from nsdp.core.clock import TimeUp, check_time, seconds_left, time_limited, without_time_limit
+from nsdp.core.clock import TimeUp, check_time, keeping_back, time_limited, without_time_limit
 from nsdp.core.counting import counted_in
 from nsdp.core.errors import EvaluationError, InputError, SubproblemError, unknown
 from nsdp.core.memory import refusing_overflow
 from nsdp.core.threads import blas_threads_for
+from nsdp.core.user_code import users_line
 from nsdp.model.base import Model
 from nsdp.model.optimality import LOOSEST_INACCURATE, OptimalityTest
 from nsdp.model.point import Iterate, Point
@@ -170,7 +171,7 @@ class _Run:
                 self.incumbent = Incumbent(self.start, test, self.method.eps)
             # The blocks of a model that was split are first decomposed for the verdict, so time is kept for that.
             kept = verdict_seconds(self.given.point.cone.orders) * (self.start.point.cone is not self.given.point.cone)
-            with time_limited(seconds_left() - kept), closing(self.method.iterates(self.start)) as iterates:
+            with keeping_back(kept), closing(self.method.iterates(self.start)) as iterates:
                 while not (ending := self._advance(next(iterates), self.incumbent)):
                     check_time()
                     if len(self.rows) % _BETWEEN_MEASUREMENTS == 0 and self._takes_other_units(self.incumbent.feasible):
@@ -185,17 +186,21 @@ class _Run:
         except KeyboardInterrupt:
             return Ending(Status.interrupted, "The solve was interrupted.")
         except EvaluationError as error:
-            where = f"After iterate {len(self.rows) - 1}" if len(self.rows) > 1 else "At the start"
-            return Ending(Status.evaluation_error, f"{where}, {error}.")
+            where = {0: "At the start", 1: "In the first step"}.get(
+                len(self.rows), f"After iterate {len(self.rows) - 1}"
+            )
+            return Ending(Status.evaluation_error, f"{where}, {error}{users_line(error)}.")
         except SubproblemError as error:
             return Ending(Status.stalled, f"A subproblem was not solved: {error}.")
         except (np.linalg.LinAlgError, ArithmeticError) as error:
             frame = traceback.extract_tb(error.__traceback__)[-1]
-            where = "" if isinstance(error, np.linalg.LinAlgError) else f" ({Path(frame.filename).name}:{frame.lineno})"
-            return Ending(Status.stalled, f"The arithmetic broke down: {error}{where}.")
+            ours = "" if isinstance(error, np.linalg.LinAlgError) else f" ({Path(frame.filename).name}:{frame.lineno})"
+            return Ending(Status.stalled, f"The arithmetic broke down: {error}{users_line(error) or ours}.")
 
     def _advance(self, iterate: Iterate, incumbent: Incumbent) -> Ending | None:
         iterate.point.require_finite()
+        if not all(abs(own.sum()) < np.inf for own in map(np.asarray, (iterate.y, iterate.z))):
+            raise EvaluationError("the algorithm's multipliers are NaN or infinite")
         row = self._record(iterate)
         with counted_in(None):
             return self._ending(iterate, row, incumbent)

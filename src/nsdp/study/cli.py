@@ -24,12 +24,12 @@ from nsdp.study.commands.returned import returned
 from nsdp.study.commands.single import run_single
 from nsdp.study.commands.sweep import run_batch
 from nsdp.study.config import schema
-from nsdp.study.config.compose import config_loader, quote_free_text, to_spec
+from nsdp.study.config.compose import config_loader, left_to_the_sweeper, quote_free_text, to_spec
 from nsdp.study.config.mistakes import refuse_mistyped
 from nsdp.study.config.plugins import load_plugins
 from nsdp.study.messages import one_line, plain_warnings
 from nsdp.study.pipeline import scaffold, stages
-from nsdp.study.report.compare import compare
+from nsdp.study.report.compare import Part, compare
 from nsdp.study.runs.damage import whole_runs
 from nsdp.study.runs.record import find_runs
 from nsdp.study.tracking import ui
@@ -76,7 +76,8 @@ def _prepare_process(command: set[str] | None) -> None:
 
 def _overrides_first(arguments: list[str]) -> list[str]:
     """Let `nsdp compare` take its overrides after the options too, which argparse does not."""
-    overrides = [word for word in arguments if arguments[0] == "compare" and re.match(r"[\w+.@]+=", word)]
+    after = zip(arguments[1:], arguments) if arguments[0] == "compare" else ()
+    overrides = [word for word, before in after if re.match(r"[\w+.@]+=", word) and before != "--where"]
     rest = [word for word in arguments if word not in overrides]
     first_option = next((place for place, word in enumerate(rest) if word.startswith("-")), len(rest))
     return [*rest[:first_option], *overrides, *rest[first_option:]]
@@ -93,14 +94,17 @@ def _refuse(error: Exception) -> NoReturn:
 
 def _run_hydra(arguments: list[str]) -> None:
     sweeping = "-m" in arguments or "--multirun" in arguments
-    sys.argv[1:] = [quote_free_text(argument, sweeping) for argument in arguments]
+    arguments = [quote_free_text(argument, sweeping) for argument in arguments]
+    sys.argv[1:] = left_to_the_sweeper(arguments) if sweeping else arguments
     schema.register()
+    schema.register_instances(arguments)
     os.environ["HYDRA_FULL_ERROR"] = "1"  # lets errors reach `main`
     try:
         hydra.main(config_path=str(folders.conf()), config_name="config", version_base="1.3")(task)()
     except HydraException:
         GlobalHydra.instance().clear()
         with config_loader() as loader:
+            schema.register_instances(arguments)
             refuse_mistyped([argument for argument in sys.argv[1:] if not argument.startswith("-")], loader)
         raise
 
@@ -115,7 +119,7 @@ def task(config: DictConfig) -> float | None:
     runtime = HydraConfig.get()
     label = " ".join(text for text in runtime.overrides.task if not text.startswith(("algorithm=", "problem=")))
     try:
-        if config.set:
+        if config.set or config.where:
             raise InputError("a set is a sweep: use `nsdp -m` with its own sweeper, or `nsdp compare`")
         record = run_single(to_spec(config, runtime.runtime.choices, label), config.output, config.verbose)
         figure = returned(record, config.returns, "max" in str(runtime.sweeper.get("direction")).lower())
@@ -138,8 +142,10 @@ def _parser() -> argparse.ArgumentParser:
     new.set_defaults(command=lambda options: _new(options.folder, options.algorithm))
 
     compare = commands.add_parser("compare", help="run methods on a set of problems, and write tables and figures")
-    compare.add_argument("words", nargs="+", metavar="METHOD", help="and overrides such as seed=0,1 or time_limit=30")
-    compare.add_argument("--set", default="small", help="tiny, small (default), large, or a folder of problem files")
+    compare.add_argument("words", nargs="+", metavar="METHOD", help="and overrides such as seed=0,1 or cpu_limit=30")
+    compare.add_argument("--set", help="tiny, small, large, hard or a folder (default: small, or none with problem=)")
+    compare.add_argument("--family", metavar="A,B", help="only these families of the set")
+    compare.add_argument("--where", help="only where the set's table has, for example, 'active_block and not convex'")
     compare.add_argument("--output", type=Path, help="the report's folder (default: comparisons/SET)")
     compare.add_argument("--workers", type=int, default=-1, help="processes that solve (default: one for each core)")
     compare.set_defaults(command=_compare)
@@ -190,7 +196,7 @@ def _compare(options: argparse.Namespace) -> None:
     methods, overrides = ([word for word in options.words if ("=" in word) == wanted] for wanted in (False, True))
     if not methods:
         raise InputError("name at least one method to compare")
-    compare(methods, overrides, options.set, options.output, options.workers)
+    compare(methods, overrides, Part(options.set, options.family, options.where), options.output, options.workers)
 
 
 def _sync(roots: list[Path]) -> None:

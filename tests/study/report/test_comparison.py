@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.text import Text
 
-from nsdp.problems import collection
-from nsdp.study.config import sets
 from nsdp.study.report import saving
-from nsdp.study.report.comparison import tables
+from nsdp.study.report.comparison import figures, tables
 from nsdp.study.report.comparison.outcomes import outcomes
+from nsdp.study.report.looks import words
 from nsdp.study.report.page import Page
 from nsdp.study.report.plots import heat_map, use_style
 from nsdp.study.report.runs import Runs
@@ -22,17 +22,10 @@ from nsdp.study.report.runs import Runs
 ROOT = Path(__file__).parents[3]
 
 
-@pytest.fixture
-def few(monkeypatch):
-    """A `tiny` of three instances, of which one is infeasible."""
-    table = collection("small").query("name in ['planted-5-seed0', 'planted-5-seed1', 'isolated']")
-    monkeypatch.setattr(sets, "collection", lambda name: table)
-
-
-def compile_tables(files, folder):
+def compile_tables(files, folder, options="onecolumn"):
     """Return LaTeX's complaints about tables that do not fit the page."""
     inputs = "".join(f"\\input{{{file}}}\n\\clearpage\n" for file in files)
-    preamble = r"\documentclass{article}\usepackage{booktabs,graphicx}"
+    preamble = rf"\documentclass[{options}]{{article}}\usepackage{{booktabs,graphicx}}"
     (folder / "paper.tex").write_text(f"{preamble}\\begin{{document}}\n{inputs}\\end{{document}}\n")
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "paper.tex"]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace", timeout=120)
@@ -109,7 +102,14 @@ def test_a_set_is_a_sweep_of_a_study(study, few, unrendered):
     [
         ("compare autoo --set tiny", "auto"),
         ("compare auto --set tinny", "no set has that name"),
-        ("compare auto --set tiny problem=cusp", "either set or problem"),
+        ("compare auto --set tiny --family truss_bucklin", "did you mean 'truss_buckling'"),
+        ("compare auto --set tiny --where size>3", "the columns are"),
+        ("compare auto --set tiny --where variables>1000", "leaves nothing"),
+        ("compare auto local_sqp --set tiny algorithm.hesian=exact", "did you mean 'algorithm.hessian'"),
+        ("compare auto local_sqp --set tiny auto.hessian=exact", "unknown key 'algorithm.hessian'"),
+        ("-m problem=cusp where=convex", "needs one"),
+        ("problem=truss_buckling-2-seed7", "unknown instance"),
+        ("problem=cusp cpu_limit=-1", "at least 0"),
         ("compare auto --set tiny problem.sise=3", "sise"),
         ("compare auto --set tiny --output conf", "in the way"),
         ("set=tiny", "a set is a sweep"),
@@ -122,8 +122,9 @@ def test_a_mistake_is_named(study, arguments, complaint):
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
-def test_the_reports_tables_fit_a_page(tmp_path):
-    assert not compile_tables(sorted((ROOT / "reports/tables").glob("*.tex")), tmp_path)
+@pytest.mark.parametrize("columns", ["onecolumn", "twocolumn"])
+def test_the_reports_tables_fit_a_page(tmp_path, columns):
+    assert not compile_tables(sorted((ROOT / "reports/tables").glob("*.tex")), tmp_path, columns)
 
 
 def judged(*rows):
@@ -156,17 +157,62 @@ def test_a_point_is_not_right_for_being_the_best_of_bad_ones():
     assert not judged({"seed": 1000, "status": "stalled", "scaled_error": 1.0})["right"].any()
 
 
-def test_pairs_and_growth_on_known_times():
+def timed(sizes):
     rows = [
-        {"method": method, "instance": f"{family} {n}", "family": family, "variables": n, "right": True}
-        | {"seconds": (family + 1) * n**power}
+        {"method": method, "instance": f"{family} {n}", "family": family, "series": str(family), "variables": n}
+        | {"seconds": (family + 1) * n**power, "right": True}
         for family in range(6)
-        for n in (2, 4, 8)
+        for n in sizes
         for method, power in (("linear", 1), ("cubic", 3))
     ]
-    pair = tables.pairs(table := pd.DataFrame(rows)).iloc[0]
+    return pd.DataFrame(rows)
+
+
+def test_pairs_on_known_times():
+    pair = tables.pairs(timed((2, 4, 8))).iloc[0]
     assert list(pair) == ["linear", "cubic", 18, 0, 0, pytest.approx(2 / 2**6), pytest.approx(1 / 16)]
-    assert list(tables.growth(table)["Exponent"]) == pytest.approx([1, 3])
+
+
+def test_growth_is_shown_only_over_real_sizes():
+    assert list(tables.growth(table := timed((2, 4, 8, 16)))["Exponent"]) == pytest.approx([1, 3] * 6)
+    assert list(figures.growth(table).axes[0].get_xticks()) == [2, 4, 8, 16]
+    for sizes in ((2, 8, 32), (10, 12, 14, 16)):
+        assert tables.growth(timed(sizes)).empty and figures.growth(timed(sizes)) is None
+
+
+def test_a_failure_costs_the_limit_and_a_method_that_is_never_right_has_no_mean():
+    runs = [
+        {"algorithm": method, "problem": problem, "cpu_limit": 9.9, "seconds": 0.3}
+        | ({} if right else {"status": "stalled", "infeasibility": 1.0})
+        for method, rights in (("both", (1, 1)), ("one", (1, 0)), ("none", (0, 0)))
+        for problem, right in zip(("rosen_suzuki", "cusp"), rights)
+    ]
+    assert list(tables.summary(judged(*runs))["CPU seconds"]) == pytest.approx([0.3, 1.9, np.nan], nan_ok=True)
+
+
+def test_the_figures_fit_a_column_and_each_method_keeps_its_look():
+    methods = [path.stem for path in sorted((ROOT / "conf/algorithm").glob("*.yaml"))] + ["local_sqp hessian=bfgs"]
+    cells = [{"algorithm": name, "evaluations.functions": 3} for name in methods]
+    use_style()
+
+    def looks(table):
+        lines = figures.performance_profiles(table).axes[0].lines
+        return {own.get_label(): (own.get_color(), str(own._unscaled_dash_pattern), own.get_marker()) for own in lines}
+
+    together, pair = looks(table := judged(*cells)), looks(judged(cells[3], cells[-2]))
+    assert pair.items() <= together.items() and set(together) == set(map(words, methods))
+    colours, dashes, _ = zip(*together.values())
+    assert len(set(dashes)) == len(methods) == len(set(colours)) + 1
+    assert together["local SQP hessian=bfgs"][0] == together["local SQP"][0]
+    for figure in (figures.performance_profiles(table), figures.data_profiles(table), figures.right_by_family(table)):
+        assert figure.get_figwidth() <= 3.35
+        assert min(text.get_size() for text in figure.findobj(Text) if text.get_text()) >= 7
+
+
+def test_the_heat_map_has_counts_and_nothing_right_is_white():
+    (axes,) = figures.right_by_family(judged({}, {"infeasibility": 1.0})).axes
+    assert [text.get_text() for text in axes.texts] == ["1", "0"] and axes.get_yticklabels()[0].get_text() == "own (1)"
+    assert min(axes.collections[0].to_rgba(0.0)) > 0.95
 
 
 def test_a_proof_is_tracked_and_drawn(study):

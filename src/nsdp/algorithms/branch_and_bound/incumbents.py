@@ -11,7 +11,7 @@ from nsdp.algorithms.auto.plan import WARM
 from nsdp.algorithms.auto.search import BREAKDOWNS
 from nsdp.algorithms.branch_and_bound.feasible import made_feasible
 from nsdp.core.arrays import Array
-from nsdp.core.clock import TimeUp, seconds_left, time_limited
+from nsdp.core.clock import TimeUp, keeping_back, seconds_left
 from nsdp.model.optimality import OptimalityTest, is_feasible_as_written
 from nsdp.model.point import Iterate, Point
 from nsdp.solving.algorithm import Iterates
@@ -37,7 +37,7 @@ class Incumbents:
 
     def search(self) -> Iterate | None:
         """Run the default method. If the objective seems unbounded, return the iterate that suggests it."""
-        with time_limited(_FIRST_SHARE * seconds_left()):
+        with keeping_back((1 - _FIRST_SHARE) * seconds_left()):
             return self._follow(Auto(eps=self._eps, restarts=_RESTARTS).iterates(self._start), None)
 
     def search_from(self, own: Array) -> None:

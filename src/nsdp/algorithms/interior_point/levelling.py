@@ -5,14 +5,13 @@ gain can still be estimated: the barrier's gap at a centred point, plus as much 
 gained. That is an answer only while a variable or a multiplier grows without bound. Otherwise the run has stalled.
 """
 
-import time
 from typing import NamedTuple
 
 import numpy as np
 
 from nsdp.algorithms.interior_point.standstill import WINDOW
 from nsdp.core.arrays import Array
-from nsdp.core.clock import seconds_left
+from nsdp.core.clock import now, seconds_left
 from nsdp.model.optimality import LOOSEST_INACCURATE, OptimalityTest
 from nsdp.model.point import Iterate
 from nsdp.solving.algorithm import Ending
@@ -62,7 +61,7 @@ class Levelling:
     def __init__(self, test: OptimalityTest, eps: float) -> None:
         self._test, self._eps = test, eps
         self._checked: Centre | None = None
-        self._began = time.perf_counter()
+        self._began = now()
         self._centres: list[tuple[int, Centre]] = []
         self._steps, self._least = 0, float("inf")
         self._first_level: int | None = None
@@ -75,7 +74,7 @@ class Levelling:
     @property
     def is_late(self) -> bool:
         """Whether the time limit is only a few steps away."""
-        return seconds_left() < LAST_STEPS * (time.perf_counter() - self._began) / self._steps
+        return seconds_left() < LAST_STEPS * (now() - self._began) / self._steps
 
     def note(self, iterate: Iterate, centre: Centre | None, size: float) -> Finding | None:
         """Call it after each step. It gives the best centre so far, if that is near an optimum that is not attained."""

@@ -21,8 +21,9 @@ from nsdp.analysis.profiles import shifted_geometric_mean
 from nsdp.study.benchmark.convex_models import MODELS
 from nsdp.study.benchmark.folder import as_set, matches_optimum
 from nsdp.study.config.sets import members
+from nsdp.study.report.looks import colours
 from nsdp.study.report.page import Page
-from nsdp.study.report.plots import colours, facets, finished
+from nsdp.study.report.plots import facets, finished
 
 Measured = dict[str, Any]
 # A peer gets the loosest of its tolerances at which it passes, and only that solve is timed.

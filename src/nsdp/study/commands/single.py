@@ -1,5 +1,7 @@
 """`nsdp` without -m: one solve, with its log and verdict."""
 
+import sys
+
 from nsdp.core.errors import InputError
 from nsdp.study import folders
 from nsdp.study.config.spec import Spec
@@ -8,7 +10,7 @@ from nsdp.study.runs.output import checked_targets, deliver, objection
 from nsdp.study.runs.record import Record
 from nsdp.study.tracking.mirror import mirroring, try_to_mirror
 
-_UNSHOWN = ("build_seconds", "sense", "infeasibility")  # checks that only a comparison needs
+_UNSHOWN = ("build_seconds", "sense", "convex", "infeasibility")  # checks that only a comparison needs
 
 
 def run_single(spec: Spec, output: str | None, verbose: bool) -> Record:
@@ -32,6 +34,8 @@ def run_single(spec: Spec, output: str | None, verbose: bool) -> Record:
 
 def _print_verdict(record: Record, message_shown: bool) -> None:
     result = record.content["result"]
+    if trace := record.content.get("traceback"):
+        print(trace.rstrip(), file=sys.stderr)
     if not message_shown or record.crashed:
         print(f"{result['status']}: {result['message']}")
     shown = {name: result.get(name) for name in ("objective", "violation", "residual", "iterations", "seconds")}

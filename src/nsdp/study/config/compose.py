@@ -3,6 +3,7 @@
 import collections
 import copy
 import dataclasses
+import functools
 import itertools
 import os
 import re
@@ -28,11 +29,11 @@ from nsdp.solving.in_digits import default_eps
 from nsdp.study import folders
 from nsdp.study.config import schema
 from nsdp.study.config.mistakes import refuse_mistyped
-from nsdp.study.config.sets import members
+from nsdp.study.config.sets import OWN, Member, instances, members
 from nsdp.study.config.spec import OPTIONS, SEED_STRIDE, Spec
 
 _GROUPS = ("algorithm", "problem")
-_FREE_TEXT = ("problem.file", "problem.sheet", "problem.source", "set", "output", "experiment", "batch")
+_FREE_TEXT = ("problem.file", "problem.sheet", "problem.source", "set", "where", "output", "experiment", "batch")
 _COMMA_BETWEEN_VALUES = re.compile(r"(?:\$\{(?:[^{}]|\{[^{}]*\})*\})|(,)")  # not one inside ${...}
 
 
@@ -67,6 +68,8 @@ def to_spec(config: DictConfig, choices: Any, overrides: str = "", sweep: str = 
         sweep=sweep,
         **{name: values[name] for name in ("experiment", "seed", "time_limit", *OPTIONS)},
     )
+    if "-" in spec.problem_label and (member := instances().get(spec.problem_label)):
+        spec = dataclasses.replace(spec, seed=_seed_of(member, spec.seed))
     spec.validate()
     return spec
 
@@ -78,16 +81,20 @@ def _named(settings: dict[str, Any], label: str, group: str) -> dict[str, Any]:
     return {"name": label} | settings
 
 
-def _on_each_member(spec: Spec, name: str, changes: dict[str, Any]) -> Iterator[Spec]:
-    """The run on each problem of a set, under that problem's name. `changes` replace the problems' own parameters."""
-    labels = {"set": name} | ({"altered": True} if changes.keys() - {"start"} else {})
-    for member in members(name):
+def _seed_of(member: Member, draw: int) -> int:
+    return member.parameters["seed"] + SEED_STRIDE * draw if "seed" in member.parameters else 0
+
+
+def _on_each_member(spec: Spec, config: DictConfig, changes: dict[str, Any]) -> Iterator[Spec]:
+    """The run on each problem of the set, under that problem's name. `changes` replace the problems' own parameters."""
+    labels = {"set": config.set} | ({"altered": True} if changes.keys() - {"start"} else {})
+    for member in members(config.set, config.where):
         try:
             parameters = dataclasses.asdict(families.configure(member.family, **member.parameters | changes))
         except InputError as error:
             raise InputError(f"problem: {member.name}: {error}") from None
-        seed = parameters.pop("seed", 0) + SEED_STRIDE * spec.seed * ("seed" in member.parameters)
-        problem = {"name": member.family} | parameters
+        seed = _seed_of(member._replace(parameters=member.parameters | changes), config.seed)
+        problem = {"name": member.family} | {name: value for name, value in parameters.items() if name != "seed"}
         yield dataclasses.replace(spec, problem_label=member.name, problem=problem, seed=seed, labels=labels)
 
 
@@ -109,47 +116,81 @@ def distinct(specs: Iterable[Spec]) -> list[Spec]:
 
 
 def cells(arguments: list[str], loader: ConfigLoader, config_name: str) -> list[Cell]:
-    """Each combination of values, checked.
+    """Each combination of values, checked. Beside `problem=`, a set is taken as it is."""
+    schema.register_instances(arguments)
+    sweep = _Sweep(arguments, loader, config_name)
+    found = [cell for combination in itertools.product(*sweep.axes.values()) for cell in sweep.cells(combination)]
+    sweep.require_all_used()
+    return found
 
-    Composing takes Hydra a tenth of a second, so it is done once per choice of config files. Plain values are
+
+class _Sweep:
+    """Composing takes Hydra a tenth of a second, so it is done once per choice of config files. Plain values are
     then set on a copy, which checks their keys and types just the same.
     """
-    parser = OverridesParser.create(config_loader=loader)
-    axes = {override.get_key_element(): _values(override) for override in parser.parse_overrides(arguments)}
-    parsed = {text: parser.parse_override(text) for values in axes.values() for text in values}
-    plain = {text for text, override in parsed.items() if _is_plain(override)}
-    of_members = {
-        text: (parsed[text].key_or_group.removeprefix("problem."), parsed[text].value())
-        for text in plain
-        if "set" in axes and text.startswith("problem.")
-    }
-    if "set" in axes and "problem" in axes:
-        raise InputError("give either set or problem, since a set chooses the problems")
-    swept = [_names_a_run(key, len(values)) for key, values in axes.items()]
-    sweep = " ".join(argument for argument in arguments if not argument.startswith(("hydra", "experiment=")))
-    composed: dict[tuple[str, ...], tuple[DictConfig, Any]] = {}
-    resolved: dict[str, Any] = collections.defaultdict(dict)  # shared, so that ${now:...} is one moment for all
-    found: list[Cell] = []
-    for combination in itertools.product(*axes.values()):
-        structure = tuple(text for text in combination if text not in plain)
-        if structure not in composed:
-            composed[structure] = _compose(loader, config_name, structure)
-        config, runtime = copy.deepcopy(composed[structure][0]), composed[structure][1]
-        for text in combination:
-            if text in plain and text not in of_members:
-                _assign(config, parsed[text].key_or_group, parsed[text].value())
-        label = " ".join(
-            re.sub(r"^\+*\w+\.(arguments\.)?", "", text) for text in itertools.compress(combination, swept)
-        )
-        OmegaConf.set_cache(config, resolved)
+
+    def __init__(self, arguments: list[str], loader: ConfigLoader, config_name: str) -> None:
+        parser = OverridesParser.create(config_loader=loader)
+        self.axes = {override.get_key_element(): _values(override) for override in parser.parse_overrides(arguments)}
+        self._parsed = {text: parser.parse_override(text) for values in self.axes.values() for text in values}
+        self._methods = [str(self._parsed[text].value()) for text in self.axes.get("algorithm", ())]
+        self._text = " ".join(argument for argument in arguments if not argument.startswith(("hydra", "experiment=")))
+        self._compose = functools.cache(functools.partial(_compose, loader, config_name))
+        self._resolved: dict[str, Any] = collections.defaultdict(dict)  # shared, so that ${now:...} is one moment
+        self._offered: set[str] = set()  # the methods' keys
+
+    def cells(self, combination: tuple[str, ...]) -> list[Cell]:
+        composed, runtime = self._compose(tuple(text for text in combination if not _is_plain(self._parsed[text])))
+        config, choices = copy.deepcopy(composed), runtime.hydra.runtime.choices
+        texts = self._for_method(combination, choices["algorithm"], config)
+        of_problem = {text for text in texts if text.lstrip("+").startswith("problem.")}
+        of_members = of_problem if "set" in self.axes and "problem" not in self.axes else set()
+        changes = {}
+        for text in (text for text in texts if _is_plain(self._parsed[text])):
+            key, value = texts[text].partition("=")[0], self._parsed[text].value()
+            if text in of_members:
+                changes[key.removeprefix("problem.")] = value
+            else:
+                _assign(config, key, value)
+        OmegaConf.set_cache(config, self._resolved)
         with _as_hydras_own(runtime):
-            spec = to_spec(config, runtime.hydra.runtime.choices, label, sweep)
-            changes = dict(of_members[text] for text in combination if text in of_members)
-            own = [text for text in combination if not text.startswith("hydra") and text not in of_members]
-            specs = _on_each_member(spec, config.set, changes) if config.set else [spec]
-            found += (Cell(each, config.output, own) for each in specs)
-        resolved = OmegaConf.get_cache(config)
-    return found
+            spec = to_spec(config, choices, self._label(texts), self._text)
+            if config.where and not config.set:
+                raise InputError("where chooses a part of a set, so it needs one")
+            specs = [spec]
+            if config.set:
+                specs = [dataclasses.replace(spec, labels={"set": OWN})] * ("problem" in self.axes)
+                label = self._label(text for text in texts if text in of_members or text not in of_problem)
+                specs += _on_each_member(dataclasses.replace(spec, overrides=label), config, changes)
+            own = [texts[text] for text in texts if not text.startswith("hydra") and text not in of_members]
+            found = [Cell(each, config.output, own) for each in specs]
+        self._resolved = OmegaConf.get_cache(config)
+        return found
+
+    def _for_method(self, combination: tuple[str, ...], method: str, config: DictConfig) -> dict[str, str]:
+        """The overrides that concern this method, each with what it means.
+
+        `METHOD.x=` is `algorithm.x=` for that method alone, and goes last. Among several, those without x pass over it.
+        """
+        shared, own = dict[str, str](), dict[str, str]()
+        self._offered |= {f"algorithm.{name}" for name in map(str, config.algorithm)}
+        for text in combination:
+            group, dot, rest = text.partition(".")
+            if dot and group in self._methods:
+                own |= {text: f"algorithm.{rest}"} if group == method else {}
+            elif group != "algorithm" or len(self._methods) < 2 or re.split("[.=]", rest)[0] in config.algorithm.keys():  # noqa: SIM118
+                shared[text] = text
+        return shared | own
+
+    def require_all_used(self) -> None:
+        for key in self.axes:
+            if key.startswith("algorithm.") and ".".join(key.split(".")[:2]) not in self._offered:
+                raise unknown("key", key, self._offered)
+
+    def _label(self, texts: Iterable[str]) -> str:
+        keys = {text: self._parsed[text].get_key_element() for text in texts}
+        naming = (text for text, key in keys.items() if _names_a_run(key, len(self.axes[key])))
+        return " ".join(re.sub(r"^\+*\w+\.(arguments\.)?", "", text) for text in naming)
 
 
 def _names_a_run(key: str, values: int) -> bool:
@@ -199,13 +240,27 @@ def _assign(config: DictConfig, key: str, value: Any) -> None:
         raise InputError(f"{key}: {str(error).splitlines()[0]}") from None
 
 
+def left_to_the_sweeper(arguments: list[str]) -> list[str]:
+    """Write a parameter of some of the methods as a sweep of one value. Hydra would try it on the default method."""
+    methods = next((text.removeprefix("algorithm=") for text in arguments if text.startswith("algorithm=")), "")
+    groups = {*re.findall(r"\w+", methods), *["algorithm"] * bool(re.search("[,(]", methods))}
+
+    def swept(text: str) -> str:
+        key, _, value = text.partition("=")
+        is_meant = value and "." in key and key.partition(".")[0] in groups
+        is_single = is_meant and not OverridesParser.create().parse_override(text).is_sweep_override()
+        return f"{key}=choice({value})" if is_single else text
+
+    return list(map(swept, arguments))
+
+
 def quote_free_text(argument: str, sweeping: bool) -> str:
     """Quote file names for Hydra's grammar, which would trip over spaces, commas, brackets and accents."""
     prefixed, _, value = argument.partition("=")
     key = prefixed.lstrip("+")
     if key not in _FREE_TEXT or value == "null" or (value[:1] in ("'", '"') and not _exists(value)):
         return argument
-    parts = _split(value) if sweeping and not _exists(value) else [value]
+    parts = _split(value) if sweeping and key != "where" and not _exists(value) else [value]
     quoted = (QuotedString(_protected(key, part), Quote.single).with_quotes() for part in parts)
     return f"{prefixed}={','.join(quoted)}"
 

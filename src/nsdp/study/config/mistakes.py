@@ -11,6 +11,7 @@ from hydra.types import RunMode
 from omegaconf import OmegaConf
 
 from nsdp.core.errors import unknown
+from nsdp.study.config.sets import instances
 
 _CHOICES = {"algorithm": "algorithm", "problem": "problem family", "hydra/launcher": "launcher"}
 
@@ -39,6 +40,8 @@ def _checked_choice(override: Override, loader: ConfigLoader) -> str:
     values = list(override.sweep_string_iterator()) if override.is_sweep_override() else [override.value()]
     for value in values:
         if value is not None and value not in options:
+            if alike := [name for name in instances() if name.partition("-")[0] == str(value).partition("-")[0]]:
+                raise unknown("instance", value, alike)
             raise unknown(_CHOICES[override.key_or_group], value, options)
     return f"{override.get_key_element()}={values[0] if values and values[0] else 'null'}"
 

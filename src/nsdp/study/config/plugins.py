@@ -15,6 +15,7 @@ from types import ModuleType
 from typing import Any
 
 from nsdp.core.errors import InputError
+from nsdp.core.user_code import described
 from nsdp.study import folders
 
 _PACKAGE = "plugins"
@@ -27,8 +28,7 @@ def load_plugins(tolerant: bool = False) -> None:
             _import(path)
         except (Exception, SystemExit) as error:
             if not tolerant:
-                reason = f"{type(error).__name__}: {error}"
-                raise InputError(f"{folders.PLUGINS / path.name} cannot be imported: {reason}") from error
+                raise InputError(f"{folders.PLUGINS / path.name} cannot be imported: {described(error)}") from error
 
 
 def import_again(module: str) -> None:

@@ -2,6 +2,8 @@
 
 import dataclasses
 import functools
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -12,6 +14,7 @@ from nsdp.core.parameters import Parameters, field_types
 from nsdp.problems.family import FAMILIES, Family
 from nsdp.solving.algorithm import ALGORITHMS
 from nsdp.study import folders
+from nsdp.study.config.sets import instances
 
 
 @dataclass
@@ -26,12 +29,14 @@ class Config:
     eps: float | None = None
     max_iter: int | None = None
     time_limit: float | None = None
+    cpu_limit: float | None = None
     digits: int | None = None
     start_perturbed: bool = False
     analyse: bool = False
     local_order: bool = False
     neighbourhood: bool = False
     set: str | None = None
+    where: str | None = None
     experiment: str = MISSING
     output: str | None = None
     verbose: bool = True
@@ -61,6 +66,15 @@ def register() -> None:
             for file, node in schemas.items()
             if not (conf / group / file).is_file()
         }
+
+
+def register_instances(arguments: Iterable[str]) -> None:
+    """Let `problem=` take the names of the collection's instances. All of them would swamp `--help` and `glob(*)`."""
+    words = (word for text in arguments if text.startswith("problem=") for word in re.findall(r"\w+(?:-\w+)+", text))
+    for member in (instances()[word] for word in words if word in instances()):
+        parameters = {name: value for name, value in member.parameters.items() if name != "seed"}
+        node = OmegaConf.merge(_schema(member.family, FAMILIES[member.family]), parameters)
+        ConfigStore.instance().store(member.name, node, "problem")
 
 
 class _SharedNode(ConfigNode):

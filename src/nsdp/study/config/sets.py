@@ -1,5 +1,6 @@
 """What `set=` stands for in a sweep: a set of the collection, or a folder of plants or SDPA files."""
 
+import functools
 import math
 import os
 from contextlib import suppress
@@ -9,8 +10,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from nsdp.core.errors import InputError
-from nsdp.problems.catalogue import SETS, collection
+from nsdp.problems.catalogue import SETS, collection, every_instance
 
+OWN = "(own)"  # the set without members, under which a comparison keeps the problems that `problem=` gives
 _FAMILIES = {".mat": "output_feedback", ".npz": "output_feedback", ".dat-s": "sdpa", ".sdpa": "sdpa", ".dat": "sdpa"}
 _VERDICTS = {"primal infeasible": math.inf, "dual infeasible": -math.inf}  # SDPLIB's words
 
@@ -24,9 +26,29 @@ class Member(NamedTuple):
     reference: float
 
 
-def members(name: str) -> list[Member]:
-    if name in SETS:
-        return [Member(*row) for row in collection(name)[list(Member._fields)].itertuples(index=False)]
+def members(name: str, where: str | None = None) -> list[Member]:
+    """`where` is a condition on the set's table, as `DataFrame.query` takes it."""
+    table = collection(name) if name in SETS else pd.DataFrame(_in_folder(name), columns=Member._fields)
+    if where is not None:
+        try:
+            table = table.query(where, local_dict={}, global_dict={})
+        except Exception as error:  # pandas passes on whatever the expression raises
+            raise InputError(f"where={where}: {error}; the columns are {', '.join(table)}") from None
+        if table.empty:
+            raise InputError(f"where={where} leaves nothing of the set {name}")
+    return [Member(*row) for row in table[list(Member._fields)].itertuples(index=False)]
+
+
+@functools.cache
+def instances() -> dict[str, Member]:
+    """By name, those of all the collection's sets that are not simply a family with its defaults."""
+    table = every_instance().query("name != family")
+    return {row[0]: Member(*row) for row in table[list(Member._fields)].itertuples(index=False)}
+
+
+def _in_folder(name: str) -> list[Member]:
+    if name == OWN:
+        return []
     if not (folder := Path(os.path.expanduser(name))).is_dir():
         raise InputError(f"{name}: folder not found, and no set has that name ({', '.join(SETS)})")
     suffixes = {path: Path(path.name.lower().removesuffix(".gz")).suffix for path in sorted(folder.iterdir())}

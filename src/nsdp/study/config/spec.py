@@ -25,7 +25,7 @@ from nsdp.solving.in_digits import require_method
 from nsdp.study.config.digests import ABSENT, Files, code_digest, digest, digests_of, plain_name
 from nsdp.study.config.plugins import is_built_in
 
-OPTIONS = ("start_residual", "start_perturbed", "analyse", "local_order", "neighbourhood", "digits")
+OPTIONS = ("start_residual", "start_perturbed", "analyse", "local_order", "neighbourhood", "digits", "cpu_limit")
 SEED_STRIDE = 1000  # `seed=k` on a set, and `seed_offset: k`, add k times this to seeds that are far smaller
 _GIVEN_DATA = ("file", "matrix", "plant")  # with one of these set, a built-in family draws nothing
 
@@ -51,6 +51,7 @@ class Spec:
     sweep: str = ""  # the overrides of the sweep that first asked for it
     labels: dict[str, Any] = dataclasses.field(default_factory=dict)  # those of `track`, or the set
     digits: int | None = None
+    cpu_limit: float | None = None
 
     def method(self) -> Algorithm:
         return _algorithm(self.algorithm)
@@ -79,8 +80,9 @@ class Spec:
                 build()
             except InputError as error:
                 raise InputError(f"{part}: {error}") from None
-        if self.time_limit is not None and not self.time_limit >= 0:
-            raise InputError(f"time_limit must be at least 0, not {self.time_limit}")
+        for name, seconds in (("time_limit", self.time_limit), ("cpu_limit", self.cpu_limit)):
+            if seconds is not None and not seconds >= 0:
+                raise InputError(f"{name} must be at least 0, not {seconds}")
         if (self.start is None) != (self.start_residual is None) or not (self.start_residual or 1) > 0:
             raise InputError("a start algorithm and a positive start_residual must be given together")
         if self.digits is not None:
@@ -91,8 +93,7 @@ class Spec:
 
     @property
     def name(self) -> str:
-        """The overrides come first, since MLflow's tables cut a long name short."""
-        return f"{self.overrides} {self.algorithm_label} {self.problem_label}".strip()
+        return f"{self.algorithm_label} {self.problem_label} {self.overrides}".strip()
 
     def departures(self) -> list[str]:
         """Such as "sigma0=0.01": the settings that are not at their defaults, and which the name does not show."""

@@ -66,7 +66,7 @@ def _dvc_may_skip_plan() -> bool:
 def _quote_file(override: str) -> str:
     """A study's lines are in Hydra's grammar, but the name of a file that exists is taken as it is."""
     names_a_file = os.path.isfile(os.path.expanduser(override.partition("=")[2]))
-    return quote_free_text(override, sweeping=False) if names_a_file else override
+    return quote_free_text(override, sweeping=False) if names_a_file or override.startswith("where=") else override
 
 
 def _reseeded(spec: Spec, offset: int) -> Spec:

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 from nsdp.core.files import write_text
+from nsdp.study.report.comparison.outcomes import with_outcomes
 from nsdp.study.report.earlier import clear_report
 from nsdp.study.report.page import Page
 from nsdp.study.report.plots import use_style
@@ -23,7 +24,7 @@ def report_on(folder: Path, all_versions: bool = False) -> None:
     records = _without_repeats(chosen)
     target, table = folder / "report", runs_table(records)
     clear_report(target)
-    write_text(target / "runs.csv", table.to_csv(index=False))
+    write_text(target / "runs.csv", with_outcomes(table).to_csv(index=False))
     use_style()
     page = Page(target, f"nsdp report: {folder}")
     for name, runs in Runs.from_tables(table, histories_table(records)).by("experiment"):

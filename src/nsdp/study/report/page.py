@@ -67,16 +67,31 @@ class Page:
         self._parts.append(paragraph)
 
     def table(
-        self, name: str, caption: str, table: pd.DataFrame, digits: dict[str, str] | None = None, shown: bool = True
+        self,
+        name: str,
+        caption: str,
+        table: pd.DataFrame,
+        digits: dict[str, str] | None = None,
+        shown: bool = True,
+        worded: pd.DataFrame | None = None,
     ) -> None:
-        """The CSV file keeps every digit. `digits` gives some columns a format. A table not `shown` is only linked."""
+        """The CSV file keeps every digit. `digits` gives some columns a format. A table not `shown` is only linked.
+
+        `worded` is the table as a reader is to see it, where the CSV file has the names that a command takes.
+        """
+        data, table = table, table if worded is None else worded
         columns = [_formatted(table.iloc[:, place], (digits or {}).get(own)) for place, own in enumerate(table.columns)]
         rows = [[str(column) for column in table.columns], *map(list, zip(*columns))]
-        files = {"md": _markdown(rows), "csv": table.to_csv(index=False), "tex": latex(rows)}
+        files = {"md": _markdown(rows), "csv": data.to_csv(index=False), "tex": latex(rows)}
         for suffix, text in files.items():
             write_text(self._folder / "tables" / f"{name}.{suffix}", text)
         heading = f"**{caption}** ([CSV](tables/{name}.csv), [LaTeX](tables/{name}.tex))"
         self._parts.append(f"{heading}\n\n{_markdown(rows)}" if shown else heading)
+
+    def data(self, name: str, caption: str, table: pd.DataFrame) -> None:
+        """A table that is for programs only."""
+        write_text(self._folder / "tables" / f"{name}.csv", table.to_csv(index=False))
+        self._parts.append(f"**{caption}** ([CSV](tables/{name}.csv))")
 
     def figure(self, name: str, caption: str, figure: Figure | None) -> None:
         if figure is None:

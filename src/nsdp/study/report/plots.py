@@ -1,6 +1,5 @@
-"""The figures' common look, and the plots that several sections draw."""
+"""The figures' common style, and the plots that several sections draw."""
 
-import itertools
 from typing import Any
 
 import matplotlib
@@ -10,72 +9,20 @@ import seaborn as sns
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#000000", "#56b4e9"]  # six of Okabe and Ito's
-_DASHES = ("", (4, 1.5), (1, 1), (3, 1, 1, 1))  # for the labels beyond the colours
+from nsdp.study.report.looks import COLOURS, colours, marker_of
+
 _FEW_POINTS = 25  # up to which a curve shows each as a dot
 _ROUNDING = 1e-14
-_NAMES = {
-    "stabilized_sqsdp": "stabilized SQSDP",
-    "local_stabilized_sqsdp": "local stabilized SQSDP",
-    "local_sqp": "local SQP",
-    "line_search_sqp": "line-search SQP",
-    "least_violation_sqp": "least-violation SQP",
-    "safeguarded_alm": "safeguarded ALM",
-    "inexact_alm": "inexact ALM",
-    "remedied_sqsdp": "remedied SQSDP",
-    "lovasz_cycle": "Lovász cycle",
-    "chained_bell": "chained Bell",
-    "gramian_feedback": "Gramian feedback",
-    "penalty_barrier": "penalty-barrier",
-    "squared_slack": "squared slacks",
-    "hock_schittkowski": "Hock–Schittkowski",
-    "rosen_suzuki": "Rosen–Suzuki",
-    "hock_schittkowski_71": "Hock–Schittkowski 71",
-    "wang_ding_1": "Wang and Ding's example 1",
-    "wang_ding_2": "Wang and Ding's example 2",
-    "isolated": "problem (29)",
-    "nactive": "problem (30)",
-}
-
-
-def words(name: str) -> str:
-    """An algorithm or a family, as a figure names it."""
-    return _NAMES.get(name, name.replace("_", " "))
-
-
-_METHODS = [  # in the order of their looks
-    words(name)
-    for names in (
-        ("local_stabilized_sqsdp", "local_sqp", "inexact_alm", "stabilized_sqsdp", "auto", "safeguarded_alm"),
-        ("least_violation_sqp", "line_search_sqp", "penalty_barrier", "remedied_sqsdp", "interior_point"),
-        ("squared_slack",),
-    )
-    for name in names
-]
+COLUMN = 3.3  # inches, of a page with two
+_POINTS = 8  # the size of the text there
+_PANEL_HEIGHT, _LEGEND_ROW = 1.9, 0.15  # inches
+_WIDEST_ENTRY = 24  # characters, of which two fit side by side in a legend
+_BETWEEN_MARKERS = 0.22  # of a panel's diagonal
 
 
 def use_style() -> None:
     matplotlib.use("agg")  # the figures only go to files
     sns.set_theme("paper", "ticks", COLOURS, rc={"pdf.fonttype": 42, "axes.grid": True, "grid.color": "0.92"})
-
-
-def colours(table: pd.DataFrame, column: str, dashed: bool = False) -> dict[str, Any]:
-    """Seaborn's arguments for a colour for each value of the column. Lines beyond the colours can be `dashed`.
-
-    A built-in method has the same look in every figure. The other labels take the first looks that are left.
-    """
-    labels = list(table[column].unique())
-    looks = {label: _METHODS.index(label) for label in labels if label in _METHODS}
-    if not dashed and len({look % len(COLOURS) for look in looks.values()}) < len(looks):
-        looks = {}  # only their dashes could tell them apart
-    taken = {look if dashed else look % len(COLOURS) for look in looks.values()}
-    free = (look for look in itertools.count() if look not in taken)
-    looks = {label: looks[label] if label in looks else next(free) for label in labels}
-    palette = {label: COLOURS[look % len(COLOURS)] for label, look in looks.items()}
-    dashes = {label: _DASHES[look // len(COLOURS) % len(_DASHES)] for label, look in looks.items()}
-    return {"hue": column, "hue_order": labels, "palette": palette} | (
-        {"style": column, "dashes": dashes} if dashed else {}
-    )
 
 
 def facets(table: pd.DataFrame, column: str, columns: int = 4, height: float = 2.7) -> dict[str, Any]:
@@ -133,16 +80,49 @@ def _prolonged(curves: pd.DataFrame) -> pd.DataFrame:
     return wide.melt(ignore_index=False).dropna().reset_index().assign(**curves[["panel", "label"]].iloc[0])
 
 
-def step_panels(profiles: dict[str, pd.DataFrame], x: str) -> Figure:
+def column_of_panels(
+    table: pd.DataFrame, looks: dict[str, Any], x: str, y: str, y_scale: str = "linear", **lines: Any
+) -> Figure:
+    """As wide as a column, with a legend below. The table has `panel`, `label`, `x` and `y`; `looks` is from `colours`.
+
+    `x` and `y` are the axes' titles. In `x`, {} stands for the panel's name. The scale of x is logarithmic.
+    """
+    labels, panels = [label for label in looks["hue_order"] if label in set(table["label"])], table["panel"].unique()
+    across = 2 if max(map(len, labels)) <= _WIDEST_ENTRY else 1
+    height = _PANEL_HEIGHT * len(panels) + _LEGEND_ROW * -(-len(labels) // across)
+    figure = Figure((COLUMN, height), layout="constrained")
+    for axes, panel in zip(figure.subplots(len(panels), squeeze=False)[:, 0], panels):
+        for place, label in enumerate(labels):
+            own, dashes = table[(table["panel"] == panel) & (table["label"] == label)], looks["dashes"][label]
+            look = {"color": looks["palette"][label], "dashes": dashes or (None, None), "marker": marker_of(dashes)}
+            look["markevery"] = _BETWEEN_MARKERS * (place + 1) / len(labels), _BETWEEN_MARKERS
+            axes.plot(own["x"], own["y"], label=label, lw=1.1, ms=3.5, mfc="white", mew=0.8, **look | lines)
+        axes.set(xscale="log", yscale=y_scale)
+        axes.set_xlabel(x.format(panel), size=_POINTS)
+        axes.set_ylabel(y, size=_POINTS)
+        axes.tick_params(which="both", labelsize=_POINTS)
+    spacing = {"handlelength": 3, "columnspacing": 0.6, "handletextpad": 0.4, "labelspacing": 0.3, "borderpad": 0}
+    figure.legend(
+        axes.lines, labels, loc="outside lower center", ncols=across, frameon=False, fontsize=_POINTS - 0.5, **spacing
+    )
+    sns.despine(figure)
+    return figure
+
+
+def step_panels(profiles: dict[str, pd.DataFrame], x: str, looks: dict[str, Any] | None = None) -> Figure:
     """A panel for each profile, whose index is the level of cost and whose columns are the methods."""
-    prolonged = {title: own.reindex([*own.index, 2 * own.index[-1]]).ffill() for title, own in profiles.items()}
-    wide = pd.concat(prolonged, names=["measure", "level"])
-    table = wide.melt(var_name="method", value_name="share", ignore_index=False).reset_index()
-    look = colours(table, "method", dashed=True) | facets(table, "measure", height=3.4)
-    grid = sns.relplot(table, x="level", y="share", kind="line", drawstyle="steps-post", estimator=None, **look)
-    for axes in grid.set(ylim=(0, 1.02), xscale="log").axes.flat:
-        axes.autoscale(axis="x")
-    return finished(grid, x, "share of instances")
+    curves = {}
+    for title, own in profiles.items():
+        # Markers need points on the level stretches too.
+        levels = np.union1d(own.index, np.geomspace(own.index[0], 2 * own.index[-1], 50))
+        curves[title] = own.reindex(levels, method="ffill")
+    wide = pd.concat(curves, names=["panel", "x"])
+    table = wide.melt(var_name="label", value_name="y", ignore_index=False).reset_index()
+    looks = looks or colours(table, "label", dashed=True)
+    figure = column_of_panels(table, looks, x, "share of instances", drawstyle="steps-post")
+    for axes in figure.axes:
+        axes.set_ylim(0, 1.02)
+    return figure
 
 
 def heat_map(table: pd.DataFrame, quantity: str, **options: Any) -> Figure:

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from nsdp.core.files import atomic
 from nsdp.study.workers.pool import offload
 
-_DPI = 130
-_MARGIN = 0.1  # inches
+_DPI, _LEAST_WIDTH = 130, 600  # pixels
+_MARGIN = 0.03  # inches
 # Without dates in them, the files change only when the picture does.
 _METADATA = {"png": {"Software": None}, "pdf": {"CreationDate": None}}
 _MOST_QUEUED = 2  # figures; with more, this process would end up waiting for the worker
@@ -47,7 +47,7 @@ class FigureFiles:
 def _render(figure: Figure, stem: Path, style: dict[Any, Any]) -> None:
     with matplotlib.rc_context(style):
         # `savefig` would lay the figure out and measure it again for each format.
-        figure.set_dpi(_DPI)
+        figure.set_dpi(dpi := max(_DPI, _LEAST_WIDTH / figure.get_figwidth()))
         FigureCanvasAgg(figure)
         if engine := figure.get_layout_engine():
             engine.execute(figure)
@@ -55,4 +55,4 @@ def _render(figure: Figure, stem: Path, style: dict[Any, Any]) -> None:
         box = figure.get_tightbbox().padded(_MARGIN)
         for suffix, metadata in _METADATA.items():
             with atomic(stem.with_name(f"{stem.name}.{suffix}")) as draft:
-                figure.savefig(draft, dpi=_DPI, metadata=metadata, bbox_inches=box)
+                figure.savefig(draft, dpi=dpi, metadata=metadata, bbox_inches=box)

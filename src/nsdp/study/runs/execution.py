@@ -1,13 +1,15 @@
 """Runs and instances as tasks for supervised workers. Whatever becomes of a run, its folder is written."""
 
 import dataclasses
+import math
 import shutil
 import tempfile
 import time
 import traceback
 import warnings
+from bdb import BdbQuit
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,6 +17,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from nsdp.core.errors import InputError
+from nsdp.core.user_code import described, users_line
 from nsdp.solving.result import Result, Status
 from nsdp.study.config.digests import Files, unchanged
 from nsdp.study.config.spec import Spec
@@ -25,6 +28,7 @@ from nsdp.study.runs.run import figures_of, solve_and_check, write_answer
 from nsdp.study.runs.sources import own_files, provenance, versioned
 from nsdp.study.workers import user_code
 from nsdp.study.workers.audit import recording
+from nsdp.study.workers.debugger import debugging
 from nsdp.study.workers.journal import Journal
 from nsdp.study.workers.pool import Death, supervised
 
@@ -32,6 +36,9 @@ _PASSING_CAUSES = (MemoryError, OSError, ImportError)  # the machine's faults, w
 # A solve looks at the clock only between its steps, so a stage counts as hung after twice the limit and these seconds.
 _GRACE = 10
 _CHECKING_ALLOWANCE = 10  # times as long for the checks, which solve problems of their own
+_BUSY_ALLOWANCE = 4  # times as long on the clock as in CPU time: a solve of 5 s may have a sixteenth of a core
+_LEFT_DEBUGGER = "the debugger was left, or had no terminal, which only a single solve gives it"
+_STARVED = 0.8  # of the clock's time; a run that met `time_limit` with less CPU time was not given its due
 
 
 @dataclass(frozen=True)
@@ -61,13 +68,21 @@ class _Order(NamedTuple):
     task: Task
     identity: str
     number: int
+    may_repeat: bool  # if it is starved
 
 
 def execute(tasks: Sequence[Task], workers: int = 1) -> Iterator[tuple[Task, Path | Refusal]]:
-    """Yield each task as it ends, with its run folder."""
-    for order, answer in supervised(_run, _orders(tasks), workers, patient=any(task.alone for task in tasks)):
-        task = tasks[order.number]
-        yield task, _store_death(task, answer) if isinstance(answer, Death) else answer
+    """Yield each task as it ends, with its run folder. One that was starved is solved again after the others."""
+    orders = _orders(tasks)
+    while orders:
+        ended, orders = supervised(_run, orders, workers, patient=any(task.alone for task in tasks)), []
+        with closing(ended):
+            for order, answer in ended:
+                task = tasks[order.number]
+                if answer is None or (order.may_repeat and isinstance(answer, Death) and _starved(task, answer)):
+                    orders.append(order._replace(may_repeat=False))
+                else:
+                    yield task, _store_death(task, answer) if isinstance(answer, Death) else answer
 
 
 def prepare_instances(tasks: Sequence[Task], workers: int = 1) -> Iterator[None]:
@@ -83,14 +98,26 @@ def prepare_instances(tasks: Sequence[Task], workers: int = 1) -> Iterator[None]
 
 def _orders(tasks: Sequence[Task]) -> list[_Order]:
     return [
-        _Order(dataclasses.replace(task, spec=dataclasses.replace(task.spec)), task.spec.identity, number)
+        _Order(
+            dataclasses.replace(task, spec=dataclasses.replace(task.spec)), task.spec.identity, number, not task.alone
+        )
         for number, task in enumerate(tasks)
     ]
 
 
 def _begin(stage: str, spec: Spec, journal: Journal) -> None:
     allowance = _CHECKING_ALLOWANCE if stage == "checking" else 1
-    journal.stage(stage, None if spec.time_limit is None else allowance * (2 * spec.time_limit + _GRACE))
+    wall, cpu = (math.inf if own is None else 2 * own + _GRACE for own in (spec.time_limit, spec.cpu_limit))
+    journal.stage(stage, allowance * min(wall, _BUSY_ALLOWANCE * cpu), allowance * cpu)
+
+
+def _starved(task: Task, end: Result | Death) -> bool:
+    """Whether the clock ended a run that had not had its CPU time. A hang that sleeps looks the same."""
+    if isinstance(end, Death):
+        return end.by_the_clock and task.spec.cpu_limit is not None
+    is_compared = "set" in task.spec.labels
+    by_the_clock = end.status == Status.time_limit and end.cpu_seconds < (task.spec.cpu_limit or math.inf)
+    return is_compared and by_the_clock and end.cpu_seconds < _STARVED * min(end.seconds, task.spec.time_limit or 0)
 
 
 def _load(order: _Order, journal: Journal) -> Refusal | None:
@@ -122,7 +149,13 @@ def _prepare_instance(order: _Order, journal: Journal) -> Refusal | None:
     return None
 
 
-def _run(order: _Order, journal: Journal) -> Path | Refusal:
+def _run(order: _Order, journal: Journal) -> Path | Refusal | None:
+    """None asks for another attempt."""
+    with debugging(order.task.alone):
+        return _attempt(order, journal)
+
+
+def _attempt(order: _Order, journal: Journal) -> Path | Refusal | None:
     if refusal := _load(order, journal):
         return refusal
     task, spec, started = order.task, order.task.spec, time.time()
@@ -138,18 +171,21 @@ def _run(order: _Order, journal: Journal) -> Path | Refusal:
                 )
                 if result.status == Status.interrupted and not task.alone:
                     raise KeyboardInterrupt
-                content = {"result": figures_of(result), "checks": checks}
+                if (starved := _starved(task, result)) and order.may_repeat:
+                    return None
+                content: dict[str, Any] = {"result": figures_of(result), "checks": checks}
+                content |= {"retry": True} if starved else {}
                 content |= write_answer(spec, instance, result, outputs)
         except KeyboardInterrupt:
             raise
         except BaseException as error:
             if task.strict and instance is None and isinstance(error, InputError):
                 return Refusal(str(error))
-            message = f"{type(error).__name__}: {error}".removesuffix(": ")
+            message = _LEFT_DEBUGGER + users_line(error) if isinstance(error, BdbQuit) else described(error)
             content = _failure("error", message, traceback.format_exc(), isinstance(error, _PASSING_CAUSES))
             result, history = None, pd.DataFrame()
         finally:
-            journal.stage("storing", None)
+            journal.stage("storing")
         return _store(task, started, journal.account().files, content, history, result, outputs if result else None)
 
 
@@ -176,7 +212,8 @@ def _failure(status: str, message: str, trace: str, retry: bool) -> dict[str, An
 def _store_death(task: Task, death: Death) -> Path:
     account = death.account
     unexplained = death.from_outside or account.stage in ("starting", "loading")  # by the files that it had read
-    content = _failure("time_limit" if death.timed_out else "error", death.message, account.traceback, unexplained)
+    retry = unexplained or _starved(task, death)
+    content = _failure("time_limit" if death.timed_out else "error", death.message, account.traceback, retry)
     return _store(task, account.started, account.files, content, pd.DataFrame(), None, None)
 
 

@@ -3,10 +3,13 @@
 import dataclasses
 import functools
 import importlib.metadata
+import os
 import platform
+import re
 import subprocess
 import time
 import uuid
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +18,8 @@ from nsdp.study.config.spec import Spec
 
 def heading(spec: Spec, started: float) -> dict[str, Any]:
     """For a run that has just ended."""
-    origin = {"versions": _versions(), "commit": _commit(Path.cwd()), "spec": dataclasses.asdict(spec)}
+    origin = {"versions": _versions(), "machine": _machine(), "commit": _commit(Path.cwd())}
+    origin["spec"] = dataclasses.asdict(spec)
     return {"id": uuid.uuid4().hex, "name": spec.name, "started": started, "finished": time.time()} | origin
 
 
@@ -27,6 +31,16 @@ def _commit(folder: Path) -> str | None:
     except OSError:
         return None
     return found.stdout.strip() or None
+
+
+@functools.cache
+def _machine() -> str:
+    """What a paper says of it, which does not include its name."""
+    named = None
+    with suppress(OSError):  # on Linux, `platform` knows only the architecture
+        named = re.search(r"^model name\s*:\s*(.+)", Path("/proc/cpuinfo").read_text(errors="replace"), re.MULTILINE)
+    processor = " ".join((named[1] if named else platform.processor() or platform.machine()).split())
+    return f"{processor}, {os.cpu_count()} cores, {platform.system()}"
 
 
 @functools.cache

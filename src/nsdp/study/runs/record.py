@@ -44,8 +44,12 @@ class Record:
 
     @property
     def worth_retrying(self) -> bool:
-        """Whether it crashed for a cause that lies in the machine, and may pass."""
+        """Whether it crashed or was starved, for a cause that lies in the machine and may pass."""
         return bool(self.content.get("retry"))
+
+    @property
+    def was_starved(self) -> bool:
+        return self.worth_retrying and self.content["result"]["status"] == "time_limit"
 
     @property
     def is_on_a_set(self) -> bool:
@@ -62,7 +66,7 @@ class Record:
         flat = {"algorithm": spec["algorithm_label"], "problem": spec["problem_label"]}
         flat |= {name: spec[name] for name in ("experiment", "seed", "time_limit", "start_residual")}
         flat |= {name: True for name in ("start_perturbed", "local_order", "neighbourhood") if spec.get(name)}
-        flat |= {"digits": spec["digits"]} if spec.get("digits") else {}
+        flat |= {name: spec[name] for name in ("digits", "cpu_limit") if spec.get(name) is not None}
         for group in ("algorithm", "problem", "start"):
             flat |= {f"{group}.{name}": value for name, value in (spec[group] or {}).items()}
         if isinstance(flat.get("problem.arguments"), dict):

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,10 @@ import nsdp
 from nsdp.analysis.displacement import at_residual, solution_near, start_at
 from nsdp.analysis.distance import NEAR_A_SOLUTION, distances, refine
 from nsdp.core.arrays import norm
+from nsdp.core.clock import cpu_limited
 from nsdp.core.errors import InputError
+from nsdp.core.threads import one_blas_thread
+from nsdp.solving.algorithm import Algorithm
 from nsdp.solving.result import Progress, Result, Status
 from nsdp.study.config.spec import Spec
 from nsdp.study.runs.checks import solution_checks, violation_checks
@@ -48,7 +52,7 @@ def solve_and_check(
     began = time.perf_counter()
     problem = family.build(instance.data)
     checks: dict[str, Any] = {"variables": problem.model.size, "build_seconds": time.perf_counter() - began}
-    checks["sense"] = problem.model.structure.sense
+    checks |= {"sense": problem.model.structure.sense, "convex": problem.model.convex}
     begin("solving")
     start, lead = _start(spec, problem)
     if lead:
@@ -57,15 +61,7 @@ def solve_and_check(
     path: list[Progress] = []
     follow = spec.analyse or problem.model.size <= _PATH_VARIABLES
     callback = path.append if follow else None
-    result = nsdp.solve(
-        problem,
-        spec.method(),
-        time_limit=spec.time_limit,
-        verbose=verbose,
-        callback=callback,
-        digits=spec.digits,
-        **start,
-    )
+    result = _solve(spec, problem, spec.method(), verbose=verbose, callback=callback, digits=spec.digits, **start)
     begin("checking")
     history = result.history
     if problem.model.size <= _PATH_VARIABLES:
@@ -83,12 +79,18 @@ def solve_and_check(
     return result, history, checks
 
 
+def _solve(spec: Spec, problem: nsdp.Problem, method: Algorithm, **options: Any) -> Result:
+    """BLAS threads spin while they wait for each other, so their CPU time would depend on the machine's load."""
+    with cpu_limited(spec.cpu_limit), nullcontext() if spec.cpu_limit is None else one_blas_thread:
+        return nsdp.solve(problem, method, time_limit=spec.time_limit, **options)
+
+
 def _start(spec: Spec, problem: nsdp.Problem) -> tuple[dict[str, Any], Result | None]:
     """The arguments that start the run, and the result of the start algorithm that gave them."""
     if (first := spec.start_method()) is None or (target := spec.start_residual) is None:
         return {}, None
     callback = None if spec.start_perturbed else lambda progress: progress.row["residual"] <= target
-    lead = nsdp.solve(problem, first, time_limit=spec.time_limit, callback=callback)
+    lead = _solve(spec, problem, first, callback=callback)
     if lead.status == Status.interrupted and (spec.start_perturbed or not lead.residual <= target):
         raise KeyboardInterrupt
     if not spec.start_perturbed:

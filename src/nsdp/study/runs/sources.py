@@ -35,7 +35,7 @@ def provenance(spec: Spec, files: dict[str, Files], folder: Path) -> dict[str, A
     code = {part: code_digest(_CODE[part]) for part in PARTS if part == "algorithm" or not spec.is_users_problem}
     version = f"{_MARK}{digest(files, spec.data_files)[:6]}" if spec.data_files or any(files.values()) else ""
     return {
-        "name": " ".join([*spec.departures(), spec.name, version]).strip(),
+        "name": " ".join([spec.name, *spec.departures(), version]).strip(),
         "instance": f"{instance.rpartition('-')[0]}-{digest(instance, own)}" if own else instance,
         "sources": {"folder": _way_back(folder), "data": spec.data_files, "code": code} | files,
     }

@@ -14,7 +14,7 @@ from nsdp.study.runs.record import Record, find_runs, winning_start
 from nsdp.study.runs.versions import PRESENT, versions
 
 _GROUPS = ("algorithm", "problem", "start")
-_LIMITS = ("time_limit", "start_residual", "start_perturbed", "digits")
+_LIMITS = ("time_limit", "cpu_limit", "start_residual", "start_perturbed", "digits")
 _NAMING = ("experiment", "algorithm", "problem", "seed")
 
 
@@ -47,7 +47,8 @@ def runs_table(records: Sequence[Record]) -> pd.DataFrame:
     for record in records:
         inner = record.history.get("inner_iterations")
         totals = {} if inner is None else {"inner_iterations": inner.sum()}
-        rows.append({"run": record.folder.name} | record.settings() | record.outcome() | totals)
+        machine = {"machine": record.content.get("machine")} | ({"starved": True} if record.was_starved else {})
+        rows.append({"run": record.folder.name} | record.settings() | record.outcome() | totals | machine)
     return _described(pd.DataFrame(rows), records)
 
 

@@ -10,7 +10,7 @@ from nsdp.study.runs.tables import varied
 KEY = "nsdp"
 _RUNS_LOOKED_AT = 1000  # the newest; enough to see what varies
 _MOST_PARAMETERS = 12  # more columns would push the results off any screen
-_NAME_WIDTH = 280  # pixels, for a name such as "n=8 seed=4 inexact_alm model"
+_NAME_WIDTH = 400  # pixels, for a name such as "inexact_alm nearest_correlation size=8 seed=4"
 _NUMBER_WIDTH = 190  # numbers are shown in full, and a cut one would lose its exponent
 _WIDTH = 120
 _RESULTS = (

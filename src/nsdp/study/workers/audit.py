@@ -5,7 +5,6 @@ import importlib.util
 import inspect
 import os
 import sys
-import sysconfig
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -17,13 +16,10 @@ from urllib.request import url2pathname
 import pandas as pd
 import scipy.io
 
-import nsdp
+from nsdp.core.user_code import is_installed
 from nsdp.study.config.digests import LISTING, digests_of, plain_name
 from nsdp.study.workers.journal import Journal
 
-_LIBRARIES = (sysconfig.get_path("stdlib"), os.path.dirname(os.__file__), os.path.dirname(nsdp.__file__))
-_SYSTEM = ("/proc", "/sys", "/dev", "/etc", "/usr/lib", "/usr/share")
-_INSTALLED = tuple(f"{os.path.abspath(folder)}{os.sep}" for folder in (*_LIBRARIES, *_SYSTEM))
 _OPENING = ("open", "ctypes.dlopen", "sqlite3.connect", "nsdp.read")
 _LISTING = ("os.listdir", "os.scandir")
 _EVENTS = frozenset((*_OPENING, *_LISTING, "import", "os.rename"))
@@ -48,11 +44,6 @@ def recording(journal: Journal, part: str) -> Iterator[None]:
         _listeners.pop()
         _enter_failed_imports(journal, part)
         os.chdir(journal.folder)  # the user's code may have left it
-
-
-def is_installed(path: str) -> bool:
-    """Whether it belongs to Python, a library, nsdp or the system, and so not to the user's own work."""
-    return f"{path}{os.sep}".startswith(_INSTALLED) or "site-packages" in path or "dist-packages" in path
 
 
 @functools.cache

@@ -2,7 +2,9 @@
 
 import faulthandler
 import json
+import math
 import os
+import signal
 import tempfile
 import time
 from collections.abc import Iterator
@@ -14,6 +16,7 @@ from nsdp.study.config.digests import ABSENT, Files
 
 PARTS = ("problem", "algorithm")  # on whose behalf a file is read
 _MIXED = "mixed"  # the digest of a file that a run read in two states; no file ever has it
+_CPU_ALARM = getattr(signal, "SIGPROF", None)  # Windows has none, and relies on the clock
 _LONGEST_WAIT = 1e7  # seconds; the watchdog's timer overflows not far above
 
 
@@ -37,19 +40,28 @@ class Journal:
     def opened(self) -> Iterator[None]:
         with self.path.open("w", encoding="utf-8", buffering=1) as self._file:
             faulthandler.enable(self._file)
+            if _CPU_ALARM:
+                faulthandler.register(_CPU_ALARM, self._file, chain=True)  # the signal then ends the process
             self._add("begin", os.getpid(), time.time())
             try:
                 yield
             finally:
-                faulthandler.cancel_dump_traceback_later()
+                self._watch(math.inf, math.inf)
                 faulthandler.disable()
+                if _CPU_ALARM:
+                    faulthandler.unregister(_CPU_ALARM)
 
-    def stage(self, activity: str, seconds: float | None) -> None:
-        """End the process if this stage takes longer. The watchdog is a C thread, so it also ends a hang in C."""
+    def stage(self, activity: str, seconds: float = math.inf, cpu_seconds: float = math.inf) -> None:
+        """End the process if this stage takes longer. Neither watchdog needs Python, so they also end a hang in C."""
         self._add("stage", activity)
+        self._watch(seconds, cpu_seconds)
+
+    def _watch(self, seconds: float, cpu_seconds: float) -> None:
         faulthandler.cancel_dump_traceback_later()
-        if seconds is not None and seconds < _LONGEST_WAIT:
+        if seconds < _LONGEST_WAIT:
             faulthandler.dump_traceback_later(seconds, exit=True, file=self._file)
+        if _CPU_ALARM:
+            signal.setitimer(signal.ITIMER_PROF, cpu_seconds if cpu_seconds < _LONGEST_WAIT else 0)
 
     def read(self, part: str, files: Files) -> None:
         for name, digest in files.items():

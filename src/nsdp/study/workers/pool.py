@@ -12,7 +12,7 @@ import sys
 import tempfile
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent import futures
 from contextlib import suppress
 from pathlib import Path
@@ -41,6 +41,7 @@ class Death(NamedTuple):
     timed_out: bool
     from_outside: bool  # such as a kill for lack of memory
     account: Account
+    by_the_clock: bool = False  # whether it timed out in that, and not in CPU time
 
 
 class _Assignment(NamedTuple):
@@ -64,7 +65,7 @@ class _ForkOnce(LokyContext):
 
 def supervised(
     work: Callable[[Task, Journal], Answer], tasks: Sequence[Task], workers: int = 1, patient: bool = False
-) -> Iterator[tuple[Task, Answer | Death]]:
+) -> Generator[tuple[Task, Answer | Death], None, None]:
     """Yield each task as it ends, with what `work` returned or with its worker's death.
 
     `workers` counts as in joblib: -1 is one for each core. The tasks' warnings are shown in this process. Ctrl-C ends
@@ -176,10 +177,10 @@ def _answer(future: Any, assignment: _Assignment) -> Any:
 
 def _death(report: str, account: Account) -> Death:
     """loky's report lists the exit code as, for example, {SIGSEGV(-11)}."""
-    if account.traceback.startswith("Timeout ("):
-        return Death(f"the worker hung while {account.stage}, and was stopped", True, False, account)
     found = re.search(r"\{(\w+)\((-?\d+)\)\}", report)
     name, code = (found[1], int(found[2])) if found else ("", None)
+    if (by_the_clock := account.traceback.startswith("Timeout (")) or name == "SIGPROF":
+        return Death(f"the worker hung while {account.stage}, and was stopped", True, False, account, by_the_clock)
     cause = "" if code is None else f" of {name}" if code < 0 else f" with exit status {code}"
     from_outside = code is not None and code < 0 and name not in _OWN_FAULTS
     return Death(f"the worker died{cause} while {account.stage}", False, from_outside, account)

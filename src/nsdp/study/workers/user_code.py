@@ -12,12 +12,13 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+from nsdp.core.user_code import is_installed
 from nsdp.problems.family import FAMILIES
 from nsdp.solving.algorithm import ALGORITHMS
 from nsdp.study.config import plugins
 from nsdp.study.config.digests import digests_of
 from nsdp.study.config.spec import Spec
-from nsdp.study.workers.audit import is_installed, recording
+from nsdp.study.workers.audit import recording
 from nsdp.study.workers.journal import Journal
 
 _REGISTRIES: tuple[dict[str, Any], ...] = (FAMILIES, ALGORITHMS)

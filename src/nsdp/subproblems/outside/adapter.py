@@ -14,7 +14,7 @@ import scipy.sparse as sp
 import scs
 
 from nsdp.core.arrays import Array, Sparse
-from nsdp.core.clock import check_time, seconds_left
+from nsdp.core.clock import check_time, wall_seconds_left
 from nsdp.core.counting import count_factorisation
 from nsdp.core.errors import SubproblemError
 from nsdp.model.conic import Conic
@@ -80,7 +80,7 @@ class OutsideSolver:
         cones = {"z": form.equalities, "l": form.scalars, "q": form.lengths, "s": form.orders, "ep": form.exponentials}
         settings = {"eps_abs": tolerance, "eps_rel": _SCS_RELATIVE * tolerance, "verbose": False}
         settings |= {"eps_infeas": _CERTIFICATE_ACCURACY["scs"]} | ({"max_iters": max_iter} if max_iter else {})
-        settings |= {"time_limit_secs": seconds_left()} if np.isfinite(seconds_left()) else {}
+        settings |= {"time_limit_secs": wall_seconds_left()} if np.isfinite(wall_seconds_left()) else {}
         start = dict(self._scs_state)
         if start:
             settings["scale"] = start.pop("scale")
@@ -103,7 +103,7 @@ def run_clarabel(
 ) -> tuple[Kind, Array, Array, int]:
     """Minimise ½ v'P v + q'v with A v + b in the cones. Return the kind of answer, v, the duals and the iterations."""
     settings = clarabel.DefaultSettings()
-    settings.verbose, settings.time_limit = False, max(seconds_left(), 0)
+    settings.verbose, settings.time_limit = False, max(wall_seconds_left(), 0)
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
     for name, value in others.items():
         setattr(settings, name, value)

@@ -1,54 +1,65 @@
-"""The comparison's figures. All methods share a panel; beyond six colours, the lines are dashed."""
+"""The comparison's figures, each as wide as a column of a page with two."""
 
-import numpy as np
+from typing import Any
+
 import pandas as pd
 import seaborn as sns
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullLocator
+from matplotlib.ticker import NullLocator
 
 from nsdp.analysis.profiles import data_profile, performance_profile
 from nsdp.study.report.comparison.outcomes import COSTS
-from nsdp.study.report.comparison.tables import costs, ranked
-from nsdp.study.report.plots import colours, facets, finished, heat_map, step_panels, words
+from nsdp.study.report.comparison.tables import common_costs, in_many_sizes, ranked
+from nsdp.study.report.looks import colours, words
+from nsdp.study.report.plots import COLUMN, column_of_panels, step_panels
+
+_MOST_SERIES = 3  # panels that fit below each other on a page
+_ROW, _LETTER = 0.135, 0.055  # inches, of the heat map's text
+_LEAST_CELL = 0.14  # inches, for two digits
+
+
+def _looks(table: pd.DataFrame) -> dict[str, Any]:
+    """From all the methods, so that a figure that lacks one draws the others as every figure does."""
+    return colours(pd.DataFrame({"label": map(words, ranked(table))}), "label", dashed=True)
+
+
+def _costs(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    return {text: common_costs(table, cost).rename(columns=words) for cost, text in COSTS.items()}
 
 
 def performance_profiles(table: pd.DataFrame) -> Figure:
-    profiles = {text: performance_profile(costs(table, cost).rename(columns=words)) for cost, text in COSTS.items()}
-    return step_panels(profiles, "cost, over that of the best method")
+    profiles = {text: performance_profile(own) for text, own in _costs(table).items()}
+    return step_panels(profiles, "{}, over the best method's", _looks(table))
 
 
 def data_profiles(table: pd.DataFrame) -> Figure:
-    profiles = {text: data_profile(costs(table, cost).rename(columns=words)) for cost, text in COSTS.items()}
-    figure = step_panels(profiles, "budget")
-    for axes, text in zip(figure.axes, profiles):
-        axes.set(title="", xlabel=f"budget in {text}")
-    return figure
+    return step_panels({text: data_profile(own) for text, own in _costs(table).items()}, "budget in {}", _looks(table))
 
 
-def shares_by_family(table: pd.DataFrame) -> Figure:
-    shares = 100 * table.groupby(["family", "method"], sort=False)["right"].mean().unstack(sort=False)[ranked(table)]
-    named = shares.rename(index=words, columns=words).rename_axis(index=None, columns=None)
-    figure = heat_map(named, "right answers, in %", fmt=".0f", vmin=0, vmax=100)
-    figure.axes[0].tick_params(axis="x", rotation=90)
+def right_by_family(table: pd.DataFrame) -> Figure:
+    right = table.groupby(["family", "method"], sort=False)["right"].agg(["sum", "mean", "size"]).unstack(sort=False)
+    counts, shares = (right[figure][ranked(table)] for figure in ("sum", "mean"))
+    rows = [f"{words(family)} ({runs:.0f})" for family, runs in right["size"].max(axis=1).items()]
+    columns = list(map(words, counts))
+    left, below = (_LETTER * max(map(len, labels)) for labels in (rows, columns))
+    size = max(COLUMN, left + _LEAST_CELL * len(columns)), below + _ROW * (len(rows) + 1)
+    axes = (figure := Figure(size, layout="constrained")).subplots()
+    look = {"cmap": "Blues", "vmin": 0, "vmax": 1, "cbar": False, "linewidths": 0.5, "annot_kws": {"size": 7}}
+    sns.heatmap(shares, annot=counts, fmt=".0f", xticklabels=columns, yticklabels=rows, ax=axes, **look)
+    axes.tick_params(axis="x", rotation=90, length=0, labelsize=7.5)
+    axes.tick_params(axis="y", rotation=0, length=0, labelsize=7.5)
+    axes.set(xlabel="", ylabel="")
+    axes.grid(False)
     return figure
 
 
 def growth(table: pd.DataFrame) -> Figure | None:
-    """Each right run against the same method's smallest in its family. The lines join medians of similar sizes."""
-    right = table[table["right"]].astype(dict.fromkeys(["variables", *COSTS], float))
-    families = [right["method"], right["family"]]
-    is_smallest = right["variables"] == right["variables"].groupby(families).transform("min")
-    figures = right[["variables", *COSTS]]
-    factors = (figures / figures.where(is_smallest).groupby(families).transform("median")).assign(label=right["method"])
-    if is_smallest.all():
+    runs = in_many_sizes(table)
+    if (runs := runs[runs["series"].isin(runs["series"].unique()[:_MOST_SERIES])]).empty:
         return None
-    factors["variables"] = factors["variables"].groupby(np.ceil(np.log2(factors["variables"]))).transform("median")
-    factors = factors.set_index("label").loc[[name for name in ranked(table) if name in set(right["method"])]]
-    points = factors.rename(index=words, columns=COSTS).reset_index().melt(["label", "variables"], var_name="cost")
-    look = colours(points, "label", dashed=True) | facets(points, "cost", height=3.4)
-    grid = sns.relplot(points, x="variables", y="value", kind="line", estimator="median", errorbar=None, **look)
-    for axes in grid.set(xscale="log", yscale="log").axes.flat:
-        axes.autoscale()
-        for axis in (axes.xaxis, axes.yaxis):
-            axis.set(major_locator=LogLocator(2, (1, 1.5)), major_formatter="{x:g}", minor_locator=NullLocator())
-    return finished(grid, "variables, over the family's fewest", "cost, over that at the fewest")
+    named = {"panel": runs["series"].map(words), "label": runs["method"].map(words), "x": runs["variables"]}
+    points = pd.DataFrame(named).assign(y=runs["seconds"]).groupby(list(named), as_index=False).median()
+    figure = column_of_panels(points, _looks(table), "variables of {}", "CPU seconds", "log", markevery=1)
+    for axes, (_, own) in zip(figure.axes, points.groupby("panel", sort=False)):
+        axes.xaxis.set(minor_locator=NullLocator(), ticks=own["x"].unique(), major_formatter="{x:g}")
+    return figure

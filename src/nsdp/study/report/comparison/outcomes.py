@@ -1,20 +1,22 @@
 """One test for every method's answer, which looks neither at its stopping rule nor at the word `solved`."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
-from nsdp.problems.catalogue import SETS, collection
-from nsdp.study.config.sets import references
+from nsdp.problems.catalogue import SETS, every_instance
+from nsdp.study.config.sets import OWN, references
 from nsdp.study.config.spec import SEED_STRIDE
 from nsdp.study.report.runs import Runs
-from nsdp.study.runs.tables import short, varied
+from nsdp.study.runs.tables import seconds, short, varied
 
 TOLERANCE = 1e-5  # on the scaled violation, the scaled KKT error, and the objective's distance from its reference
 SAME_OPTIMUM = 1e-3  # relative; distinct local optima lie farther apart
 COSTS = {"seconds": "CPU seconds", "evaluations": "evaluations"}
 _LEAST_SIZE = 1e-2  # of a reference, below which its tolerance is absolute
+_FACTS = ("convex", "active_block", "degenerate")
 _COUNTS = ("functions", "gradients", "hessians", "factorisations")
 
 
@@ -27,11 +29,8 @@ def outcomes(runs: Runs) -> pd.DataFrame:
     table = runs.columns({"family": "problem.name", "variables": "variables"} | {k: k for k in ("status", "seconds")})
     table = table.assign(**counts, evaluations=counts[list(_COUNTS[:3])].sum(axis=1, min_count=1))
     table["iterations"] = runs["iterations"]
-    keys, redrawn = varied(runs.table), runs["seed"] // SEED_STRIDE
-    table["method"] = _described(runs, "algorithm", [k for k in keys if k.startswith(("algorithm.", "start", "time"))])
-    table["instance"] = _described(runs, "problem", [key for key in keys if key.startswith("problem.")])
-    table["instance"] += redrawn.map(lambda number: f" draw {number}" if number else "")
-    table["group"] = table["instance"].str.replace(r"-seed\d+| draw \d+", "", regex=True)
+    table["limit"] = runs["cpu_limit"].fillna(runs["time_limit"]).astype(float)
+    table, redrawn = table.join(_names(runs)), runs["seed"] // SEED_STRIDE
 
     sense = runs["sense"].astype(float).fillna(1.0)
     objective, feasible = sense * runs["objective"].astype(float), runs["infeasibility"] <= TOLERANCE
@@ -48,18 +47,59 @@ def outcomes(runs: Runs) -> pd.DataFrame:
         verdict.isna() & (is_stationary | (feasible & is_known & (excess.abs() <= TOLERANCE)))
     )
     table["best"] = table["right"] & (has_verdict | (excess <= SAME_OPTIMUM))
-    facts = collection().set_index("name")["convex"].astype(bool)
-    table["convex"] = runs["problem"].map(facts).where(runs["set"].isin(SETS), table["family"] == "sdpa").astype(bool)
+    facts = every_instance().set_index("name").reindex(runs["problem"].where(runs["set"].isin(SETS)))
+    table[list(_FACTS)] = facts[list(_FACTS)].to_numpy()
+    table["convex"] = table["convex"].fillna(runs["convex"].eq(True) | (table["family"] == "sdpa")).astype(bool)
     return table.assign(objective=sense * objective, reference=sense * reference)
 
 
-def _described(runs: Runs, column: str, keys: list[str]) -> pd.Series:
-    """The column's names, each with the settings that differ among the runs of that name."""
+def compared(runs: Runs) -> Runs:
+    """The runs on sets. A label of `track` may have that name too, but its runs do not say which way they optimise."""
+    return runs.where(runs["set"].notna() & runs["sense"].groupby(runs["set"]).transform("count").gt(0))
+
+
+def with_outcomes(table: pd.DataFrame) -> pd.DataFrame:
+    """A table of runs, with the judgements on those of them that are compared after its first column."""
+    experiments = (compared(own) for _, own in Runs(table.assign(seconds=seconds(table)), {}).by("experiment"))
+    if not (judged := [public(outcomes(own)) for own in experiments if len(own)]):
+        return table
+    added = pd.concat(judged).drop(columns=["status", "objective", "variables", "cpu_seconds"])
+    return added.combine_first(table)[list(dict.fromkeys([table.columns[0], *added, *table]))]
+
+
+def public(table: pd.DataFrame) -> pd.DataFrame:
+    """The outcomes from which every profile and table can be drawn again."""
+    columns = ["method", "instance", "family", "said", "right", "best", "reference", "objective", "status"]
+    columns += ["seconds", "evaluations", "variables", *_FACTS]
+    return table[columns].rename(columns={"best": "at_reference", "seconds": "cpu_seconds"})
+
+
+def _names(runs: Runs) -> pd.DataFrame:
+    """An `instance` reads as the overrides that run it. A `group` has all its seeds, and a `series` all sizes."""
+    keys, is_own = varied(runs.table), runs["set"] == OWN
+    of_method = ("algorithm.", "start", "time_limit", "cpu_limit", "digits", "version.algorithm")
+    method = _described(runs, "algorithm", [key for key in keys if key.startswith(of_method)], short)
+    problem = _described(runs, "problem", [key for key in keys if key.startswith(("problem.", "version.problem"))], str)
+    seed = runs["seed"].where(is_own, runs["seed"] // SEED_STRIDE)
+    instance = problem + seed.map(lambda number: f" seed={number}" if number else "")
+    group = problem.str.replace(r"-seed\d+|(?<= )problem\.(arguments\.)?", "", regex=True)
+    series = runs["problem"].str.replace(r"-\d+-seed\d+$", "", regex=True)
+    return pd.DataFrame({"method": method, "instance": instance, "group": group, "series": series})
+
+
+def _described(runs: Runs, column: str, keys: list[str], name_of: Callable[[str], str]) -> pd.Series:
+    """The column's names, each with the settings and versions that differ among the runs of that name."""
     names = runs[column].astype(str)
     for key in keys:
         differs = runs[key].map(repr).groupby(runs[column]).transform("nunique") > 1
-        names += runs[key].map(lambda value, key=key: f" {short(key)}={value}").where(differs, "")
+        mark = " @" if key.startswith("version.") else f" {name_of(key)}="
+        names += (mark + runs[key].map(_as_typed)).where(differs, "")
     return names
+
+
+def _as_typed(value: object) -> str:
+    """A column with gaps holds its integers as floats."""
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
 def _references(runs: Runs) -> pd.Series:

@@ -11,7 +11,8 @@ from nsdp.analysis.profiles import shifted_geometric_mean
 SHIFTS = {"seconds": 0.1, "evaluations": 10.0}  # so that the cheapest runs do not decide a mean
 TIE = 1.2  # a smaller ratio of two times is within their noise
 _LEAST_COSTS = {"seconds": 1e-3, "evaluations": 1.0}  # so that no ratio is to zero
-_LEAST_SIZES = 3  # and a range of two, for a slope worth printing
+FAILURE = 2  # times the dearest run on the instance, where no limit says what a failure costs
+_LEAST_SIZES, _LEAST_RANGE = 4, 4  # of one series of problems, for a slope worth printing
 
 
 def ranked(table: pd.DataFrame) -> list[str]:
@@ -20,22 +21,36 @@ def ranked(table: pd.DataFrame) -> list[str]:
 
 
 def costs(table: pd.DataFrame, cost: str) -> pd.DataFrame:
-    """A row for each instance and a column for each method."""
+    """A row for each instance and a column for each method. NaN says that the method did not run on it."""
     own = table[cost].astype(float).clip(lower=_LEAST_COSTS[cost]).where(table["right"]).fillna(np.inf)
-    return own.groupby([table["instance"], table["method"]]).max().unstack(fill_value=np.inf)[ranked(table)]
+    return own.groupby([table["instance"], table["method"]]).max().unstack()[ranked(table)]
+
+
+def common_costs(table: pd.DataFrame, cost: str) -> pd.DataFrame:
+    """Of the methods that ran most often, on the instances that they share. An edit can leave a method with fewer."""
+    own = costs(table, cost)
+    return own.loc[:, own.count() == own.count().max()].dropna()
 
 
 def summary(table: pd.DataFrame) -> pd.DataFrame:
-    """In the means, a failure counts as the most that any run spent on that instance."""
+    """In the means, a failure costs the time limit. A method that is never right has none."""
     by_method = table.groupby("method")
     columns = {"Runs": by_method.size(), "Said solved": by_method["said"].sum(), "Is right": by_method["right"].sum()}
     columns["Right, nonconvex"] = (table["right"] & ~table["convex"]).groupby(table["method"]).sum()
     columns["At the reference"] = by_method["best"].sum()
     for cost, heading in (("seconds", "CPU seconds"), ("evaluations", "Evaluations")):
         own = table[cost].astype(float)
-        charged = own.where(table["right"], own.groupby(table["instance"]).transform("max")).dropna()
-        columns[heading] = charged.groupby(table["method"]).agg(shifted_geometric_mean, SHIFTS[cost])
+        price = FAILURE * own.groupby(table["instance"]).transform("max")
+        charged = own.where(table["right"], table["limit"].fillna(price) if cost == "seconds" else price).dropna()
+        means = charged.groupby(table["method"]).agg(shifted_geometric_mean, SHIFTS[cost])
+        columns[heading] = means.where(columns["Is right"] > 0)
     return pd.DataFrame(columns).loc[ranked(table)].rename_axis("Method").reset_index()
+
+
+def by_setting(table: pd.DataFrame, values: pd.Series) -> pd.DataFrame:
+    """Each method's right answers for each of the values, which are those of a setting."""
+    right = table["right"].groupby([table["method"], values], sort=False).sum().unstack(sort=False)
+    return right.reindex(ranked(table)).rename_axis(index="Method", columns=None).reset_index()
 
 
 def work(table: pd.DataFrame) -> pd.DataFrame:
@@ -52,40 +67,49 @@ def pairs(table: pd.DataFrame) -> pd.DataFrame:
     seconds, rows = costs(table, "seconds"), []
     family = table.groupby("instance")["family" if table["family"].nunique() > 2 else "instance"].first()
     for first, second in itertools.combinations(seconds, 2):
+        if not (shared := seconds[[first, second]].notna().all(axis=1)).any():
+            continue
         wins, losses = seconds[first] * TIE < seconds[second], seconds[second] * TIE < seconds[first]
         leads = (wins.astype(int) - losses).groupby(family).sum()
         decided = int((leads != 0).sum())
         p = scipy.stats.binomtest(int((leads > 0).sum()), decided).pvalue if decided else 1.0
         ratios = (seconds[first] / seconds[second])[np.isfinite(seconds[[first, second]]).all(axis=1)]
         ratio = np.exp(np.log(ratios).mean()) if len(ratios) else np.nan
-        rows.append((first, second, wins.sum(), (~wins & ~losses).sum(), losses.sum(), p, ratio))
+        rows.append((first, second, wins.sum(), (shared & ~wins & ~losses).sum(), losses.sum(), p, ratio))
     return pd.DataFrame(rows, columns=["Method", "Against", "Wins", "Ties", "Losses", "p", "Time ratio"])
 
 
+def spread(table: pd.DataFrame) -> pd.DataFrame:
+    """For each problem and method, the runs over the seeds, and the times of the right ones."""
+    times = table["seconds"].astype(float).where(table["right"]).groupby([table["group"], table["method"]], sort=False)
+    figures = times.agg(Runs="size", Right="count", Median="median", Least="min", Largest="max")
+    return figures.rename_axis(["Problem", "Method"]).reset_index()
+
+
 def by_problem(table: pd.DataFrame, methods: list[str]) -> pd.DataFrame:
-    """For each problem and size, how many seeds are right, and their median time with its least and largest."""
+    wide = spread(table).set_index(["Problem", "Method"]).unstack(sort=False)
+    columns = {"Runs": wide["Runs"].max(axis=1)}
+    for method in methods:
+        columns |= {f"{method}: right": wide["Right", method], f"{method}: seconds": wide["Median", method]}
+    return pd.DataFrame(columns).reset_index()
 
-    def spread(own: pd.DataFrame) -> str:
-        times = own["seconds"][own["right"]].astype(float)
-        text = f"{len(times)}/{len(own)}" + (f": {times.median():.2f}" if len(times) else "")
-        return text + (f" [{times.min():.2f}, {times.max():.2f}]" if len(times) > 1 else "")
 
-    cells = table.groupby(["group", "method"], sort=False)[["seconds", "right"]].apply(spread).unstack(sort=False)
-    return cells[methods].fillna("").rename_axis("Problem").reset_index()
+def in_many_sizes(table: pd.DataFrame) -> pd.DataFrame:
+    """The right runs of each method on each series, where they have enough sizes to show a growth."""
+    right = table[table["right"]]
+    sizes = right["variables"].astype(float).groupby([right["series"], right["method"]])
+    is_wide = sizes.transform("max") >= _LEAST_RANGE * sizes.transform("min")
+    return right[is_wide & (sizes.transform("nunique") >= _LEAST_SIZES)]
 
 
 def growth(table: pd.DataFrame) -> pd.DataFrame:
-    """The slope of log time against log variables, fitted within families and pooled."""
+    """The slope of log time against log variables."""
     rows = []
-    for method in ranked(table):
-        own = table[table["right"] & (table["method"] == method)]
+    for (series, method), own in in_many_sizes(table).groupby(["series", "method"], sort=False):
         logs = np.log(own[["variables", "seconds"]].astype(float).clip(lower=_LEAST_COSTS["seconds"]))
-        x, y = (logs - logs.groupby(own["family"]).transform("mean")).to_numpy().T
-        freedom = len(own) - own["family"].nunique() - 1
-        if freedom > 0 and own["variables"].nunique() >= _LEAST_SIZES and np.ptp(x) >= np.log(2):
-            slope = x @ y / (x @ x)
-            rows.append((method, slope, np.sqrt(np.sum((y - slope * x) ** 2) / freedom / (x @ x)), len(own)))
-    return pd.DataFrame(rows, columns=["Method", "Exponent", "Standard error", "Runs"])
+        line = scipy.stats.linregress(logs["variables"], logs["seconds"])
+        rows.append((series, method, line.slope, line.stderr, len(own)))
+    return pd.DataFrame(rows, columns=["Problem", "Method", "Exponent", "Standard error", "Runs"])
 
 
 def failures(table: pd.DataFrame) -> pd.DataFrame:

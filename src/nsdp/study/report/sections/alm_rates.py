@@ -19,8 +19,9 @@ from nsdp.study.report.claims import (
     near,
     where_solution,
 )
+from nsdp.study.report.looks import colours, words
 from nsdp.study.report.page import Page, cell
-from nsdp.study.report.plots import colours, curve_panels, finished, words
+from nsdp.study.report.plots import curve_panels, finished
 from nsdp.study.report.runs import Run, Runs
 from nsdp.study.runs.tables import tally
 

@@ -10,8 +10,10 @@ import seaborn as sns
 
 from nsdp.analysis.profiles import performance_profile
 from nsdp.study.report import comparison
+from nsdp.study.report.comparison.outcomes import compared
+from nsdp.study.report.looks import COLOURS, colours, words
 from nsdp.study.report.page import Page, cell
-from nsdp.study.report.plots import COLOURS, colours, curve_panels, facets, finished, heat_map, step_panels, words
+from nsdp.study.report.plots import curve_panels, facets, finished, heat_map, step_panels
 from nsdp.study.report.runs import Runs
 from nsdp.study.runs.tables import short, summary, varied
 from nsdp.study.runs.versions import PRESENT
@@ -34,7 +36,7 @@ _SYMBOLS = {"sigma0": "σ₀", "psi0": "ψ₀", "phi0": "φ₀", "gamma0": "γ�
 
 def write(page: Page, name: str, runs: Runs) -> None:
     page.heading(f"Study: {name}")
-    if len(on_sets := runs.where(runs["set"].notna() & runs["sense"].groupby(runs["set"]).transform("count").gt(0))):
+    if len(on_sets := compared(runs)):
         comparison.write(page, name, on_sets)
     if len(others := runs.where(~runs["run"].isin(on_sets["run"]))):
         _write_sweep(page, name, others)
@@ -49,7 +51,9 @@ def _write_sweep(page: Page, name: str, runs: Runs) -> None:
     for key in (key for key in keys if key.startswith("version.")):
         present = runs[key][runs[PRESENT]]
         runs.table[key] = runs[key].where(~runs[key].isin(present), "present")
-    of_method = [key for key in keys if key.startswith(("algorithm", "start", "time_limit", "version.algorithm"))]
+    of_method = [
+        key for key in keys if key.startswith(("algorithm", "start", "time_limit", "cpu_limit", "version.algorithm"))
+    ]
     of_problem = [key for key in keys if key not in of_method]
     by_colour = of_method or [key for key in of_problem if key != "problem"]
     by_panel = [key for key in keys if key not in by_colour]
@@ -167,4 +171,4 @@ def _draw_profiles(
         by_method = costs.groupby([instances, methods]).max().unstack(fill_value=np.inf)
         profiles[_FIGURES[measure]] = performance_profile(by_method[ranked])
     caption = "Dolan–Moré profiles show the share of instances that each algorithm solves within a factor of the best"
-    page.figure(f"{stem}_profiles", caption, step_panels(profiles, "cost, over that of the best algorithm"))
+    page.figure(f"{stem}_profiles", caption, step_panels(profiles, "{}, over the best algorithm's"))

@@ -10,9 +10,10 @@ from nsdp.analysis.asymptotic import NO_PROGRESS, UNEVEN
 from nsdp.precise.arithmetic import LAST_DIGITS
 from nsdp.study.report import claims
 from nsdp.study.report.claims import LOST, PARTLY_LOST, SURVIVES, Claim, Section, at_least, fitted
+from nsdp.study.report.looks import colours, words
 from nsdp.study.report.page import Page
 from nsdp.study.report.papers import RATES
-from nsdp.study.report.plots import colours, facets, finished, words
+from nsdp.study.report.plots import facets, finished
 from nsdp.study.report.runs import Run, Runs
 
 _STABILIZED = {"algorithm": "local_stabilized_sqsdp", "algorithm.sigma_power": 1}

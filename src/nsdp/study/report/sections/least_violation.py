@@ -11,8 +11,8 @@ from nsdp.model.point import Point
 from nsdp.problems import make
 from nsdp.study.report import claims
 from nsdp.study.report.claims import PARTLY, STARTS, Claim, Section, at_least, at_most
+from nsdp.study.report.looks import COLOURS, words
 from nsdp.study.report.page import Page
-from nsdp.study.report.plots import COLOURS, words
 from nsdp.study.report.runs import Run, Runs
 from nsdp.study.report.sections import least_violation_theory as theory
 from nsdp.study.report.sections import published

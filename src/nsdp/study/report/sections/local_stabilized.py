@@ -5,8 +5,9 @@ import pandas as pd
 
 from nsdp.study.report import claims
 from nsdp.study.report.claims import NOT_CONFIRMED, Claim, Section, among, at_most
+from nsdp.study.report.looks import words
 from nsdp.study.report.page import Page
-from nsdp.study.report.plots import curve_panels, words
+from nsdp.study.report.plots import curve_panels
 from nsdp.study.report.runs import Run, Runs
 from nsdp.study.report.sections.orders import CONDITIONS, YAMAKAWA_ASSUMES
 from nsdp.study.runs.tables import tally

@@ -7,9 +7,10 @@ import seaborn as sns
 
 from nsdp.study.report import claims
 from nsdp.study.report.claims import LOST, Claim, Section, local, near, where_solution
+from nsdp.study.report.looks import colours, words
 from nsdp.study.report.page import Page
 from nsdp.study.report.papers import RATES
-from nsdp.study.report.plots import colours, finished, words
+from nsdp.study.report.plots import finished
 from nsdp.study.report.runs import Run, Runs
 
 CONDITIONS = {

@@ -6,8 +6,9 @@ import seaborn as sns
 
 from nsdp.algorithms import StabilizedSqsdp
 from nsdp.study.report.claims import YAMAKAWA_OKUNO, Section
+from nsdp.study.report.looks import colours
 from nsdp.study.report.page import Page
-from nsdp.study.report.plots import colours, facets, finished
+from nsdp.study.report.plots import facets, finished
 from nsdp.study.report.runs import Runs, share
 from nsdp.study.report.sections.published import PARTITION_KINDS
 

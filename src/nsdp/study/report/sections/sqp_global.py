@@ -4,8 +4,9 @@ import pandas as pd
 
 from nsdp.study.report import claims
 from nsdp.study.report.claims import LOST, PARTLY, Claim, Section, Unit, among, column
+from nsdp.study.report.looks import words
 from nsdp.study.report.page import Page
-from nsdp.study.report.plots import curve_panels, words
+from nsdp.study.report.plots import curve_panels
 from nsdp.study.report.runs import Run, Runs
 from nsdp.study.runs.tables import tally
 

@@ -7,8 +7,9 @@ import pandas as pd
 
 from nsdp.study.report import claims
 from nsdp.study.report.claims import NOT_CONFIRMED, PARTLY, SIZES, Claim, Section, at_least, at_most, column, near
+from nsdp.study.report.looks import words
 from nsdp.study.report.page import Page, cell
-from nsdp.study.report.plots import curve_panels, words
+from nsdp.study.report.plots import curve_panels
 from nsdp.study.report.runs import Run, Runs
 from nsdp.study.report.sections import published
 from nsdp.study.report.sections.sensitivity import shares_of_kinds

@@ -6,12 +6,13 @@ from nsdp.problems.catalogue import SETS
 from nsdp.study.report import comparison
 from nsdp.study.report.claims import Section
 from nsdp.study.report.comparison import tables
-from nsdp.study.report.comparison.outcomes import outcomes
+from nsdp.study.report.comparison.outcomes import SAME_OPTIMUM, outcomes
+from nsdp.study.report.looks import words
 from nsdp.study.report.page import Page
 from nsdp.study.report.papers import COMPARISON
 from nsdp.study.report.runs import Runs
 
-_OURS = ("auto", "interior_point", "remedied_sqsdp")
+_OURS = ("auto", "auto_once", "interior_point", "remedied_sqsdp")
 _BASELINES = ("squared_slack", "penalty_barrier")
 # Each kind of work, by a pattern for the names of its instances.
 _KINDS = {
@@ -24,29 +25,42 @@ _KINDS = {
 
 
 def write(page: Page, runs: Runs) -> None:
-    table = outcomes(runs)
+    table = outcomes(as_published := _from_their_own_starts(runs))
     page.text(
-        f"Every method has the tolerance 1e-6, its own limit on iterations, and {runs['time_limit'].max():g} s. The "
-        "local methods start cold, which their theory does not cover. `remedied_sqsdp` is `stabilized_sqsdp` with our "
-        f"remedy. {runs['status'].eq('time_limit').sum()} runs ended at the time limit, and may end otherwise on a "
-        "faster machine. Each line names the method with the most right answers, and among equals the fastest."
+        "Every method has the tolerance 1e-6 and its own limit on iterations. The local methods start cold, which "
+        "their theory does not cover. Remedied SQSDP is stabilized SQSDP with our remedy. Each line names the method "
+        "with the most right answers, and among equals the fastest."
     )
     kinds = {"a nonconvex problem": ~table["convex"], "a convex problem": table["convex"]}
+    kinds["a nonconvex problem with an active block"] = ~table["convex"] & table["active_block"].eq(True)
     kinds |= {kind: table["instance"].str.contains(pattern) for kind, pattern in _KINDS.items()}
     page.text("\n".join(f"- For {kind}, {_advice(table[own])}" for kind, own in kinds.items() if own.any()))
-    page.text(_on_the_remedy(table))
-    comparison.write(page, "comparison", runs)
+    page.text(f"{_against_auto(table)} {_on_the_remedy(table)}")
+    if len(as_published) < len(runs):
+        designs = runs.having("problem.name", "output_feedback")
+        starts = designs["problem.start"].map({"plain": "From F = 0", "stabilising": "From a stabilising gain"})
+        caption = f"The right answers on the {designs['problem'].nunique()} output-feedback designs, by their start"
+        comparison.add_table(page, "comparison_starts", caption, tables.by_setting(outcomes(designs), starts))
+    comparison.write(page, "comparison", as_published)
 
 
 def write_first_page(page: Page, runs: Runs) -> None:
-    table = outcomes(runs)
+    table = outcomes(_from_their_own_starts(runs))
     page.heading(COMPARISON)
     page.text(
         f"[All methods](comparison.md) ran on {table['instance'].nunique()} problems from {table['family'].nunique()} "
-        f"families. On the nonconvex ones, {_advice(table[~table['convex']])} {_on_the_remedy(table)}"
+        "families. A right answer is a KKT point, which may be a poor one; “at the reference” counts those within "
+        f"{SAME_OPTIMUM:.1%} of the best known. On the nonconvex problems, {_advice(table[~table['convex']])} "
+        f"{_against_auto(table)} {_on_the_start(runs)} {_on_the_remedy(table)}"
     )
     if table["right"].any():
         page.show("comparison_performance", "The share that each method gets right, within a factor of the least cost")
+
+
+def _from_their_own_starts(runs: Runs) -> Runs:
+    """Without the designs that are run again from a stabilising gain."""
+    is_plain = runs["problem.start"].eq("plain")
+    return runs.where(is_plain | ~is_plain.groupby(runs["problem"]).transform("any"))
 
 
 def _advice(table: pd.DataFrame) -> str:
@@ -55,12 +69,38 @@ def _advice(table: pd.DataFrame) -> str:
     )
 
     def best(methods: pd.Index) -> str:
-        return f"`{methods[0]}` ({summary['Is right'][methods[0]]} of {summary['Runs'][methods[0]]} right)"
+        right, runs, at_reference = summary.loc[methods[0], ["Is right", "Runs", "At the reference"]]
+        return f"{words(methods[0])} ({right:.0f} of {runs:.0f} right, {at_reference:.0f} at the reference)"
 
     names = summary.index
     groups = {"of the papers' methods": ~names.isin([*_OURS, *_BASELINES]), "of the baselines": names.isin(_BASELINES)}
     others = [f"the best {text} is {best(names[own])}" for text, own in groups.items() if own.any() and not own[0]]
     return "; ".join([f"use {best(names)}", *others]) + "."
+
+
+def _against_auto(table: pd.DataFrame) -> str:
+    seconds, right = tables.costs(table, "seconds"), table.groupby("method")["right"].sum()
+    if not {"auto", "auto_once"} <= set(seconds):
+        return ""
+    wins = seconds.mul(tables.TIE).lt(seconds["auto"], axis=0).sum().drop(list(_OURS), errors="ignore")
+    losses = seconds.gt(seconds["auto"] * tables.TIE, axis=0).sum()
+    faster = [
+        f"{words(name)} ({count} wins, {losses[name]} losses)" for name, count in wins.items() if count > losses[name]
+    ]
+    return f"Only auto restarts. In all it gets {right['auto']} right, and {right['auto_once']} without that. " + (
+        f"On time, these beat it more often than not: {', '.join(faster)}." if faster else ""
+    )
+
+
+def _on_the_start(runs: Runs) -> str:
+    designs = runs.matching({"problem.name": "output_feedback", "algorithm": "squared_slack"})
+    if designs["problem.start"].nunique() < 2:
+        return ""
+    right = outcomes(designs)["right"].groupby(designs["problem.start"]).sum()
+    return (
+        f"The start matters: of {designs['problem'].nunique()} output-feedback designs, squared slacks get "
+        f"{right['plain']} from F = 0, which these counts use, and {right['stabilising']} from a stabilising gain."
+    )
 
 
 def _on_the_remedy(table: pd.DataFrame) -> str:

@@ -24,8 +24,15 @@ BY_CONVEX_SOLVER = (
     *("diagonal_preconditioner", "bounded_condition", "covariance_steering", "truss_vibration", "free_material"),
     *("max_cut", "nearest_correlation", "degenerate_partition"),
 )
-# These lack a multiplier or SRCQ by construction, which leaves `regularity` undecided.
-DEGENERATE = ("cusp", "degenerate_basis", "degenerate_partition", "planted-no_srcq")
+# These lack a multiplier, SRCQ or an isolated solution by construction, which can leave `regularity` undecided.
+DEGENERATE = (
+    "chained_bell",
+    "complementary_rank",
+    "cusp",
+    "degenerate_basis",
+    "degenerate_partition",
+    "planted-no_srcq",
+)
 PROVED_GAP = 1e-3
 SEARCHES = [("auto", {"starts": 50}), ("squared_slack", {}), ("penalty_barrier", {}), ("inexact_alm", {})]
 SINGULAR = 1e-5  # a block's least eigenvalue, over its largest or over 1
@@ -35,7 +42,9 @@ REFERENCE = ("reference", "reference_kind", "proved_global")
 def best_known(problem: nsdp.Problem) -> float:
     results = (nsdp.solve(problem, name, eps=1e-8, time_limit=20, **options) for name, options in SEARCHES)
     sense = problem.model.structure.sense
-    return sense * min(sense * result.objective for result in results if result.scaled_error <= 1e-6)
+    return sense * min(
+        sense * result.objective for result in results if result.scaled_error <= 1e-6 or result.violation <= 1e-9
+    )
 
 
 def is_proved(problem: nsdp.Problem, reference: float) -> bool:

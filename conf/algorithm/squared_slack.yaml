@@ -7,5 +7,5 @@ eps: 1.0e-6 # ε: the tolerance of the stopping test
 max_iter: 3000 # the most iterations, as in IPOPT
 subproblem: auto # ignored: this method solves no quadratic subproblem
 slack: cholesky # cholesky is L L' with a nonnegative diagonal, triangular any L L', and symmetric Y²
-mu_strategy: adaptive # IPOPT's rule for its barrier: adaptive or monotone
-mu_init: 0.1 # IPOPT's first barrier, under the monotone rule
+mu_strategy: monotone # IPOPT's rule for its barrier: adaptive or monotone
+mu_init: 10.0 # IPOPT's first barrier, under the monotone rule

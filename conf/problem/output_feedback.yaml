@@ -6,7 +6,7 @@ defaults:
 cost: lq # lq, h2 or hinf
 file: null # a file with your own plant
 plant: null # your own plant, as matrices by name
-start: stabilising # stabilising searches for a start; plain is F = 0, P = I
+start: stabilising # stabilising searches for a start; plain is F = 0, P = I; planted is a random plant's own gain
 regularisation: 1.0e-5 # the weight that keeps the h2 and hinf designs bounded
 size: 4 # the states of a random plant
 inputs: 2 # its inputs

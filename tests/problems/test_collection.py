@@ -45,12 +45,12 @@ def test_the_columns_on_the_solution_agree_with_what_is_known():
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("kind", ["stiff", "decentralised", "heat_flow", "beam", "masses"])
-def test_each_kind_of_plant_is_stabilised(kind, seed):
+@pytest.mark.parametrize("kind", ["random", "stiff", "decentralised", "heat_flow", "beam", "masses"])
+def test_each_kind_of_plant_comes_with_a_stabilising_gain(kind, seed):
     design = {"decentralised": {"pattern": np.eye(2)}, "masses": {"order": 1}}.get(kind, {})
-    family = configure("output_feedback", kind=kind, size=6, seed=seed, **design)
-    result = nsdp.solve(family.build(data := family.generate()), starts=1, max_iter=30)
-    assert family.assess(data, result)["stable"]
+    family = configure("output_feedback", kind=kind, size=6, seed=seed, start="planted", **design)
+    start = nsdp.solve(family.build(data := family.generate()), "interior_point", max_iter=0)
+    assert family.assess(data, start)["stable"] and start.violation == 0
     assert kind not in ("heat_flow", "masses") or np.linalg.eigvals(data["A"]).real.max() > -1e-9
 
 

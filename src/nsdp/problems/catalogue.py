@@ -98,31 +98,35 @@ def members() -> Iterator[Member]:
 
 
 def hard_members() -> Iterator[Member]:
+    """A family that most methods solve has one size here, and one that tells them apart has several."""
+    yield from _hard("diagonal_preconditioner", (40,))
+    yield from _hard("bounded_condition", (24,))
+    yield from _hard("simultaneous_feedback", (12,))
+    yield from _hard("passivity", (12,))
+    yield from _hard("covariance_steering", (80,))
+    yield from _hard("truss_vibration", (8,), height=2)
+    yield from _hard("truss_buckling", (6,), height=2)
+    yield from _hard("quadratic_inequality", (30,))
     yield from _hard("least_eigenvalues", (20, 50), count=5)
-    yield from _hard("diagonal_preconditioner", (20, 40))
     yield from _hard("scaled_norm", (20, 40))
-    yield from _hard("bounded_condition", (12, 24))
-    yield from _hard("sampled_feedback", (8, 16))
-    yield from _hard("simultaneous_feedback", (6, 12))
-    yield from _hard("passivity", (6, 12))
-    yield from _hard("covariance_steering", (20, 80))
-    yield from _hard("truss_vibration", (5, 8), height=2)
-    yield from _hard("truss_buckling", (4, 6), height=2)
-    yield from _hard("free_material", (4, 9), height=4)
-    yield from _hard("chained_bell", (5, 12))
     yield from _hard("product_state", (6, 14))
-    yield from _hard("wiretap", (8, 16))
-    yield from _hard("quadratic_inequality", (20, 30))
+    yield from _hard("sampled_feedback", (12, 16, 20))
+    yield from _hard("free_material", (4, 6, 9), height=4)
+    yield from _hard("wiretap", (8, 12, 16))
+    yield from _hard("chained_bell", (4, 6, 8, 12, 16, 24))
+    yield from _hard("complementary_rank", (6, 10, 14, 18))
 
-    yield from _hard("output_feedback", (9, 20), "heat_flow", kind="heat_flow", outputs=4)
-    yield from _hard("output_feedback", (8, 16), "beam", kind="beam", cost="h2")
-    yield from _hard("output_feedback", (8, 16), "stiff", kind="stiff", outputs=4)
-    yield from _hard("output_feedback", (6, 10), "stiff_hinf", kind="stiff", cost="hinf")
-    yield from _hard("output_feedback", (6, 10), "masses", kind="masses", order=1)
     diagonal = [[int(row == column) for column in range(4)] for row in range(4)]
-    yield from _hard(
-        "output_feedback", (8, 16), "decentralised", kind="decentralised", inputs=4, outputs=4, pattern=diagonal
-    )
+    designs: dict[str, dict[str, Any]] = {
+        "stiff": {"outputs": 4},
+        "decentralised": {"inputs": 4, "outputs": 4, "pattern": diagonal},
+        "heat_flow": {"outputs": 4},
+        "beam": {},
+        "masses": {"order": 1},
+    }
+    for kind, design in designs.items():
+        yield from _hard("output_feedback", (8, 16), kind, kind=kind, start="planted", **design)
+        yield from _hard("output_feedback", (6, 10), f"{kind}_hinf", kind=kind, start="planted", cost="hinf", **design)
 
     failing: dict[str, dict[str, Any]] = {
         "degenerate": {"nondegeneracy": False},
@@ -133,9 +137,9 @@ def hard_members() -> Iterator[Member]:
         "critical": {"critical": "here"},
     }
     for label, conditions in failing.items():
-        yield from _hard("planted", (8, 14, 24), label, **conditions)
-    yield from _hard("degenerate_basis", (12, 24))
-    yield from _hard("degenerate_partition", (12, 24), "no_multiplier")
+        yield from _hard("planted", (24,), label, **conditions)
+    yield from _hard("degenerate_basis", (24,))
+    yield from _hard("degenerate_partition", (24,), "no_multiplier")
 
 
 def collection(set: str | None = None) -> pd.DataFrame:

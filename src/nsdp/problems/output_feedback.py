@@ -14,7 +14,7 @@ from nsdp.formats.plants import MAX_SIGNALS, MAX_STATES, Plant, read_plant, to_p
 from nsdp.model.problem import Problem
 from nsdp.problems.control.design import admissible_gains, design_problem, improved_gain
 from nsdp.problems.control.dynamic import observers, with_controller_states
-from nsdp.problems.control.kinds import KINDS, random_plant
+from nsdp.problems.control.kinds import KINDS, Matrices, random_plant
 from nsdp.problems.control.loop import ClosedLoop
 from nsdp.problems.control.size import require_designable
 from nsdp.problems.control.start import stabilising_gain
@@ -24,14 +24,16 @@ from nsdp.solving.result import Result
 
 @dataclass(frozen=True, kw_only=True)
 class OutputFeedback(Family):
-    """`start="plain"` is F = 0, P = I; "stabilising" searches for a better one. `dt` says that the plant is sampled."""
+    """`start="plain"` is F = 0, P = I; "stabilising" searches for a better one, and "planted" is the gain that comes
+    with a random plant. `dt` says that the plant is sampled.
+    """
 
     name = "output_feedback"
 
     cost: str = one_of("lq", "h2", "hinf")
     file: str | None = None
     plant: Any = None
-    start: str = one_of("stabilising", "plain")
+    start: str = one_of("stabilising", "plain", "planted")
     regularisation: float = between(0, 0.1, 1e-5)
     size: int = from_to(1, MAX_STATES, 4)
     inputs: int = from_to(1, MAX_SIGNALS, 2)
@@ -48,7 +50,7 @@ class OutputFeedback(Family):
         if self.file is not None:
             plant = read_plant(self.file)
         else:
-            plant = self._random_plant() if self.plant is None else to_plant(self.plant)
+            plant = to_plant(dict(zip("ABC", self._drawn())) if self.plant is None else self.plant)
         if self.dt is not None and plant.dt and not (self.dt and (plant.dt < 0 or np.isclose(plant.dt, self.dt))):
             raise InputError(f"dt is {self.dt:g}, but the plant's own sample time is {plant.dt:g}")
         data = plant._replace(dt=np.array(self.dt or plant.dt))._asdict()
@@ -68,15 +70,26 @@ class OutputFeedback(Family):
             raise InputError(f"pattern has shape {pattern.shape}, but F has {shape}")
         return admissible_gains(plant, cost, pattern != 0)
 
-    def _random_plant(self) -> Plant:
+    def _drawn(self) -> Matrices:
         if self.dt and self.kind != "random":
             raise InputError(f"a plant of the kind {self.kind} is not sampled, so it takes no dt")
         drawn = np.random.default_rng(self.seed), self.size, self.inputs, self.outputs
-        return to_plant(dict(zip("ABC", random_plant(*drawn, self.dt) if self.dt else KINDS[self.kind](*drawn))))
+        return random_plant(*drawn, self.dt) if self.dt else KINDS[self.kind](*drawn)
+
+    def _planted_gain(self, origin: Array, basis: Array) -> Array:
+        """No search chooses it, so the design is the same in every release."""
+        if self.file is not None or self.plant is not None:
+            raise InputError("only a random plant has a planted start")
+        gain = self._drawn()[3]
+        if gain.shape != origin.shape or not np.allclose(basis @ (basis.T @ gain.ravel()), gain.ravel()):
+            raise InputError("the planted gain does not have this order and pattern; use start=stabilising")
+        return gain
 
     def build(self, data: Data) -> Problem:
         plant, cost = self._design(data)
         gains, guesses = self._gains(plant, cost), list(observers(Plant(**data), self.order)) if self.order else []
+        if self.start == "planted":
+            return design_problem(plant, cost, gains, self._planted_gain(*gains), self.regularisation)
         gain = None if self.start == "plain" else stabilising_gain(plant, *gains, guesses)
         if gain is not None and cost != "lq":
             (origin, basis), shape = gains, gain.shape

@@ -193,8 +193,8 @@ def _new(folder: Path | None, algorithm: str | None) -> None:
 
 
 def _compare(options: argparse.Namespace) -> None:
-    methods, overrides = ([word for word in options.words if ("=" in word) == wanted] for wanted in (False, True))
-    if not methods:
+    overrides = [word for word in options.words if re.match(r"[^=(]+=", word)]  # glob(*,exclude=x) names methods
+    if not (methods := [word for word in options.words if word not in overrides]):
         raise InputError("name at least one method to compare")
     compare(methods, overrides, Part(options.set, options.family, options.where), options.output, options.workers)
 

@@ -27,8 +27,8 @@ class SquaredSlack(Algorithm):
 
     max_iter: int = at_least(0, 3000)
     slack: str = one_of("cholesky", "triangular", "symmetric")
-    mu_strategy: str = one_of("adaptive", "monotone")
-    mu_init: float = positive(0.1)
+    mu_strategy: str = one_of("monotone", "adaptive")
+    mu_init: float = positive(10.0)
 
     def unused(self) -> dict[str, str]:
         return {"subproblem": NO_SUBPROBLEM}

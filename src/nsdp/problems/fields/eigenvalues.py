@@ -76,6 +76,32 @@ class ScaledNorm(RandomFamily):
         return float(np.abs(np.linalg.eigvals(data["M"])).max() ** 2)
 
 
+@dataclass(frozen=True, kw_only=True)
+class ComplementaryRank(RandomFamily):
+    """The nearest X ⪰ 0 to C with at most this `rank`: ⟨X, U⟩ ≤ 0 for some 0 ⪯ U ⪯ I with tr U ≥ size − rank.
+
+    After Shen and Mitchell, "A penalty method for rank minimization problems in symmetric matrices". No point is
+    strictly feasible. The optimum keeps C's largest eigenvalues.
+    """
+
+    name = "complementary_rank"
+
+    rank: int = at_least(1, 2)
+
+    def draw(self, random: Random) -> Data:
+        return {"C": with_eigenvalues(random, np.cumsum(random.uniform(0.2, 1, self.size)) / self.size - 0.1)}
+
+    def statement(self, data: Data) -> tuple[Any, list[Any]]:
+        unit = np.eye(self.size)
+        X, U = starting_at(unit, "X", symmetric=True), starting_at(unit / 2, "U", symmetric=True)
+        complementary = [cp.sum(cp.multiply(X, U)) <= 0, cp.trace(U) >= self.size - self.rank]
+        return cp.Minimize(cp.sum_squares(X - data["C"])), [X >> 0, U >> 0, U << unit, *complementary]
+
+    def optimum(self, data: Data) -> float:
+        values = np.linalg.eigvalsh(data["C"])
+        return float(values @ values - np.sum(np.maximum(values[-self.rank :], 0) ** 2))
+
+
 class MaxCut(RandomFamily):
     """maximise ⟨L, X⟩ / 4 subject to diag X = 1 and X ⪰ 0, for the Laplacian L of a weighted graph. It is convex.
 

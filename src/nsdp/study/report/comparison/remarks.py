@@ -39,6 +39,6 @@ def fairness(runs: Runs, table: pd.DataFrame) -> Iterator[str]:
     starts = runs["problem.start"][runs["problem.name"] == "output_feedback"]
     if len(starts) and starts.eq("plain").all():
         yield (
-            "The output-feedback designs start from F = 0, which does not stabilise. Most methods do better with "
-            "`--family output_feedback problem.start=stabilising`."
+            "The output-feedback designs start from F = 0, which need not stabilise. To see what that costs, use "
+            "`--family output_feedback problem.start=plain,stabilising`."
         )

@@ -1,8 +1,8 @@
 """Random plants that some gain is known to stabilise, of a few kinds.
 
 The kinds other than "random" are among those of Leibfritz, "COMPleib: COnstrained Matrix-optimization Problem library".
-The models and their data are ours. Each function takes the numbers of states, inputs and outputs, and returns A, B, C and
-that gain.
+The models and their data are ours. Each function takes the numbers of states, inputs and outputs, and returns A, B, C
+and that gain.
 """
 
 from collections.abc import Callable

@@ -43,9 +43,8 @@ class Part(NamedTuple):
 def compare(methods: list[str], overrides: list[str], part: Part, target: Path | None, workers: int) -> None:
     given = {text.partition("=")[0]: text.partition("=")[2] for text in overrides}
     name = part.set or given.get("set") or (OWN if "problem" in given else "small")
-    label = re.sub(
-        r"[^\w.-]+", "-", given["problem"] if name == OWN else name if name in SETS else Path(name).resolve().name
-    )
+    subject = given["problem"] if name == OWN else name if name in SETS else Path(name).resolve().name
+    label = re.sub(r"[^\w.-]+", "-", subject)
     target = target or folders.COMPARISONS / label
     require_report_or_nothing(target)
     texts = {"experiment": f"compare-{label}", "where": (condition := part.condition(name))}
@@ -57,8 +56,10 @@ def compare(methods: list[str], overrides: list[str], part: Part, target: Path |
     records, _ = solve_set(name, [*defaults, *overrides], folders.SWEEP_RUNS, workers)
     report_edits(records)
     report_crashes(records, len(records))
-    problems = [f"the set {label}" + f" where {condition}" * bool(condition)] * (name != OWN)
-    title = f"{', '.join(methods)} on {' and on '.join([*problems, *filter(None, [given.get('problem')])])}"
+    problems = [] if name == OWN else [f"the set {label}" + (f" where {condition}" if condition else "")]
+    problems += [given["problem"]] if "problem" in given else []
+    compared = dict.fromkeys(record.content["spec"]["algorithm_label"] for record in records)
+    title = f"{', '.join(compared)} on {' and on '.join(problems)}"
     inputs = digest(title, _digest_of_runs(records), code_digest("report"))
     if (summary := stamped_summary(target, inputs)) is None:
         summary = _write_report(records, target, title, label)

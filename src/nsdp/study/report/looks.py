@@ -73,11 +73,8 @@ def colours(table: pd.DataFrame, column: str, dashed: bool = False) -> dict[str,
     look = {"hue": column, "hue_order": labels, "palette": {own: palette.get(own) or next(left) for own in labels}}
     lines = {shown: line for (shown, _), line in zip(_METHODS.values(), _lines()) if shown in labels}
     free = (line for line in _lines() if line not in lines.values())
-    return (
-        look | {"style": column, "dashes": {own: lines[own] if own in lines else next(free) for own in labels}}
-        if dashed
-        else look
-    )
+    dashes = {own: lines[own] if own in lines else next(free) for own in labels}
+    return look | {"style": column, "dashes": dashes} if dashed else look
 
 
 def _of_methods(labels: list[str]) -> dict[str, str]:

@@ -63,6 +63,15 @@ def test_a_concave_model_goes_downhill_to_the_box_and_not_to_its_maximum():
     assert toolkit.solve_subproblem(start, -np.eye(1), radius=2.0).x == pytest.approx([-2])
 
 
+@pytest.mark.parametrize(("radius", "penalty"), [(1e-8, 1e6), (1e-10, None), (1e-10, 10.0)])
+def test_a_tiny_box_is_used_to_its_corner(radius, penalty):
+    x = cp.Variable(3, value=np.zeros(3))
+    model = nsdp.Problem.from_cvxpy(cp.Problem(cp.Minimize(x @ [6, 33, -4]), [cp.sum(x) <= 1])).model
+    start = Iterate(Point(model, model.start), *model.start_multipliers)
+    step = toolkit.solve_subproblem(start, np.eye(3), radius=radius, penalty=penalty)
+    assert step.x / radius == pytest.approx([-1, -1, 1], abs=1e-3)
+
+
 @pytest.mark.parametrize("options", [{"radius": 0}, {"penalty": -1}, {"radius": np.nan}, {"radius": 1, "sigma": 1}])
 def test_bad_options_are_named(options):
     with pytest.raises(nsdp.InputError, match=[*options][-1]):

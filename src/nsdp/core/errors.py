@@ -11,6 +11,14 @@ class InputError(ValueError):
 class EvaluationError(ArithmeticError):
     """One of the problem's functions or derivatives is not finite where a method needs it."""
 
+    advice = "Start inside the functions' domains, and bound the variables to keep them there."
+
+
+class StepError(EvaluationError):
+    """An algorithm's own step or multipliers are not finite."""
+
+    advice = "Look at how the algorithm computes that."
+
 
 class SubproblemError(ArithmeticError):
     """A subproblem was not solved."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from nsdp.cones import Spectrum
 from nsdp.core.arrays import Array, Sparse, left_times, norm
-from nsdp.core.errors import EvaluationError
+from nsdp.core.errors import EvaluationError, StepError
 from nsdp.core.operators import Derivative, Operator, known_entries
 from nsdp.core.patterns import canonical, magnitudes, with_data
 from nsdp.model.base import Model
@@ -65,9 +65,9 @@ class Point:
 
     def _fault(self, what: str) -> EvaluationError:
         """The model is not to blame for its values at a point that is none."""
-        return EvaluationError(
-            f"""{what if np.isfinite(self.x).all() else "the algorithm's step"} is NaN or infinite"""
-        )
+        if np.isfinite(self.x).all():
+            return EvaluationError(f"{what} is NaN or infinite")
+        return StepError("the algorithm's step is NaN or infinite")
 
     @property
     def undefined(self) -> str:

@@ -18,7 +18,7 @@ from nsdp.cones.effort import require_room_for, verdict_seconds
 from nsdp.core.arrays import finite_array, require_symmetric
 from nsdp.core.clock import TimeUp, check_time, keeping_back, time_limited, without_time_limit
 from nsdp.core.counting import counted_in
-from nsdp.core.errors import EvaluationError, InputError, SubproblemError, unknown
+from nsdp.core.errors import EvaluationError, InputError, StepError, SubproblemError, unknown
 from nsdp.core.memory import refusing_overflow
 from nsdp.core.threads import blas_threads_for
 from nsdp.core.user_code import users_line
@@ -189,7 +189,7 @@ class _Run:
             where = {0: "At the start", 1: "In the first step"}.get(
                 len(self.rows), f"After iterate {len(self.rows) - 1}"
             )
-            return Ending(Status.evaluation_error, f"{where}, {error}{users_line(error)}.")
+            return Ending(Status.evaluation_error, f"{where}, {error}{users_line(error)}. {error.advice}")
         except SubproblemError as error:
             return Ending(Status.stalled, f"A subproblem was not solved: {error}.")
         except (np.linalg.LinAlgError, ArithmeticError) as error:
@@ -200,7 +200,7 @@ class _Run:
     def _advance(self, iterate: Iterate, incumbent: Incumbent) -> Ending | None:
         iterate.point.require_finite()
         if not all(abs(own.sum()) < np.inf for own in map(np.asarray, (iterate.y, iterate.z))):
-            raise EvaluationError("the algorithm's multipliers are NaN or infinite")
+            raise StepError("the algorithm's multipliers are NaN or infinite")
         row = self._record(iterate)
         with counted_in(None):
             return self._ending(iterate, row, incumbent)

@@ -53,7 +53,6 @@ _ADVICE = {
     Status.time_limit: "This is the best point so far; pass it as x0 to go on.",
     Status.interrupted: "This is the best point so far; pass it as x0 to go on.",
     Status.stalled: "Try another start or algorithm, and check the derivatives and the scaling.",
-    Status.evaluation_error: "Start inside the functions' domains, and bound the variables to keep them there.",
 }
 
 

@@ -35,14 +35,17 @@ def solve_restricted(qsdp: Qsdp, radius: float | None, penalty: float | None, so
     if qsdp.sigma:
         raise InputError("a subproblem with a radius or a penalty takes no sigma")
     n, size = len(qsdp.q), len(qsdp.c)
-    extended = qsdp if radius is None else _boxed(qsdp, radius)
+    # A small radius becomes the unit, or it would be lost in the solver's tolerance. The multipliers do not change.
+    unit = min(radius or 1.0, 1.0)
+    scaled = replace(qsdp, H=qsdp.H * unit, g=qsdp.g / unit, c=qsdp.c / unit)
+    extended = scaled if radius is None else _boxed(scaled, radius / unit)
     extended = extended if penalty is None else _elastic(extended, penalty, len(extended.c) - size)
 
     def in_float64(program: Qsdp) -> Step:
         return solve_any(program, solver, polish=True) if is_semidefinite(program.H) else _descend(program, n, solver)
 
     step = solve_in_digits(extended, in_float64) if is_precise(qsdp.q) else in_float64(extended)
-    d = step.x[:n] if radius is None else np.clip(step.x[:n], -radius, radius)
+    d = step.x[:n] if radius is None else np.clip(step.x[:n] * unit, -radius, radius)
     return step._replace(x=d, z=step.z[len(step.z) - size :])
 
 

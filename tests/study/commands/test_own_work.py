@@ -50,6 +50,23 @@ def test_a_family_of_ones_own_alone_and_beside_a_set(study, few):
     assert list(pd.read_csv("comparisons/tiny/tables/tiny_summary.csv")["Runs"]) == [5, 5]
 
 
+def test_a_local_solution_is_not_at_the_optimum_of_a_family_or_an_instance(study):
+    study.family("own", fields="def optimum(self, data): return 0.5")
+    study.nsdp(
+        "compare", "auto", "problem=own,planted_infeasible-3-seed1,isolated", "auto.restarts=1", "--output", "out"
+    )
+    runs = pd.read_csv("out/runs.csv", index_col="instance")
+    assert runs["reference"].to_dict() == {"own": 0.5, "planted_infeasible-3-seed1": np.inf, "isolated": np.inf}
+    assert runs["right"].all() and list(runs["at_reference"]) == [False, True, True]
+    assert "auto.restarts=1" in Path("out/README.md").read_text()
+
+
+def test_other_seeds_of_an_instance_are_not_pooled(study):
+    study.nsdp("compare", "auto", "--set", "tiny", "--family", "max_cut", "problem.seed=0,1")
+    runs = pd.read_csv("comparisons/tiny/runs.csv")
+    assert runs["instance"].is_unique and runs["at_reference"].all()
+
+
 def test_each_seed_of_a_cvxpy_model_is_an_instance(study):
     study.write("my model.py", MODEL)
     source = "problem=model", "problem.source=my model.py:build"
@@ -127,7 +144,8 @@ def test_a_plugin_that_is_edited_meanwhile_has_a_row_for_each_version(study, few
 )
 def test_a_fault_is_traced_to_the_users_line(study, line, message, code):
     method(study, line)
-    assert message in study.nsdp("algorithm=mine", "problem=curved_disk", "verbose=false", code=code)
+    printed = study.nsdp("algorithm=mine", "problem=curved_disk", "verbose=false", code=code)
+    assert message in printed and "At the start" not in printed and "Start inside" not in printed
 
 
 def test_a_plugin_that_cannot_be_imported_gives_its_line(study):

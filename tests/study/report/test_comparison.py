@@ -153,6 +153,12 @@ def test_one_test_for_all(row, said, right, best):
     assert tuple(judged(row).iloc[0][["said", "right", "best"]]) == (said, right, best)
 
 
+def test_a_crash_on_a_maximisation_shows_the_reference_of_the_others():
+    own = {"problem": "mine", "set": "(own)"}
+    crash = own | {"status": "error", "sense": np.nan, "infeasibility": np.nan, "objective": np.nan}
+    assert list(judged(crash, own | {"sense": -1, "objective": 7.0})["reference"]) == [7, 7]
+
+
 def test_a_point_is_not_right_for_being_the_best_of_bad_ones():
     assert not judged({"seed": 1000, "status": "stalled", "scaled_error": 1.0})["right"].any()
 

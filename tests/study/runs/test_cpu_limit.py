@@ -58,6 +58,13 @@ def test_one_that_is_starved_twice_is_not_kept_for_good(study):
     assert "1 still to solve" in study.nsdp(*COMMAND, "time_limit=0.5")
 
 
+def test_work_in_a_child_process_is_no_starvation(study):
+    spin = "import time\\nwhile time.process_time() < 1: pass"
+    delayed(study, f"import subprocess, sys; subprocess.run([sys.executable, '-c', '{spin}'])")
+    study.nsdp(*COMMAND, "time_limit=0.5")
+    assert outcome()["status"] == "time_limit" and not study.records()[0].worth_retrying
+
+
 def test_a_loop_that_never_yields_is_stopped_in_cpu_time(study):
     delayed(study, "while True: pass")
     study.nsdp("-m", "algorithm=delayed", "problem=curved_disk", "cpu_limit=0.2", code=1)

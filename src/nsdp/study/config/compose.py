@@ -29,7 +29,7 @@ from nsdp.solving.in_digits import default_eps
 from nsdp.study import folders
 from nsdp.study.config import schema
 from nsdp.study.config.mistakes import refuse_mistyped
-from nsdp.study.config.sets import OWN, Member, instances, members
+from nsdp.study.config.sets import OWN, Member, instances, members, set_of
 from nsdp.study.config.spec import OPTIONS, SEED_STRIDE, Spec
 
 _GROUPS = ("algorithm", "problem")
@@ -85,17 +85,28 @@ def _seed_of(member: Member, draw: int) -> int:
     return member.parameters["seed"] + SEED_STRIDE * draw if "seed" in member.parameters else 0
 
 
+def _settings_of(member: Member, changes: dict[str, Any]) -> dict[str, Any]:
+    try:
+        parameters = dataclasses.asdict(families.configure(member.family, **member.parameters | changes))
+    except InputError as error:
+        raise InputError(f"problem: {member.name}: {error}") from None
+    return {"name": member.family} | {name: value for name, value in parameters.items() if name != "seed"}
+
+
 def _on_each_member(spec: Spec, config: DictConfig, changes: dict[str, Any]) -> Iterator[Spec]:
     """The run on each problem of the set, under that problem's name. `changes` replace the problems' own parameters."""
     labels = {"set": config.set} | ({"altered": True} if changes.keys() - {"start"} else {})
     for member in members(config.set, config.where):
-        try:
-            parameters = dataclasses.asdict(families.configure(member.family, **member.parameters | changes))
-        except InputError as error:
-            raise InputError(f"problem: {member.name}: {error}") from None
         seed = _seed_of(member._replace(parameters=member.parameters | changes), config.seed)
-        problem = {"name": member.family} | {name: value for name, value in parameters.items() if name != "seed"}
+        problem = _settings_of(member, changes)
         yield dataclasses.replace(spec, problem_label=member.name, problem=problem, seed=seed, labels=labels)
+
+
+def _as_compared(spec: Spec) -> Spec:
+    """The run that `problem=` gives. An unchanged instance of the collection keeps its set, and so its reference."""
+    member = instances().get(spec.problem_label)
+    is_listed = member is not None and spec.problem == _settings_of(member, {})
+    return dataclasses.replace(spec, labels={"set": set_of(spec.problem_label) if is_listed else OWN})
 
 
 def expand(arguments: list[str], loader: ConfigLoader, config_name: str = "config") -> list[Spec]:
@@ -159,7 +170,7 @@ class _Sweep:
                 raise InputError("where chooses a part of a set, so it needs one")
             specs = [spec]
             if config.set:
-                specs = [dataclasses.replace(spec, labels={"set": OWN})] * ("problem" in self.axes)
+                specs = [_as_compared(spec)] if "problem" in self.axes else []
                 label = self._label(text for text in texts if text in of_members or text not in of_problem)
                 specs += _on_each_member(dataclasses.replace(spec, overrides=label), config, changes)
             own = [texts[text] for text in texts if not text.startswith("hydra") and text not in of_members]

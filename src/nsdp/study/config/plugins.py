@@ -62,7 +62,7 @@ def _plugin_files() -> list[Path]:
 
 
 def _imports_nsdp(path: Path) -> bool:
-    return re.search(rb"^(from|import) nsdp\b", path.read_bytes(), re.MULTILINE) is not None
+    return re.search(rb"^(from |import (.*, *)?)nsdp\b", path.read_bytes(), re.MULTILINE) is not None
 
 
 def _module_name(path: Path) -> str:

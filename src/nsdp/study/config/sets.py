@@ -41,9 +41,12 @@ def members(name: str, where: str | None = None) -> list[Member]:
 
 @functools.cache
 def instances() -> dict[str, Member]:
-    """By name, those of all the collection's sets that are not simply a family with its defaults."""
-    table = every_instance().query("name != family")
-    return {row[0]: Member(*row) for row in table[list(Member._fields)].itertuples(index=False)}
+    """By name, those of all the collection's sets."""
+    return {row[0]: Member(*row) for row in every_instance()[list(Member._fields)].itertuples(index=False)}
+
+
+def set_of(instance: str) -> str:
+    return str(every_instance().set_index("name")["set"][instance])
 
 
 def _in_folder(name: str) -> list[Member]:

@@ -52,17 +52,17 @@ def compare(methods: list[str], overrides: list[str], part: Part, target: Path |
     defaults += [f"algorithm={','.join(dict.fromkeys(methods))}"]
     defaults += [] if "time_limit" in given else [f"cpu_limit={_CPU_LIMITS.get(name, _FOLDER_LIMIT)}"]
     defaults += ["algorithm.eps=1e-6" if any(key.endswith(".eps") for key in given) else "eps=1e-6"]
-    overrides = [quote_free_text(text, sweeping=True) for text in overrides]
-    records, _ = solve_set(name, [*defaults, *overrides], folders.SWEEP_RUNS, workers)
+    quoted = [quote_free_text(text, sweeping=True) for text in overrides]
+    records, _ = solve_set(name, [*defaults, *quoted], folders.SWEEP_RUNS, workers)
     report_edits(records)
     report_crashes(records, len(records))
     problems = [] if name == OWN else [f"the set {label}" + (f" where {condition}" if condition else "")]
     problems += [given["problem"]] if "problem" in given else []
     compared = dict.fromkeys(record.content["spec"]["algorithm_label"] for record in records)
     title = f"{', '.join(compared)} on {' and on '.join(problems)}"
-    inputs = digest(title, _digest_of_runs(records), code_digest("report"))
+    inputs = digest(title, overrides, _digest_of_runs(records), code_digest("report"))
     if (summary := stamped_summary(target, inputs)) is None:
-        summary = _write_report(records, target, title, label)
+        summary = _write_report(records, target, title, label, overrides)
         stamp(target, inputs, summary)
     try_to_attach(target, (record.content["spec"]["experiment"] for record in records))
     print(summary)
@@ -77,7 +77,7 @@ def _digest_of_runs(records: list[Record]) -> str:
     return digest(runs, versions(records).to_csv(), {name: references(name) for name in filter(None, sets)})
 
 
-def _write_report(records: list[Record], target: Path, title: str, label: str) -> str:
+def _write_report(records: list[Record], target: Path, title: str, label: str, overrides: list[str]) -> str:
     """Return the main table as text."""
     from nsdp.study.report import comparison  # a repeated command is spared the plotting libraries
     from nsdp.study.report.comparison.outcomes import with_outcomes
@@ -91,6 +91,7 @@ def _write_report(records: list[Record], target: Path, title: str, label: str) -
     use_style()
     page = Page(target, title)
     outcomes = comparison.write(page, label, Runs.from_tables(table, histories_table(records)))
-    page.write(f"Made by `nsdp compare` from {len(records)} runs, which [runs.csv](runs.csv) lists.")
+    given = f" **The overrides were `{' '.join(overrides)}`.**" if overrides else ""
+    page.write(f"Made by `nsdp compare` from {len(records)} runs, which [runs.csv](runs.csv) lists.{given}")
     formatters: Any = {column: f"{{:{digits}}}".format for column, digits in comparison.SUMMARY_DIGITS.items()}
     return comparison.tables.summary(outcomes).to_string(index=False, formatters=formatters, na_rep="")

@@ -43,7 +43,9 @@ class Batch:
                 except (InputError, TypeError, AttributeError) as error:
                     set_aside(folder, error)
                     continue
-                if record.worth_retrying:
+                if record.was_starved:
+                    set_aside(folder, f"{folder} was stopped by the clock before it had its CPU time")
+                elif record.worth_retrying:
                     set_aside(folder, f"{folder} ended in {record.content['result']['message']}")
                 else:
                     self._done[place] = folder

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import os
 import shutil
 import tempfile
 import time
@@ -20,6 +21,7 @@ from nsdp.core.errors import InputError
 from nsdp.core.user_code import described, users_line
 from nsdp.solving.result import Result, Status
 from nsdp.study.config.digests import Files, unchanged
+from nsdp.study.config.sets import OWN
 from nsdp.study.config.spec import Spec
 from nsdp.study.runs.heading import heading
 from nsdp.study.runs.instances import Instance, generate, load_instance, store_instance
@@ -79,7 +81,7 @@ def execute(tasks: Sequence[Task], workers: int = 1) -> Iterator[tuple[Task, Pat
         with closing(ended):
             for order, answer in ended:
                 task = tasks[order.number]
-                if answer is None or (order.may_repeat and isinstance(answer, Death) and _starved(task, answer)):
+                if answer is None or (order.may_repeat and _died_starved(task, answer)):
                     orders.append(order._replace(may_repeat=False))
                 else:
                     yield task, _store_death(task, answer) if isinstance(answer, Death) else answer
@@ -111,13 +113,21 @@ def _begin(stage: str, spec: Spec, journal: Journal) -> None:
     journal.stage(stage, allowance * min(wall, _BUSY_ALLOWANCE * cpu), allowance * cpu)
 
 
-def _starved(task: Task, end: Result | Death) -> bool:
-    """Whether the clock ended a run that had not had its CPU time. A hang that sleeps looks the same."""
-    if isinstance(end, Death):
-        return end.by_the_clock and task.spec.cpu_limit is not None
-    is_compared = "set" in task.spec.labels
-    by_the_clock = end.status == Status.time_limit and end.cpu_seconds < (task.spec.cpu_limit or math.inf)
-    return is_compared and by_the_clock and end.cpu_seconds < _STARVED * min(end.seconds, task.spec.time_limit or 0)
+def _starved(task: Task, result: Result, in_children: float) -> bool:
+    """Whether `time_limit` ended a compared run that had had too little CPU time, here and in its child processes."""
+    spec, spent = task.spec, result.cpu_seconds + in_children
+    by_the_clock = result.status == Status.time_limit and spent < (spec.cpu_limit or math.inf)
+    return "set" in spec.labels and by_the_clock and spent < _STARVED * min(result.seconds, spec.time_limit or 0)
+
+
+def _died_starved(task: Task, end: object) -> bool:
+    """Whether the clock stopped the worker before its limit on CPU time did. A hang that sleeps looks the same."""
+    return isinstance(end, Death) and end.by_the_clock and task.spec.cpu_limit is not None
+
+
+def _children_seconds() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
 
 
 def _load(order: _Order, journal: Journal) -> Refusal | None:
@@ -166,12 +176,13 @@ def _attempt(order: _Order, journal: Journal) -> Path | Refusal | None:
             with recording(journal, "problem" if spec.is_users_problem else "algorithm"):
                 _begin("generating", spec, journal)
                 instance = instance or _generate(task, journal)
+                in_children = _children_seconds()
                 result, history, checks = solve_and_check(
                     spec, instance, task.verbose, lambda stage: _begin(stage, spec, journal)
                 )
                 if result.status == Status.interrupted and not task.alone:
                     raise KeyboardInterrupt
-                if (starved := _starved(task, result)) and order.may_repeat:
+                if (starved := _starved(task, result, _children_seconds() - in_children)) and order.may_repeat:
                     return None
                 content: dict[str, Any] = {"result": figures_of(result), "checks": checks}
                 content |= {"retry": True} if starved else {}
@@ -202,7 +213,11 @@ def _generate(task: Task, journal: Journal) -> Instance:
     with recording(journal, "problem"), warnings.catch_warnings():
         if not (task.strict or task.spec.is_random):
             warnings.simplefilter("ignore")  # the sweep showed them when it checked its inputs
-        return generate(task.spec)
+        instance = generate(task.spec)
+        if task.spec.labels.get("set") != OWN:  # a set has its references stored
+            return instance
+        _begin("checking", task.spec, journal)
+        return instance._replace(optimum=task.spec.family().optimum(instance.data))
 
 
 def _failure(status: str, message: str, trace: str, retry: bool) -> dict[str, Any]:
@@ -212,7 +227,7 @@ def _failure(status: str, message: str, trace: str, retry: bool) -> dict[str, An
 def _store_death(task: Task, death: Death) -> Path:
     account = death.account
     unexplained = death.from_outside or account.stage in ("starting", "loading")  # by the files that it had read
-    retry = unexplained or _starved(task, death)
+    retry = unexplained or _died_starved(task, death)
     content = _failure("time_limit" if death.timed_out else "error", death.message, account.traceback, retry)
     return _store(task, account.started, account.files, content, pd.DataFrame(), None, None)
 

@@ -93,7 +93,8 @@ def _write_details(page: Page, stem: str, table: pd.DataFrame) -> None:
     add_table(
         page, f"{stem}_spread", "The CPU seconds of the right runs, over the seeds", tables.spread(table), digits, False
     )
-    caption = "The answers that are not right. `nsdp algorithm=NAME problem=INSTANCE eps=1e-6` runs one alone"
+    caption = "The answers that are not right. To run one alone, add the comparison's overrides to "
+    caption += "`nsdp algorithm=NAME problem=INSTANCE eps=1e-6`"
     add_table(
         page, f"{stem}_failures", caption, tables.failures(table), dict.fromkeys(("Objective", "Reference"), ".4e")
     )

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from nsdp.problems.catalogue import SETS, every_instance
-from nsdp.study.config.sets import OWN, references
+from nsdp.study.config.sets import OWN, instances, references
 from nsdp.study.config.spec import SEED_STRIDE
 from nsdp.study.report.runs import Runs
 from nsdp.study.runs.tables import seconds, short, varied
@@ -32,7 +32,7 @@ def outcomes(runs: Runs) -> pd.DataFrame:
     table["limit"] = runs["cpu_limit"].fillna(runs["time_limit"]).astype(float)
     table, redrawn = table.join(_names(runs)), runs["seed"] // SEED_STRIDE
 
-    sense = runs["sense"].astype(float).fillna(1.0)
+    sense = runs["sense"].astype(float).groupby(table["instance"]).transform("first").fillna(1.0)  # a crash has none
     objective, feasible = sense * runs["objective"].astype(float), runs["infeasibility"] <= TOLERANCE
     stored = _references(runs)  # a redrawn instance has another optimum, but is as infeasible
     reference = sense * stored.where((redrawn == 0) | np.isinf(stored)).fillna(runs["optimum"].astype(float))
@@ -76,13 +76,16 @@ def public(table: pd.DataFrame) -> pd.DataFrame:
 
 def _names(runs: Runs) -> pd.DataFrame:
     """An `instance` reads as the overrides that run it. A `group` has all its seeds, and a `series` all sizes."""
-    keys, is_own = varied(runs.table), runs["set"] == OWN
+    keys, redrawn, drawn = varied(runs.table), runs["seed"] // SEED_STRIDE, runs["seed"] % SEED_STRIDE
     of_method = ("algorithm.", "start", "time_limit", "cpu_limit", "digits", "version.algorithm")
     method = _described(runs, "algorithm", [key for key in keys if key.startswith(of_method)], short)
-    problem = _described(runs, "problem", [key for key in keys if key.startswith(("problem.", "version.problem"))], str)
-    seed = runs["seed"].where(is_own, runs["seed"] // SEED_STRIDE)
-    instance = problem + seed.map(lambda number: f" seed={number}" if number else "")
-    group = problem.str.replace(r"-seed\d+|(?<= )problem\.(arguments\.)?", "", regex=True)
+    of_problem = [key for key in keys if key.startswith(("problem.", "version.problem"))]
+    problem = _described(runs, "problem", of_problem, lambda key: f"+{key}" if ".arguments." in key else key)
+    is_own = (runs["set"] == OWN) & ~runs["problem"].isin(instances())
+    reseeded = ~is_own & (drawn.groupby(runs["problem"]).transform("nunique") > 1)
+    instance = problem + drawn.map(" problem.seed={}".format).where(reseeded, "")
+    instance += runs["seed"].where(is_own, redrawn).map(lambda number: f" seed={number}" if number else "")
+    group = problem.str.replace(r"-seed\d+|(?<= )\+?problem\.(arguments\.)?", "", regex=True)
     series = runs["problem"].str.replace(r"-\d+-seed\d+$", "", regex=True)
     return pd.DataFrame({"method": method, "instance": instance, "group": group, "series": series})
 

@@ -15,7 +15,7 @@ from nsdp.study.report.plots import COLUMN, column_of_panels, step_panels
 
 _MOST_SERIES = 3  # panels that fit below each other on a page
 _ROW, _LETTER = 0.135, 0.055  # inches, of the heat map's text
-_LEAST_CELL = 0.14  # inches, for two digits
+_LEAST_CELL = 0.16  # inches, for two digits
 
 
 def _looks(table: pd.DataFrame) -> dict[str, Any]:

@@ -94,7 +94,7 @@ def test_a_setting_that_is_changed_in_a_file_shows_in_the_runs_name(study):
         settings.write_text(re.sub(r"sigma0: \S+", f"sigma0: {sigma}", settings.read_text()))
         study.nsdp("-m", "algorithm=stabilized_sqsdp", "problem=rosen_suzuki")
     names = sorted(name for (name,) in study.query("select name from runs"))
-    assert names == ["sigma0=0.01 stabilized_sqsdp rosen_suzuki", "stabilized_sqsdp rosen_suzuki"]
+    assert names == ["stabilized_sqsdp rosen_suzuki", "stabilized_sqsdp rosen_suzuki sigma0=0.01"]
 
 
 def test_tables_compare_cpu_time_and_show_the_local_order(study, unrendered):

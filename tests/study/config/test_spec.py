@@ -20,6 +20,7 @@ SETTINGS = {
     "problem": {"name": "nearest_correlation", "size": 4},
     "seed": 1,
     "time_limit": 5.0,
+    "cpu_limit": 5.0,
     "start": {"name": "auto"},
     "start_residual": 0.1,
     "digits": 100,

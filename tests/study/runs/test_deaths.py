@@ -36,7 +36,7 @@ def test_each_death_is_stored_and_named_and_a_repair_solves_it_again(study):
     study.family(imports=IMPORTS, building=f"self.seed % 2 and eval({[*FAULTS]}[self.seed // 2])")
     printed = study.nsdp("-m", "problem=level", "seed=range(9)")
     assert "5 solved, 4 error" in printed
-    assert all(f"{text} (seed={2 * index + 1} auto level" in printed for index, text in enumerate(FAULTS.values()))
+    assert all(f"{text} (auto level seed={2 * index + 1}" in printed for index, text in enumerate(FAULTS.values()))
     assert sorted(study.logged()) == ["FAILED"] * 4 + ["FINISHED"] * 5
     assert all(
         "level.py" in record.content["traceback"] for record in study.records() if record.settings()["seed"] == 1

@@ -19,7 +19,8 @@ from nsdp.study.runs.tables import histories_table, runs_table
 from nsdp.study.runs.versions import versions
 from nsdp.study.tracking.attachment import try_to_attach
 
-_CPU_LIMITS = {"tiny": 5, "small": 5, "hard": 10, "large": 60, OWN: 60}  # seconds for each run
+# Seconds for each run. A shared processor can be half as fast, and on `tiny` no right answer needs more than 5.
+_CPU_LIMITS = {"tiny": 10, "small": 10, "hard": 10, "large": 60, OWN: 60}
 _FOLDER_LIMIT = 120
 
 

@@ -38,7 +38,7 @@ _PASSING_CAUSES = (MemoryError, OSError, ImportError)  # the machine's faults, w
 # A solve looks at the clock only between its steps, so a stage counts as hung after twice the limit and these seconds.
 _GRACE = 10
 _CHECKING_ALLOWANCE = 10  # times as long for the checks, which solve problems of their own
-_BUSY_ALLOWANCE = 4  # times as long on the clock as in CPU time: a solve of 5 s may have a sixteenth of a core
+_BUSY_ALLOWANCE = 4  # times as long on the clock as in CPU time: a solve of 10 s may have a twelfth of a core
 _LEFT_DEBUGGER = "the debugger was left, or had no terminal, which only a single solve gives it"
 _STARVED = 0.8  # of the clock's time; a run that met `time_limit` with less CPU time was not given its due
 

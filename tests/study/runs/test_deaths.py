@@ -16,7 +16,7 @@ FAULTS = {
     "ctypes.string_at(0)": "the worker died of SIGSEGV while building",
     "os.abort()": "the worker died of SIGABRT while building",
     "os._exit(0)": "the worker died with exit status 0 while building",
-    "sys.exit(0)": "SystemExit: 0",
+    "sys.exit(0)": "SystemExit: 0 (level.py:20)",
 }
 HANGING = """
 import multiprocessing, re, time, nsdp

@@ -13,6 +13,7 @@ from nsdp.study.report.papers import COMPARISON
 from nsdp.study.report.runs import Runs
 
 _OURS = ("auto", "auto_once", "interior_point", "remedied_sqsdp")
+_CHEAP = ("inexact_alm", "safeguarded_alm")  # the methods that rival auto on time
 _BASELINES = ("squared_slack", "penalty_barrier")
 # Each kind of work, by a pattern for the names of its instances.
 _KINDS = {
@@ -50,7 +51,8 @@ def write_first_page(page: Page, runs: Runs) -> None:
     page.text(
         f"[All methods](comparison.md) ran on {table['instance'].nunique()} problems from {table['family'].nunique()} "
         "families. A right answer is a KKT point, which may be a poor one; “at the reference” counts those within "
-        f"{SAME_OPTIMUM:.1%} of the best known. On the nonconvex problems, {_advice(table[~table['convex']])} "
+        f"{SAME_OPTIMUM:.1%} of the best known. {_on_poor_points(table)} "
+        f"On the nonconvex problems, {_advice(table[~table['convex']])}\n\n"
         f"{_against_auto(table)} {_on_the_start(runs)} {_on_the_remedy(table)}"
     )
     if table["right"].any():
@@ -80,16 +82,23 @@ def _advice(table: pd.DataFrame) -> str:
 
 def _against_auto(table: pd.DataFrame) -> str:
     seconds, right = tables.costs(table, "seconds"), table.groupby("method")["right"].sum()
-    if not {"auto", "auto_once"} <= set(seconds):
+    if not {"auto", "auto_once", *_CHEAP} <= set(seconds):
         return ""
-    wins = seconds.mul(tables.TIE).lt(seconds["auto"], axis=0).sum().drop(list(_OURS), errors="ignore")
+    wins = seconds.mul(tables.TIE).lt(seconds["auto"], axis=0).sum()
     losses = seconds.gt(seconds["auto"] * tables.TIE, axis=0).sum()
-    faster = [
-        f"{words(name)} ({count} wins, {losses[name]} losses)" for name, count in wins.items() if count > losses[name]
-    ]
-    return f"Only auto restarts. In all it gets {right['auto']} right, and {right['auto_once']} without that. " + (
-        f"On time, these beat it more often than not: {', '.join(faster)}." if faster else ""
+    scores = (f"{words(name)} wins {wins[name]} times and loses {losses[name]}" for name in _CHEAP)
+    ahead = [words(name) for name in seconds if name not in _OURS and wins[name] > losses[name]]
+    return (
+        f"Only auto restarts. In all it gets {right['auto']} right, and {right['auto_once']} without that. "
+        f"Against it on time, {', and '.join(scores)}."
+        + (f" So it is beaten more often than not by {' and '.join(ahead)}." if ahead else "")
     )
+
+
+def _on_poor_points(table: pd.DataFrame) -> str:
+    counts = table.groupby("method")[["right", "best"]].sum()
+    right, best = counts.loc[method := str((counts["right"] - counts["best"]).idxmax())]
+    return f"The two differ most for {words(method)}: {right} and {best}." if right > best else ""
 
 
 def _on_the_start(runs: Runs) -> str:

@@ -1,7 +1,7 @@
 workers: -1 # processes per stage; -1 is one for each core
 seed_offset: 0 # another value redraws every random instance and start
 
-# Each of these algorithms has a solve stage of its own. All the rest share `others`.
+# Each of these algorithms has a solve stage of its own. All the rest, and all runs on a set, share `others`.
 stages:
   - stabilized_sqsdp
   - safeguarded_alm

@@ -92,8 +92,11 @@ def test_a_figure_is_the_same_whichever_process_renders_it(study, monkeypatch, w
 def test_a_set_is_a_sweep_of_a_study(study, few, unrendered):
     study.write("conf/algorithm/inexact_alm.yaml", "rho0: 20\n")  # the obvious YAML, with no schema
     study.write("conf/study/mine.yaml", "sweeps:\n  - set=tiny algorithm=inexact_alm,auto\n")
+    study.write("conf/pipeline.yaml", "workers: 1\nstages: [auto, others]\n")
     study.stages("runs", "results")
     assert list(pd.read_csv("reports/tables/mine_summary.csv")["Is right"]) == [3, 3]
+    in_turn = sorted(study.records("data/runs/others"), key=lambda record: record.content["started"])
+    assert [record.settings()["algorithm"] for record in in_turn] == ["inexact_alm", "auto"] * 3
     assert set(pd.read_csv("data/tables/runs.csv")["algorithm.rho0"].dropna()) == {20}
 
 

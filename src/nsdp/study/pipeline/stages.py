@@ -48,7 +48,7 @@ def plan() -> None:
     specs, stages = distinct(found), _stages()
     edits: dict[str, Files] = {}
     for stage in stages:
-        own = [s for s in specs if stage == (s.algorithm_label if s.algorithm_label in stages else OTHERS)]
+        own = [spec for spec in specs if stage == _stage_of(spec, stages)]
         edits |= Batch({folders.STUDY_RUNS / stage / spec.key: spec for spec in own}).edits()
         write_specs(folders.PLANS / f"{stage}.jsonl", own, edits)
     instances = {" ".join([s.instance_key, *edits.get(s.key, {}).values()]) for s in specs}
@@ -56,6 +56,12 @@ def plan() -> None:
     print(f"{len(specs)} runs planned")
     if any(spec.data_files or spec.is_users_problem for spec in specs) and _dvc_may_skip_plan():
         warn("DVC will not notice an edited input file: add `always_changed: true` to the stage plan in dvc.yaml")
+
+
+def _stage_of(spec: Spec, stages: list[str]) -> str:
+    """Runs on a set share a stage, since their times are compared and so have to be taken together."""
+    is_shared = spec.algorithm_label not in stages or ("set" in spec.labels and OTHERS in stages)
+    return OTHERS if is_shared else spec.algorithm_label
 
 
 def _dvc_may_skip_plan() -> bool:

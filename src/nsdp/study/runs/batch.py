@@ -53,7 +53,8 @@ class Batch:
         missing = {place: spec for place, spec in self.wanted.items() if place not in self._done}
         solved = {identity for identity, twin in self._twins(missing).items() if not twin.worth_retrying}
         pending = {}
-        for place, spec in missing.items():
+        # Compared methods take turns on each instance, so that a drift in the machine's speed meets them all alike.
+        for place, spec in sorted(missing.items(), key=lambda run: _compared_instance(run[1])):
             if spec.identity not in solved:
                 pending[place] = spec
                 solved.add(spec.identity)
@@ -121,6 +122,10 @@ class Batch:
                 with suppress(InputError):  # whoever asks for a damaged folder will hear of it
                     candidates[identity].append(whole_run(folder).folder)
         return {identity: twin for identity, folders in candidates.items() if (twin := self._current(folders))}
+
+
+def _compared_instance(spec: Spec) -> str:
+    return spec.instance_key if "set" in spec.labels else ""
 
 
 def _readable(folders: Iterable[Path]) -> Iterator[Record]:

@@ -18,6 +18,7 @@ from nsdp.study.report.looks import words
 from nsdp.study.report.page import Page
 from nsdp.study.report.plots import heat_map, use_style
 from nsdp.study.report.runs import Runs
+from nsdp.study.report.sections import which_method
 
 ROOT = Path(__file__).parents[3]
 
@@ -231,3 +232,31 @@ def test_a_proof_is_tracked_and_drawn(study):
     assert study.query("select count(distinct run_uuid) from metrics where key = 'bound'") == [(2,)]
     study.nsdp("report", "runs")
     assert list(study.path.glob("runs/report/figures/*_bounds.png"))
+
+
+def test_the_study_reports_both_starts_the_restarts_and_who_beats_auto(tmp_path, unrendered):
+    def run(method, problem, start=np.nan):
+        row = {"algorithm": method, "problem": problem, "problem.name": problem.partition("-")[0], "set": "small"}
+        row |= {"problem.start": start, "seed": 0, "sense": 1, "seconds": 0.1 if method == "inexact_alm" else 1.0}
+        fails = start == "plain" and method in ("squared_slack", "auto_once")
+        row |= {"status": "solved", "infeasibility": float(fails), "scaled_error": 0.0, "evaluations.functions": 5}
+        return row | {"objective": 0.0 if method == "safeguarded_alm" else -44.0}
+
+    cases = [("rosen_suzuki",), ("output_feedback-3-seed0", "plain"), ("output_feedback-3-seed0", "stabilising")]
+    methods = ("auto", "auto_once", "inexact_alm", "safeguarded_alm", "squared_slack")
+    runs, page = Runs(pd.DataFrame(run(method, *case) for method in methods for case in cases), {}), Page(tmp_path, "")
+    which_method.write_first_page(page, runs)
+    which_method.write(page, runs)
+    page.write("")
+    text = (tmp_path / "README.md").read_text()
+    assert "ran on 2 problems" in text and "differ most for safeguarded ALM: 2 and 1" in text
+    assert "gets 2 right, and 1 without that" in text and "more often than not by inexact ALM." in text
+    starts = pd.read_csv(tmp_path / "tables/comparison_starts.csv", index_col="Method")
+    assert starts.loc["squared_slack"].to_dict() == {"From F = 0": 0, "From a stabilising gain": 1}
+
+
+def test_auto_once_has_no_restarts_and_ipopt_its_best_setting(study):
+    study.nsdp("-m", "algorithm=auto_once,squared_slack", "problem=rosen_suzuki")
+    once, ipopt = sorted((record.settings() for record in study.records()), key=lambda own: own["algorithm"])
+    assert (once["algorithm.name"], once["algorithm.restarts"], once["algorithm.starts"]) == ("auto", 0, 1)
+    assert (ipopt["algorithm.mu_strategy"], ipopt["algorithm.mu_init"]) == ("monotone", 10)

@@ -53,3 +53,12 @@ def test_a_level_point_is_not_claimed_above_a_better_one(seen, rank):
 
 def test_a_level_point_just_outside_the_cone_ranks_after_one_inside():
     assert answer_beside_a_level_point(1e-7, 1e-7).rank < answer_beside_a_level_point(-1e-7, -1e-7).rank < Rank.feasible
+
+
+def test_a_point_just_outside_the_cone_does_not_hide_one_inside_that_refutes_a_level_point():
+    model = model_violated_beyond(np.inf, lambda x: x)
+    incumbent = Incumbent(at(model, 100.0), OptimalityTest(at(model, 100.0).point), 1e-6)
+    for x in (-1e-7, 25.0):
+        incumbent.note(at(model, x))
+    incumbent.report_unattained(at(model, 100.0), 1e-4, ("x",))
+    assert incumbent.answer("").rank == Rank.feasible

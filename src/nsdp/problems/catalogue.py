@@ -147,8 +147,9 @@ def collection(set: str | None = None) -> pd.DataFrame:
     """A row for each instance of the set, or of all but `hard`. `make(row.family, **row.parameters)` builds it."""
     if set is not None and set not in SETS:
         raise unknown("set", set, SETS)
-    table = every_instance().assign(parameters=lambda rows: rows["parameters"].map(copy.deepcopy))
-    return table[table["set"].isin({None: SETS[:3], "small": SETS[:2]}.get(set, [set]))].reset_index(drop=True)
+    table = every_instance()
+    table = table[table["set"].isin({None: SETS[:3], "small": SETS[:2]}.get(set, [set]))].reset_index(drop=True)
+    return table.assign(parameters=table["parameters"].map(copy.deepcopy))
 
 
 @functools.cache

@@ -8,7 +8,7 @@ import numpy as np
 
 from nsdp.core.arrays import largest
 from nsdp.model.optimality import LOOSEST_INACCURATE, OptimalityTest, infeasibility, is_close
-from nsdp.model.point import Iterate
+from nsdp.model.point import Iterate, Point
 from nsdp.solving.algorithm import Ending, Iterates
 from nsdp.solving.result import Status
 from nsdp.solving.verdict import FRITZ_JOHN, is_fritz_john
@@ -84,6 +84,7 @@ class Incumbent:
         self.best: Iterate | None = None  # of those that were offered
         self.error = self._polish_error = np.inf  # its scaled error, and the one that the further steps aim at
         self.feasible: Iterate | None = None  # with the least objective
+        self._least_inside = np.inf  # the least objective of a feasible point that does not violate the cone at all
         self.least_violated = self._least_residual = start
         self.centre: Centre | None = None  # the latest of a barrier run
         self.violation_minimum: Iterate | None = None  # a local minimum of the violation, which is positive
@@ -97,11 +98,19 @@ class Incumbent:
         self.least_violated = min(self.least_violated, iterate, key=lambda other: other.point.violation)
         if self.feasible is None:
             self._least_residual = min(iterate, self._least_residual, key=lambda other: other.trace_residual)
-        lower = self.feasible is None or point.f <= self.feasible.point.f
-        if lower and point.violation <= _MAYBE_FEASIBLE * self.eps and infeasibility(point) <= self.eps:
+        is_lowest = self.feasible is None or point.f <= self.feasible.point.f
+        is_lowest_inside = point.f < self._least_inside and not point.cone_violation
+        if not ((is_lowest or is_lowest_inside) and self._is_feasible(point)):
+            return
+        if is_lowest_inside:
+            self._least_inside = point.f
+        if is_lowest:
             self.feasible = iterate
             if iterate.multiplier_norm > _DIVERGED * largest(point.gradient) and is_fritz_john(iterate, 1 / _DIVERGED):
                 self._fritz_john = iterate
+
+    def _is_feasible(self, point: Point) -> bool:
+        return point.violation <= _MAYBE_FEASIBLE * self.eps and infeasibility(point) <= self.eps
 
     def offer(self, iterate: Iterate) -> None:
         error = self.test.checked_error(iterate, self.eps)
@@ -175,10 +184,10 @@ class Incumbent:
             return Answer(Rank.settled, 0.0, *self._proof)
         if self.best and (self.accepted if self._unattained else self.nearly_accepted):
             return Answer(Rank.settled if self.accepted else Rank.nearly_solved, self.best.point.f, self.best, stalled)
-        if self.feasible and self._fritz_john and not self._has_seen_better_than(self._fritz_john, self.eps):
+        if self.feasible and self._fritz_john and not self._is_above(self._fritz_john, self.feasible.point.f, self.eps):
             return Answer(Rank.feasible, self.feasible.point.f, self._fritz_john, FRITZ_JOHN)
         # A restart can level off far above a point of an earlier run, which refutes that little is left to gain.
-        if self._unattained and not self._has_seen_better_than(self._unattained[0], LOOSEST_INACCURATE, strictly=True):
+        if self._unattained and not self._is_above(self._unattained[0], self._least_inside, LOOSEST_INACCURATE):
             iterate, ending = self._unattained
             if is_fritz_john(iterate, self.eps):
                 return Answer(Rank.nearly_solved, iterate.point.f, iterate, FRITZ_JOHN)
@@ -193,8 +202,6 @@ class Incumbent:
             )
         return Answer(Rank.nothing, self.least_violated.point.violation, self.least_violated, stalled)
 
-    def _has_seen_better_than(self, other: Iterate, margin: float, strictly: bool = False) -> bool:
-        """By that share of the objective's size, and if `strictly`, inside the cone."""
-        if self.feasible is None or (strictly and self.feasible.point.cone_violation):
-            return False
-        return self.feasible.point.f < other.point.f - margin * self.test.objective_scale(other.point)
+    def _is_above(self, iterate: Iterate, objective: float, margin: float) -> bool:
+        """Whether the iterate's objective exceeds that one by this share of its size."""
+        return objective < iterate.point.f - margin * self.test.objective_scale(iterate.point)

@@ -11,7 +11,7 @@ from nsdp.solving.result import Result
 Observer = Callable[[Problem, Algorithm, float | None, Result], None]  # the float is the time limit
 
 _observers: list[Observer] = []  # shared by the whole process, so that solves in a pool of threads are observed too
-_is_observed = ContextVar("heard", default=True)
+_is_observed = ContextVar("is_observed", default=True)
 
 
 @contextmanager

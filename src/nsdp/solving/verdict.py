@@ -216,10 +216,7 @@ def infeasible(point: Point, eps: float) -> Ending | None:
     """Return the ending `infeasible_stationary` if the squared violation h is positive and stationary here."""
     size, slope = squared_violation(point := point.rounded)
     steepest = min(1.0, max(largest(point.G.data), largest(point.A.data), size))
-    if (
-        size > np.sqrt(max(eps, ROUNDING))
-        and norm(slope * np.maximum(np.abs(point.x), 1)) <= _FLAT_VIOLATION * size * steepest
-    ):
+    if size > np.sqrt(max(eps, ROUNDING)) and norm(slope * point.magnitudes) <= _FLAT_VIOLATION * size * steepest:
         return Ending(Status.infeasible_stationary, "The squared violation is stationary here.")
     return None
 

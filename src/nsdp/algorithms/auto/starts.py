@@ -10,7 +10,7 @@ from nsdp.algorithms.interior_point import InteriorPoint
 from nsdp.core.arrays import Array, largest
 from nsdp.model.point import Iterate, Point
 
-WARM = InteriorPoint(mu0=1e-3, rho0=3e3, margin=1e-6)  # stays near its start: a former solution, or a feasible point
+WARM = InteriorPoint(mu0=1e-3, rho0=3e3, margin=1e-6)  # a small μ keeps the progress that its start has made
 FEASIBILITY_FIRST = InteriorPoint(mu0=1.0, rho0=1.0, feasibility_first=True)
 _WEAK_PENALTY = InteriorPoint(mu0=1e-3, rho0=1.0)  # the objective chooses the basin before the constraints are met
 
@@ -38,7 +38,7 @@ def further_starts(centre: Point, region: Region, seed: int) -> Iterator[tuple[I
             yield Iterate.cold(far), WARM, restates
         if number == 1:
             yield Iterate.cold(centre), _WEAK_PENALTY, True
-        yield Iterate.cold(_scattered(centre, width, random)), method.replace(seed=number), restates
+        yield Iterate.cold(_scattered(centre, width, random)), method.replace(seed=seed + number), restates
 
 
 def restarts(start: Point, random: np.random.Generator) -> Iterator[tuple[Point, InteriorPoint]]:

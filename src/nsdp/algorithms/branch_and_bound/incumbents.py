@@ -48,9 +48,9 @@ class Incumbents:
         itself, point = (Point(start.point.model, x + share * (start.point.x - x)) for share in _INWARD)
         if point.usable:
             method = WARM.replace(eps=self._eps)
-            self._follow(method.iterates(Iterate(point, 0 * start.y, 0 * start.z)), _LOCAL_STEPS)
+            self._follow(method.iterates(Iterate.cold(point)), _LOCAL_STEPS)
         if itself.usable:  # a barrier may be pushed off a sharp minimum, such as that of a root
-            self._offer(Iterate(itself, 0 * start.y, 0 * start.z))
+            self._offer(Iterate.cold(itself))
 
     def _follow(self, iterates: Iterates, most: int | None) -> Iterate | None:
         seen, last = Incumbent(self._start, self._test, self._eps), self._start

@@ -43,7 +43,7 @@ class Newton:
         self.rho_g, self._damping = _FIRST_PENALTY * scale, _LEAST_DAMPING
         self.solver, self.may_relax_equalities = cheapest_solver(start), False
         self._is_damped = ~self.solver.eliminated(len(start.x))
-        problem.kappa *= self._is_damped
+        problem.kappa *= self._is_damped  # an eliminated variable can take no added curvature, of either kind
 
     def factor(self) -> None:
         """Factor (3), with an E that gives it the inertia of a convex problem."""

@@ -172,7 +172,7 @@ class OptimalityTest:
     def error_up_to(self, iterate: Iterate, eps: float) -> float:
         """Return the scaled error, or a cheaper estimate with reach max(|x|, 1) and no Hessian, if that exceeds ε."""
         iterate = self.in_units(iterate)
-        bound = max(self.parts(iterate, np.maximum(np.abs(iterate.point.x), 1)))
+        bound = max(self.parts(iterate, iterate.point.magnitudes))
         return bound if bound > eps else self.error(iterate)
 
     def checked_error(self, iterate: Iterate, eps: float) -> float:
@@ -237,7 +237,7 @@ def _unopposed(iterate: Iterate, slope: Array, terms: Array) -> Array | float:
     point = iterate.point
     if (users_units := point.model.structure.users_units) is None:
         return 0.0
-    is_unopposed = slope > _UNBALANCED * (terms + abs(point.objective_hessian) @ np.maximum(np.abs(point.x), 1))
+    is_unopposed = slope > _UNBALANCED * (terms + abs(point.objective_hessian) @ point.magnitudes)
     return is_unopposed * slope * users_units
 
 

@@ -6,13 +6,15 @@ from typing import Any
 
 import pandas as pd
 
+from nsdp.analysis.profiles import shifted_geometric_mean
 from nsdp.study.commands.local import solve_set
 from nsdp.study.config.sets import members
 from nsdp.study.report import comparison
 from nsdp.study.report.comparison.outcomes import VERDICTS
 from nsdp.study.report.page import Page
+from nsdp.study.report.plots import curve_panels
 from nsdp.study.report.runs import Runs, share
-from nsdp.study.runs.tables import runs_table, tally
+from nsdp.study.runs.tables import histories_table, runs_table, tally
 
 
 def as_set(folder: Path) -> str:
@@ -31,7 +33,7 @@ def run_folder(folder: Path, overrides: list[str], target: Path, page: Page) -> 
     records, refused = solve_set(
         as_set(folder), ["experiment=benchmark", "time_limit=120", *overrides], target / "runs"
     )
-    runs, honest = Runs(runs_table(records), {}), True
+    runs, honest = Runs.from_tables(runs_table(records), histories_table(records)), True
     for number, (_, group) in enumerate(runs.by("problem.name", "algorithm", "problem.cost", "problem.start")):
         honest &= _section(page, f"results_{number + 1}", group, known)
     page.heading("Comparison")
@@ -50,7 +52,8 @@ def _section(page: Page, name: str, runs: Runs, known: dict[str, float]) -> bool
     summary = (
         f"Statuses: {tally(table['status'])}. Confirmed: {share(table['confirmed'])}. "
         + (f"Reference reached: {share(compared)}. " if len(compared) else "")
-        + f"Called solved but not confirmed: {false.sum()}. Median CPU seconds: {table['seconds'].median():.2f}."
+        + f"Called solved but not confirmed: {false.sum()}. CPU seconds: median {table['seconds'].median():.2f}, "
+        f"shifted geometric mean {shifted_geometric_mean(table['seconds'].dropna()):.2f}."
     )
     page.heading(title)
     page.text(summary)
@@ -58,6 +61,8 @@ def _section(page: Page, name: str, runs: Runs, known: dict[str, float]) -> bool
     page.table(
         name, "“Confirmed” and “reached” are computed without the solver", table.dropna(axis=1, how="all"), digits
     )
+    curves = runs.tidy_curves("residual", title, settings["algorithm"])
+    page.figure(name, "The median residual, in a band that holds every run", curve_panels(curves, "residual"))
     print(f"{title}: {summary}")
     return not false.any()
 

@@ -9,6 +9,7 @@ import numpy as np
 from nsdp.algorithms.auto.search import Search
 from nsdp.algorithms.auto.starts import FEASIBILITY_FIRST
 from nsdp.algorithms.interior_point import InteriorPoint, states
+from nsdp.algorithms.interior_point.line_search import CURVED_FRACTION
 from nsdp.algorithms.interior_point.stopping import WINDOW
 from nsdp.algorithms.interior_point.systems import cheapest_solver
 from nsdp.core.errors import BREAKDOWNS
@@ -67,6 +68,6 @@ def on_state_equations(point: Point, eps: float) -> Generator[Iterate, None, Poi
     for _ in range(WINDOW):
         if states.are_met(point):
             return elastic.inner_point(point.x)
-        if not (point := equations.approached(point)).usable:
+        if not (point := equations.approached(point, CURVED_FRACTION)).usable:
             break
     return None

@@ -136,6 +136,6 @@ class Race:
 
     def _were_alike(self, answer: Iterate) -> bool:
         """Whether the model is curved in some variable that the region has not spread."""
-        were_spread = any(entrant.search.method is WARM for entrant in self._entrants)
+        were_spread = any(entrant.search.method is WARM for entrant in self._entrants)  # only the region's starts are
         is_unknown = self._model.structure.hessian_is_expensive
         return not were_spread or is_unknown or bool((abs(answer.hessian) @ ~self._bounded).any())

@@ -14,8 +14,8 @@ WARM = InteriorPoint(mu0=1e-3, rho0=3e3, margin=1e-6)  # a small μ keeps the pr
 FEASIBILITY_FIRST = InteriorPoint(mu0=1.0, rho0=1.0, feasibility_first=True)
 _WEAK_PENALTY = InteriorPoint(mu0=1e-3, rho0=1.0)  # the objective chooses the basin before the constraints are met
 
-# Taken in turn. The width is relative to max(|x|, 1). Without a tilt, a large μ would draw all starts to one centre.
-# An infinite margin shifts every block, so that the equalities can pull the iterate through the cone's boundary.
+# Taken in turn, so a short race uses only the first rows. The width is relative to max(|x|, 1). Without a tilt, a large
+# μ would draw all starts to one centre. With margin = ∞ the equalities can pull the iterate through the boundary.
 _FURTHER_STARTS = (  # width, settings, whether the restated model goes first
     (0.3, FEASIBILITY_FIRST.replace(tilt=3, margin=np.inf), False),
     (3, InteriorPoint(tilt=300, margin=np.inf), True),

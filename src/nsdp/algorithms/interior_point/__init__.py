@@ -39,6 +39,6 @@ class InteriorPoint(BarrierParameters):
                 incumbent.offer(iterate)  # step 6
             yield iterate
             if incumbent.done or (incumbent.accepted and unattained.time_is_short):
-                return Ending(Status.stalled, "The barrier method has converged.")
+                return Ending(Status.stalled, "The barrier method has met ε.")  # the driver's verdict makes it solved
             if reason := path.update() or unattained.reason_to_stop():  # steps 7 and 8
                 return Ending(Status.stalled, reason)

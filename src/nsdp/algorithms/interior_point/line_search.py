@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nsdp.algorithms.interior_point.problem import BarrierProblem
-from nsdp.algorithms.interior_point.states import CURVED_FRACTION, StateEquations
+from nsdp.algorithms.interior_point.states import StateEquations
 from nsdp.cones.arc import square_root_arc
 from nsdp.cones.scaling import NesterovTodd
 from nsdp.core.arrays import ROUNDING, Array, entry_rows, largest, largest_by, norm
@@ -26,6 +26,7 @@ _RUNAWAY = 10  # ‖D g‖ may not grow past this many times its start, or 1, wh
 _NU_MARGIN = 1.5  # ν over the least value with which m is exact and the step descends
 _NU_DECAY = 0.5  # ν falls no faster, or the iterates could cycle
 _LEAST_TAU = 0.95  # the fraction of the way to the cone's boundary that a step may always go
+CURVED_FRACTION = 0.7  # replaces τ for a step that curved constraints follow only roughly, such as one along the arc
 _MERIT_ROUNDING = 0.1 * ROUNDING  # of the terms of m; a rise within it does not reject a step
 _GOOD_DECREASE = 0.2  # a trial point that delivers this share of the promised decrease is not worth correcting
 MOST_CORRECTIONS = 3  # they converge fast or not at all
@@ -69,7 +70,7 @@ class LineSearch:
             return np.inf
         return self._problem.value(point) + self._nu * violation
 
-    def slope(self, iterate: Iterate, barrier_slope: float, dx: Array, dy: Array, most_nu: float) -> float:
+    def update_nu(self, iterate: Iterate, barrier_slope: float, dx: Array, dy: Array, most_nu: float) -> float:
         """Update ν by (5), and return the slope of m along dx. `barrier_slope` is that of φ."""
         if not len(dy):
             return barrier_slope
@@ -87,7 +88,8 @@ class LineSearch:
         point, dx, tau = iterate.point, direction.dx, max(_LEAST_TAU, 1 - fall / 2)
         dg, dc = point.G @ dx, point.A @ dx
         bend, room = 0 * dc, tau * scaling.distance_to_boundary(scaling.scaled_slack(dc))
-        if room < 1 and not point.model.affine:  # X follows an arc, on which its eigenvectors can turn
+        # On an arc the eigenvectors of X can turn. But a full step there only quarters a slack, so a long line is kept.
+        if room < _LEAST_TAU and not point.model.affine:
             bend, room = square_root_arc(point.cone, point.c, dc)
             room *= CURVED_FRACTION
         ceiling, longest = self._merit_with_rounding(iterate), min(1.0, room)

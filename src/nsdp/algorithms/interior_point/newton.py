@@ -37,7 +37,7 @@ class Newton:
     """It holds the iterate. Call `factor` at each new one, and the other methods use that factorisation."""
 
     def __init__(self, problem: BarrierProblem, search: LineSearch, start: Point, scale: float, growth: float) -> None:
-        """`scale` is the objective's size, and `growth` the most by which ρ_g rises in one step."""
+        """`scale` is the objective's size, and `growth` the factor by which ρ_g rises."""
         self.iterate = Iterate(start, np.zeros(len(start.g)), problem.mu * start.cone.inverse(start.c))
         self._problem, self._search, self._growth = problem, search, growth
         self.rho_g, self._damping = _FIRST_PENALTY * scale, _LEAST_DAMPING
@@ -67,7 +67,7 @@ class Newton:
         return left_times(y, point.G) - gradient, -point.g - self._sigma * y, 0 * self.iterate.z
 
     def direction(self) -> Direction:
-        """Solve (3) for the present μ."""
+        """Solve (3) for the present μ, and update ν for that direction."""
         mu, X_inverse = self._problem.mu, self.scaling.inverse()
         gradient = self._problem.gradient(self.iterate.point, X_inverse)
         dx, dy, dz = self.solver.system.solve(*self._right_side(gradient))
@@ -75,7 +75,7 @@ class Newton:
             curvature = self.regularisation - _SADDLE_TOLERANCE
             if abs(gradient @ self._negative_curvature) < _SADDLE_TOLERANCE * curvature * mu**0.5:
                 dx = dx + _SADDLE_STEP * mu**0.5 * self._negative_curvature
-        slope = self._search.slope(self.iterate, float(gradient @ dx), dx, dy, self.rho_g)
+        slope = self._search.update_nu(self.iterate, float(gradient @ dx), dx, dy, self.rho_g)
         decrement = abs(slope) / mu if self._damping < _HARMLESS_DAMPING else np.inf  # (6)
         return Direction(dx, dy, dz + (mu * X_inverse - self.iterate.z), slope, decrement)
 

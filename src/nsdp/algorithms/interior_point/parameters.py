@@ -29,7 +29,7 @@ class BarrierParameters(BarrierBased):
     rho0: float = positive(10.0)
     mu_reduction: float = between(0, 1, 0.2)
     rho_growth: float = between(1, math.inf, 4.0)
-    margin: float = at_least(0, 1e-13)
+    margin: float = at_least(0, 1e-13)  # ∞ shifts every block that may be, and lets the equalities give way
     keep: float = checked(0.0, lambda value: 0 <= value < 1, "at least 0 and below 1")
     relative: bool = True
     feasibility_first: bool = False

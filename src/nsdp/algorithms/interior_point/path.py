@@ -72,7 +72,7 @@ class Path:
         self._newton.may_relax_equalities = self._options.margin == np.inf
 
     def step(self) -> Iterate:
-        """Steps 1 to 5. Return the new iterate of the user's model, and set `centre` if a centred one was met."""
+        """Steps 1 to 5. Return the new iterate without the shift, and set `centre` if a centred one was met."""
         check_time()
         newton, problem, before, self.centre = self._newton, self._problem, self._newton.iterate, None
         problem.resize(before.point)
@@ -168,5 +168,5 @@ class Path:
             self._begin(point, old.sizes[1:], shifted=np.zeros(point.cone.block_count, bool))
         else:
             sizes = np.maximum(self._first_sizes, block_sizes(point)[point.cone.block_of])
-            self._set_up(point, old.mu, sizes, old.tilt[1:])
+            self._set_up(point, old.mu, sizes, old.tilt[1:])  # D, ν, ρ_g and the damping begin afresh
             self._newton.iterate = iterate

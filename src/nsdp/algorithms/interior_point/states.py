@@ -13,7 +13,6 @@ from nsdp.linalg.newton_system import Matrices
 from nsdp.model.optimality import constraint_sizes
 from nsdp.model.point import Iterate, Point
 
-CURVED_FRACTION = 0.7  # of the way to the cone's boundary, for a step that curved constraints follow only roughly
 _MET = 1e-11  # of the equalities' terms
 _NEWTON_STEPS = 5  # from a trial point; if it takes more, a shorter step is the cheaper way
 _LEAST_CURVATURE = 1e-10  # of the least that the barrier gives; it makes the step unique where states are too many
@@ -36,13 +35,13 @@ class StateEquations:
     def _step(self, point: Point, dc: Array) -> Array:
         return self._system.solve_primal(self._system.matrices.force(0 * point.x, dc), -point.g)[0]
 
-    def approached(self, point: Point) -> Point:
-        """Take one Newton step towards the equalities from afar, cut so that it stays inside the cone."""
+    def approached(self, point: Point, fraction: float) -> Point:
+        """Take one Newton step towards the equalities from afar, at most that fraction of the way to the boundary."""
         scaling = NesterovTodd(point.cone, point.c, point.cone.inverse(point.c))
         self._factor(point, scaling.operator())
         step = self._step(point, 0 * point.c)
         room = scaling.distance_to_boundary(scaling.scaled_slack(point.A @ step))
-        return point.moved(step * min(1.0, CURVED_FRACTION * room))
+        return point.moved(step * min(1.0, fraction * room))
 
     def projected(self, point: Point, V: SpectralMap, target: Array) -> Point:
         """Put a trial point back on the equalities, with c near the target."""

@@ -38,10 +38,10 @@ class Path:
         self._options, self._incumbent, self._stall = options, incumbent, StallTest(incumbent.eps)
         self._mu_rule = MuRule(options.mu_reduction, options.eps, start.cone.degree)
         self._states = StateEquations() if options.keep_equalities and len(start.g) else None
-        tilt = options.tilt * np.random.default_rng(options.seed).standard_normal(start.cone.size)
+        T = np.random.default_rng(options.seed).standard_normal(start.cone.size)
         if options.tilt:  # keep each block's top eigenvector: a tilt of rank one leads towards one face of the cone
-            tilt = Spectrum(start.cone, tilt).apply(lambda values: values.clip(0) * (values == values[:, -1:]))
-        self._tilt, self._first_sizes = tilt, block_sizes(start)[start.cone.block_of]
+            T = Spectrum(start.cone, T).apply(lambda values: values.clip(0, 1) * (values == values[:, -1:]))
+        self._tilt, self._first_sizes = options.tilt * T, block_sizes(start)[start.cone.block_of]
         self._begin(start, self._first_sizes, blocks_to_shift(start, options.margin))
 
     def _begin(self, start: Point, sizes: Array, shifted: Array) -> None:

@@ -62,3 +62,12 @@ def test_a_point_just_outside_the_cone_does_not_hide_one_inside_that_refutes_a_l
         incumbent.note(at(model, x))
     incumbent.report_unattained(at(model, 100.0), 1e-4, ("x",))
     assert incumbent.answer("").rank == Rank.feasible
+
+
+@pytest.mark.parametrize(("x", "rank"), [(1e-7, Rank.nearly_solved), (-1e-7, Rank.nearly_solved_outside)])
+def test_a_near_miss_outside_the_cone_ranks_after_one_inside(x, rank):
+    point = at(model_violated_beyond(np.inf, lambda x: x), x).point
+    iterate = Iterate(point, np.zeros(0), np.array([1 + 1e-4]))
+    incumbent = Incumbent(iterate, OptimalityTest(point), 1e-6)
+    incumbent.offer(iterate)
+    assert incumbent.answer("").rank == rank

@@ -26,10 +26,15 @@ class Rank(IntEnum):
 
     settled = auto()
     nearly_solved = auto()
-    unattained_outside = auto()  # the cone; without multipliers, we cannot bound what that violation gains
+    nearly_solved_outside = auto()  # the cone; without exact multipliers, we cannot bound what that violation gains
     feasible = auto()
     least_violation = auto()
     nothing = auto()
+
+
+def _near(iterate: Iterate) -> Rank:
+    """The rank of an iterate that is nearly a solution."""
+    return Rank.nearly_solved_outside if iterate.point.cone_violation else Rank.nearly_solved
 
 
 class Centre(NamedTuple):
@@ -183,7 +188,7 @@ class Incumbent:
         if self._proof:
             return Answer(Rank.settled, 0.0, *self._proof)
         if self.best and (self.accepted if self._unattained else self.nearly_accepted):
-            return Answer(Rank.settled if self.accepted else Rank.nearly_solved, self.best.point.f, self.best, stalled)
+            return Answer(Rank.settled if self.accepted else _near(self.best), self.best.point.f, self.best, stalled)
         if self.feasible and self._fritz_john and not self._is_above(self._fritz_john, self.feasible.point.f, self.eps):
             return Answer(Rank.feasible, self.feasible.point.f, self._fritz_john, FRITZ_JOHN)
         # A restart can level off far above a point of an earlier run, which refutes that little is left to gain.
@@ -191,8 +196,7 @@ class Incumbent:
             iterate, ending = self._unattained
             if is_fritz_john(iterate, self.eps):
                 return Answer(Rank.nearly_solved, iterate.point.f, iterate, FRITZ_JOHN)
-            rank = Rank.unattained_outside if iterate.point.cone_violation else Rank.nearly_solved
-            return Answer(rank, iterate.point.f, iterate, ending)
+            return Answer(_near(iterate), iterate.point.f, iterate, ending)
         if self.feasible:
             return Answer(Rank.feasible, self.feasible.point.f, self.feasible, stalled)
         if (least := self.violation_minimum) and infeasibility(self.least_violated.point) > self.eps:

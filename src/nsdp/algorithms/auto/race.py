@@ -45,14 +45,13 @@ class _Entrant:
         self.value, self.tolerance, self.has_arrived = math.inf, 0.0, False
 
     def review(self) -> None:
-        """It has arrived when a barrier run has ended, or its gap is within the tolerance."""
-        incumbent = self.search.incumbent
+        """It has arrived when it is solved, or its gap is within the tolerance. A run that stalls shows no optimum."""
+        incumbent, centre = self.search.incumbent, self.search.incumbent.centre
         if incumbent.feasible:
             self.point, scale = incumbent.feasible.point, incumbent.test.objective_scale(incumbent.feasible.point)
             self.value = self.point.f
             self.tolerance = _ROUGH_GAP * min(scale, max(abs(self.value), _LEAST_SIZE * scale))
-        centre = incumbent.centre
-        self.has_arrived = bool(self.search.barrier_runs or (centre and centre.gap <= self.tolerance))
+        self.has_arrived = incumbent.is_settled or bool(centre and centre.gap <= self.tolerance)
 
 
 class Race:
@@ -97,9 +96,10 @@ class Race:
         return min(self._entrants, key=lambda entrant: entrant.value)
 
     def _has_shown_enough(self, entrant: _Entrant, latest: Iterate) -> bool:
-        steps, best = entrant.search.iterations, self._leader.value
+        steps, best, has_ended = entrant.search.iterations, self._leader.value, entrant.search.barrier_runs > 0
         is_lagging = not entrant.point and steps > _ROUGH_STEPS / 3 and latest.point.f > best
-        return entrant.has_arrived or steps >= _ROUGH_STEPS or is_lagging or (best < math.inf and self._is_spent())
+        is_cut_short = steps >= _ROUGH_STEPS or is_lagging or (best < math.inf and self._is_spent())
+        return entrant.has_arrived or has_ended or is_cut_short
 
     def _is_spent(self) -> bool:
         has_no_work_left = self._has_budget and self._steps * self._work_per_step > _MOST_WORK

@@ -124,3 +124,10 @@ def test_starts_that_run_into_poles_leave_the_first_starts_local_minimum():
     x = cp.Variable((3, 2))
     result = solve(cp.Minimize(cp.sum(cp.nlp.tan(x))), [x >= 0.1])
     assert result.status == "solved" and result.objective == pytest.approx(6 * np.tan(0.1))
+
+
+def test_starts_that_stall_do_not_count_as_optima():
+    M = np.random.default_rng(101).normal(size=(3, 3))
+    X, Y = cp.Variable((3, 3), PSD=True), cp.Variable((3, 3), PSD=True)
+    result = solve(cp.Maximize(cp.trace(M.T @ X @ M @ Y)), [cp.trace(X) == 1, cp.trace(Y) == 1])
+    assert result.objective == pytest.approx(np.linalg.norm(M, 2) ** 2, rel=1e-5) and result.starts.tried < 30

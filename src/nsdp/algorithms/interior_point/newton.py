@@ -21,7 +21,6 @@ from nsdp.model.point import Iterate, Point
 
 _SADDLE_TOLERANCE = 1e-3  # a smaller negative curvature is noise, and a smaller slope would not leave the saddle
 _SADDLE_STEP = 0.3  # times √μ, a length at which the quadratic model of φ holds
-_NONCONVEX = 1e-6  # an inertia correction above this is not due to rounding
 _MOST_REPEATS = 6  # of Mehrotra's correction; each costs a solve, and one alone takes a tenth more iterations
 
 # The damping is relative to the curvature that is assumed for a variable which has none.
@@ -113,7 +112,7 @@ class Newton:
             return False
         self._damping = max(self._damping / _DAMPING_DECAY, _LEAST_DAMPING)
         point, y = trial.point, self.iterate.y + trial.length * direction.dy
-        if self.regularisation > _NONCONVEX and not point.model.affine:
+        if self.regularisation and not point.model.affine:
             # Along a curved boundary the Hessian nearly cancels the barrier's curvature, but only if Z fits the point.
             z = self._problem.mu * point.cone.inverse(point.c)
         else:

@@ -15,6 +15,7 @@ from nsdp.core.arrays import Array, largest, left_times
 from nsdp.core.patterns import magnitudes
 from nsdp.model.point import Iterate, Point
 
+_AFFINE_ROOM = 10  # r_i is this many times the size of an affine row, and equal to that of a curved one
 _OUTGROWN = 2  # ψ alone holds X_ii near r_i; if X_ii exceeds this many r_i, the problem needs that, and r_i is raised
 _KAPPA = 0.5  # of the order of what a variable's growth gains in log det X
 
@@ -43,12 +44,12 @@ class BarrierProblem:
 
     def resize(self, point: Point) -> None:
         """Update C. A curved row's size may also fall, as a product can be far smaller than its start suggested."""
-        cone, entries = point.cone, np.abs(point.c)
+        cone, entries, room = point.cone, np.abs(point.c), np.where(self._curved, 1.0, _AFFINE_ROOM)
         # Without the first factor, a row that the tilt holds down would lower its size at every step.
         terms = (1 + largest(self.tilt)) * (magnitudes(point.A) @ np.abs(point.x) + entries)
         self.sizes = np.where(self._curved, np.minimum(self.sizes, terms), self.sizes)
-        self.sizes = np.maximum(self.sizes, entries / _OUTGROWN)
-        self._C = cone.identity / np.where(cone.identity, self.sizes, 1)
+        self.sizes = np.maximum(self.sizes, entries / (_OUTGROWN * room))
+        self._C = cone.identity / (room * np.where(cone.identity, self.sizes, 1))
         if self.tilt.any():
             self._C += self.tilt / cone.congruence(self.sizes)
 

@@ -38,10 +38,11 @@ def test_a_level_run_ends_at_its_best_centre_that_is_feasible_as_written():
     assert incumbent.answer("").iterate.point.x == [50]
 
 
-def answer_beside_a_level_point(level, seen):
+def answer_beside_a_level_point(level, *seen):
     model = model_violated_beyond(np.inf, lambda x: x)
-    incumbent = Incumbent(at(model, seen), OptimalityTest(at(model, level).point), 1e-6)
-    incumbent.note(at(model, seen))
+    incumbent = Incumbent(at(model, seen[0]), OptimalityTest(at(model, level).point), 1e-6)
+    for x in seen:
+        incumbent.note(at(model, x))
     incumbent.report_unattained(at(model, level), 1e-4, ("x",))
     return incumbent.answer("")
 
@@ -56,12 +57,7 @@ def test_a_level_point_just_outside_the_cone_ranks_after_one_inside():
 
 
 def test_a_point_just_outside_the_cone_does_not_hide_one_inside_that_refutes_a_level_point():
-    model = model_violated_beyond(np.inf, lambda x: x)
-    incumbent = Incumbent(at(model, 100.0), OptimalityTest(at(model, 100.0).point), 1e-6)
-    for x in (-1e-7, 25.0):
-        incumbent.note(at(model, x))
-    incumbent.report_unattained(at(model, 100.0), 1e-4, ("x",))
-    assert incumbent.answer("").rank == Rank.feasible
+    assert answer_beside_a_level_point(100.0, -1e-7, 25.0).rank == Rank.feasible
 
 
 @pytest.mark.parametrize(("x", "rank"), [(1e-7, Rank.nearly_solved), (-1e-7, Rank.nearly_solved_outside)])

@@ -36,10 +36,13 @@ def test_the_factor_of_mu_is_squared_while_one_step_recentres(steps, factors):
     assert found == pytest.approx(factors)
 
 
-def test_the_parameter_without_effect_is_accepted_with_a_warning():
-    with pytest.warns(UserWarning, match="ignores keep"):
-        result = nsdp.solve(hyperbola([3.0, 0.1]), "interior_point", keep=0.9)
-    assert result.status == "solved" and result.x == pytest.approx([2, 2], abs=1e-5)
+@pytest.mark.parametrize("keep", [0.0, 0.9])
+def test_keep_holds_a_feasible_block_up_until_the_end_is_near(keep):
+    """The objective pulls x[0] from 10 to 1. The other block has no interior, so the shift is never dropped."""
+    blocks, seen = [lambda x: np.array([[x[0] - 1]]), lambda x: np.diag([x[1] - 5, 5 - x[1]])], []
+    result = nsdp.solve(nsdp.Problem(sum, [10, 0], matrices=blocks), "interior_point", keep=keep, callback=seen.append)
+    assert result.status == "solved" and result.x == pytest.approx([1, 5], abs=1e-5)
+    assert (min(step.x[0] for step in seen[:4]) > 9.1) == (keep == 0.9)
 
 
 @pytest.mark.parametrize("options", [{"mu0": 1e-6}, {"rho0": 1e-7}, {"rho0": 0.01, "rho_growth": 2}])

@@ -20,10 +20,8 @@ from nsdp.subproblems.convex import ROUGHLY_SOLVED, Shape, native_methods, outsi
 from nsdp.subproblems.outside.adapter import Kind, OutsideSolver
 from nsdp.subproblems.qsdp import Qsdp, Step
 
-_MOST_SOLVES = 4  # by SCS; its measure and ours differ by a factor that the first solve reveals
 _AIM = {"scs": 0.2, "clarabel": 1e-3}  # times ε; a last digit costs little, and just failing our test a whole solve
 _TIGHTENING = (1e-3, 0.3)  # at most and at least: SCS overshoots its tolerance, and would ignore a smaller change
-_FUTILE_TESTS = 2  # that find no better answer although the method's error falls; each costs as much as a step
 
 
 def quadratic_program(search: Search) -> Iterator[Iterate]:
@@ -51,7 +49,7 @@ def _outside_solver(search: Search, name: str, conic: Conic, budget: int | None)
     start, incumbent = search.start, search.incumbent
     tolerance = aim = _AIM[name] * search.eps
     solver = OutsideSolver(name, conic, Step(start.point.x, start.y, start.z) if search.is_warm else None)
-    for _ in range(_MOST_SOLVES):
+    while True:
         kind, step = solver.solve(tolerance, budget)
         if kind == Kind.ray:  # it needs a feasible point too, and the search for one may find a certificate instead
             model, ray = conic.quadratic.with_objective(0 * step.x), step.x
@@ -78,15 +76,13 @@ def _native_methods(search: Search, shape: Shape) -> Iterator[Iterate]:
     incumbent, best, has_wide_block = search.incumbent, search.incumbent.best, search.model.cone.has_wide_block
     near = Step(best.point.x, best.y, best.z, error=incumbent.error) if best else None
     for method, steps in native_methods(shape, near if incumbent.error <= ROUGHLY_SOLVED else None):
-        futile_tests = 0
         for step in while_improving(steps):
             iterate = Iterate(Point(search.model, step.x), step.y, step.z)
             if step.error <= search.eps * (1 if has_wide_block else POLISH):
                 incumbent.offer(iterate)
-                futile_tests += incumbent.best is not iterate
             iterate.skips_residual = not (method.polishes or incumbent.accepted)
             yield iterate.noting(phase=method.name)
-            if incumbent.done or (not method.polishes and (incumbent.accepted or futile_tests >= _FUTILE_TESTS)):
+            if incumbent.done or (incumbent.accepted and not method.polishes):
                 break
             if method.is_linearly_convergent and incumbent.accepted and iterate.residual <= search.eps:
                 break  # further digits would take too long

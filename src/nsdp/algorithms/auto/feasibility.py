@@ -10,7 +10,6 @@ from nsdp.algorithms.auto.search import Search
 from nsdp.algorithms.auto.starts import FEASIBILITY_FIRST
 from nsdp.algorithms.interior_point import InteriorPoint, states
 from nsdp.algorithms.interior_point.line_search import CURVED_FRACTION
-from nsdp.algorithms.interior_point.stopping import WINDOW
 from nsdp.algorithms.interior_point.systems import cheapest_solver
 from nsdp.core.errors import BREAKDOWNS
 from nsdp.model.convex.affine_part import affine_part
@@ -22,6 +21,7 @@ from nsdp.solving.incumbent import POLISH, Incumbent
 
 _ACCURACY = 1e-3  # times ε or the usual ε, whichever is less: a least violation near ε must be told from zero
 _MANY_STATES = 16  # curved equalities; fewer are usually met as fast on the way to the optimum
+_MOST_STEPS = 40  # for the affine constraints, and again for the states; then the plain barrier run takes over
 _ROOM = 1e3  # times their size is how far the curved blocks are shifted, so that they do not hold the states back
 
 
@@ -56,7 +56,7 @@ def on_state_equations(point: Point, eps: float) -> Generator[Iterate, None, Poi
         return None
     if (inside := Point(affine_part(point), point.x)).log_determinant == -np.inf:
         steps = FEASIBILITY_FIRST.run(inside, Incumbent(Iterate.cold(inside), OptimalityTest(inside), eps))
-        for step in itertools.islice(steps, WINDOW):
+        for step in itertools.islice(steps, _MOST_STEPS):
             if not (point := Point(model, step.point.x)).usable:
                 return None
             yield Iterate.cold(point).noting(phase="affine_part")
@@ -65,7 +65,7 @@ def on_state_equations(point: Point, eps: float) -> Generator[Iterate, None, Poi
     shifts = (point.cone.block_sums(model.curvature.curved_entries) > 0) * _ROOM * block_sizes(point)
     elastic = Elastic(model, shifts[point.cone.block_of], equalities=False, weight=0.0)
     point, equations = elastic.lift_point(point), states.StateEquations()
-    for _ in range(WINDOW):
+    for _ in range(_MOST_STEPS):
         if states.are_met(point):
             return elastic.inner_point(point.x)
         if not (point := equations.approached(point, CURVED_FRACTION)).usable:

@@ -61,11 +61,14 @@ def _restarts(search: Search) -> Iterator[Iterate]:
     """Restart until a point is feasible, and at least once: a run can also end on a plateau far above the optimum."""
     yield from _resume(search) if search.restarts else ()
     restated = search.model.remembered(Restated.of, search.start.point)
+    was_feasible = bool(search.incumbent.feasible)
     for start, method in itertools.islice(restarts(search.start.point, search.random), search.restarts):
         for point in [Point(restated, start.x), start] if restated else [start]:
             if not (search.is_settled or search.incumbent.nearly_accepted):
                 yield from search.run_barrier(method, point)
             if search.is_settled or search.incumbent.feasible:
+                if not (was_feasible or search.is_settled):  # a run can pass through a feasible point and lose it again
+                    yield from _resume(search, InteriorPoint())
                 return
 
 
@@ -77,7 +80,7 @@ def _restoration(search: Search) -> Iterator[Iterate]:
             yield from _resume(search)
 
 
-def _resume(search: Search) -> Iterator[Iterate]:
+def _resume(search: Search, method: InteriorPoint = WARM) -> Iterator[Iterate]:
     """Run again from the best feasible point, unless the scaled error is within a factor of POLISH of ε already."""
     if search.incumbent.feasible and search.incumbent.error > POLISH * search.eps:
-        yield from search.run_barrier(WARM, search.incumbent.feasible.point)
+        yield from search.run_barrier(method, search.incumbent.feasible.point)

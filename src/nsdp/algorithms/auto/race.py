@@ -7,7 +7,7 @@ from nsdp.algorithms.auto.plan import follow_plan
 from nsdp.algorithms.auto.region import Region
 from nsdp.algorithms.auto.search import Search
 from nsdp.algorithms.auto.starts import WARM
-from nsdp.core.arrays import largest, norm
+from nsdp.core.arrays import largest
 from nsdp.core.clock import seconds_left
 from nsdp.model.base import Model
 from nsdp.model.point import Iterate, Point
@@ -96,10 +96,10 @@ class Race:
         return min(self._entrants, key=lambda entrant: entrant.value)
 
     def _has_shown_enough(self, entrant: _Entrant, latest: Iterate) -> bool:
-        steps, best, has_ended = entrant.search.iterations, self._leader.value, entrant.search.barrier_runs > 0
+        steps, best = entrant.search.iterations, self._leader.value
         is_lagging = not entrant.point and steps > _ROUGH_STEPS / 3 and latest.point.f > best
         is_cut_short = steps >= _ROUGH_STEPS or is_lagging or (best < math.inf and self._is_spent())
-        return entrant.has_arrived or has_ended or is_cut_short
+        return entrant.has_arrived or entrant.search.barrier_runs > 0 or is_cut_short
 
     def _is_spent(self) -> bool:
         has_no_work_left = self._has_budget and self._steps * self._work_per_step > _MOST_WORK
@@ -128,10 +128,10 @@ class Race:
         return is_agreed and self._steps * self._work_per_step > _MODEST_WORK
 
     def _finalists(self) -> list[_Entrant]:
-        """The starts to finish: the lowest, and of equals that with a clearly smaller x. Last comes the first start."""
+        """The starts to finish: the lowest, and of equals the earlier. Last comes the first start."""
         tie, first = self._leader.value + self._leader.tolerance, self._entrants[0]
-        sizes = {each: round(math.log1p(norm(each.point.x)) / _SAME_POINT) for each in self._entrants if each.point}
-        lowest = sorted(sizes, key=lambda entrant: (max(entrant.value, tie), sizes[entrant]))[:_FINALISTS]
+        feasible = [entrant for entrant in self._entrants if entrant.point]
+        lowest = sorted(feasible, key=lambda entrant: max(entrant.value, tie))[:_FINALISTS]
         return lowest if first in lowest else [*lowest, first]
 
     def _were_alike(self, answer: Iterate) -> bool:

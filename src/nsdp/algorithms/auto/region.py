@@ -10,7 +10,6 @@ from nsdp.core.errors import SubproblemError
 from nsdp.model.convex.affine_part import affine_part
 from nsdp.model.convex.box import implied_box
 from nsdp.model.convex.conic import Conic
-from nsdp.model.optimality import LOOSEST_INACCURATE
 from nsdp.model.point import Point
 from nsdp.subproblems.outside.adapter import Kind, OutsideSolver
 
@@ -18,6 +17,7 @@ _LARGEST_ORDER = 500  # of a dense factorisation in Clarabel; a larger model get
 _CORNERS = 24  # are compared by their objective, and as many variables' bounds are sought; each is one quick solve
 _AGAINST = 0.03  # the weight against the other variables, in the direction of one
 _INWARD = 0.03  # of the way to the corners' mean, so that the barrier has room
+_ACCURACY = 1e-3  # of a corner, which is then moved inward by far more
 
 
 class Region:
@@ -44,7 +44,7 @@ class Region:
         """A point that is extreme in the direction, while springs hold some variables near the start."""
         model = self._affine.with_objective(-direction - springs * self._start.x, diagonal(springs))
         with contextlib.suppress(SubproblemError):
-            kind, step = OutsideSolver("clarabel", Conic(model)).solve(LOOSEST_INACCURATE)
+            kind, step = OutsideSolver("clarabel", Conic(model)).solve(_ACCURACY)
             return step.x if kind == Kind.solution else None
         return None
 

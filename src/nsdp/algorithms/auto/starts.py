@@ -13,6 +13,8 @@ from nsdp.model.point import Iterate, Point
 WARM = InteriorPoint(mu0=1e-3, rho0=3e3, margin=1e-6)  # a small μ keeps the progress that its start has made
 FEASIBILITY_FIRST = InteriorPoint(mu0=1.0, rho0=1.0, feasibility_first=True)
 _WEAK_PENALTY = InteriorPoint(mu0=1e-3, rho0=1.0)  # the objective chooses the basin before the constraints are met
+# For a bilinear inequality that no relative shift fits. Its definite factor may not shrink towards zero.
+_KEEPING = InteriorPoint(mu0=1.0, rho0=3.0, rho_growth=10.0, tight=False, relative=False, keep=0.9)
 
 # Taken in turn, so a short race uses only the first rows. The width is relative to max(|x|, 1). Without a tilt, a large
 # μ would draw all starts to one centre. With margin = ∞ the equalities can pull the iterate through the boundary.
@@ -25,6 +27,7 @@ _FURTHER_STARTS = (  # width, settings, whether the restated model goes first
     (1, InteriorPoint(tilt=30, margin=np.inf, tight=False), True),
 )
 _DEPTH = 100  # a constraint that is nearly homogeneous in a matrix this much larger hardly feels its constant term
+_RESTART_WIDTHS = 2.0 ** np.arange(8)  # in turn, relative to max(|x|, 1)
 _WILD = 1e3  # times the size, the gradient and the violation of the start without any values
 _KEPT_MARGIN = 0.05  # a moved start keeps this share of each strictly feasible block's least eigenvalue
 _MOST_HALVINGS = 40  # of a move, which leave next to nothing of it
@@ -32,7 +35,8 @@ _MOST_HALVINGS = 40  # of a move, which leave next to nothing of it
 
 def further_starts(centre: Point, region: Region, seed: int) -> Iterator[tuple[Iterate, InteriorPoint, bool]]:
     """Every second start is from the region, for as long as that has any. The others lie around the centre."""
-    random, spread = np.random.default_rng(seed), region.starts(np.random.default_rng(seed))
+    random = np.random.default_rng(seed)
+    spread = region.starts(np.random.default_rng(seed))
     for number, (width, method, restates) in enumerate(itertools.cycle(_FURTHER_STARTS), 1):
         if far := next(spread, None):
             yield Iterate.cold(far), WARM, restates
@@ -42,11 +46,12 @@ def further_starts(centre: Point, region: Region, seed: int) -> Iterator[tuple[I
 
 
 def restarts(start: Point, random: np.random.Generator) -> Iterator[tuple[Point, InteriorPoint]]:
-    """Three runs from the start itself, and then from points ever farther from it, in laps of twelve."""
+    """Run with four settings in turn: first from the start itself, and then from points ever farther from it."""
     with_objective = InteriorPoint(margin=np.inf) if start.model.equalities else InteriorPoint(tight=False)
     without = FEASIBILITY_FIRST.replace(tight=False)  # the feasible points may all lie far out
-    for number, (method, depth) in enumerate(itertools.cycle([(with_objective, 0), (without, _DEPTH), (without, 0)])):
-        point = _scattered(start, 2.0 ** (number % 12 - 4), random) if number >= 3 else start
+    settings = [(with_objective, 0), (without, _DEPTH), (_KEEPING, _DEPTH), (without, 0)]
+    moved = (_scattered(start, width, random) for width in itertools.cycle(_RESTART_WIDTHS))
+    for point, (method, depth) in zip(itertools.chain([start] * len(settings), moved), itertools.cycle(settings)):
         is_satisfied = (point.smallest_eigenvalues > 0) & (point.cone.block_orders > 1)
         yield _moved_within_blocks(point, depth * point.x * _variables_of(point, is_satisfied)), method
 

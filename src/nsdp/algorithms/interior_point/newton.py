@@ -8,7 +8,7 @@ step meet the linearised equalities only as far as their penalty ρ_g pays for, 
 
 import numpy as np
 
-from nsdp.algorithms.interior_point.line_search import MOST_CORRECTIONS, Direction, LineSearch, Trial
+from nsdp.algorithms.interior_point.line_search import Direction, LineSearch, Trial
 from nsdp.algorithms.interior_point.mu_rule import CENTRED
 from nsdp.algorithms.interior_point.problem import BarrierProblem
 from nsdp.algorithms.interior_point.shift import ACTIVE
@@ -21,7 +21,7 @@ from nsdp.model.point import Iterate, Point
 
 _SADDLE_TOLERANCE = 1e-3  # a smaller negative curvature is noise, and a smaller slope would not leave the saddle
 _SADDLE_STEP = 0.3  # times √μ, a length at which the quadratic model of φ holds
-_NONCONVEX = 1e-6  # an inertia correction above this is not due to rounding
+_MOST_REPEATS = 6  # of Mehrotra's correction; each costs a solve, and one alone takes a tenth more iterations
 
 # The damping is relative to the curvature that is assumed for a variable which has none.
 _FIRST_DAMPING = 0.1  # limits the next step to about ten times the variables' sizes
@@ -89,7 +89,7 @@ class Newton:
             return first
         scaling, A, direction = self.scaling, self.iterate.point.A, first
         scaled = scaling.scaled_slack(A @ first.dx), scaling.scaled_dual(first.dz)
-        for _ in range(2 * MOST_CORRECTIONS):
+        for _ in range(_MOST_REPEATS):
             term = scaling.as_dual(scaling.corrector(0.0, *scaled)) + self.iterate.z
             dx, dy, dz = self.solver.system.solve(left_times(term, A), 0 * first.dy, 0 * term)
             candidate = first._replace(dx=first.dx + dx, dy=first.dy + dy, dz=first.dz + dz + term)
@@ -112,20 +112,16 @@ class Newton:
             return False
         self._damping = max(self._damping / _DAMPING_DECAY, _LEAST_DAMPING)
         point, y = trial.point, self.iterate.y + trial.length * direction.dy
-        if self.regularisation > _NONCONVEX and not point.model.affine:
+        if self.regularisation and not point.model.affine:
             # Along a curved boundary the Hessian nearly cancels the barrier's curvature, but only if Z fits the point.
             z = self._problem.mu * point.cone.inverse(point.c)
         else:
             room = self.scaling.distance_to_boundary(self.scaling.scaled_dual(direction.dz))
             z = self.iterate.z + min(1.0, trial.tau * room) * direction.dz
-        if self._search.states and trial.length:
-            y = self._search.states.multipliers(Iterate(point, y, z))
         self.iterate = Iterate(point, y, z)
         # Equalities that leave the cone no interior have to give way, by a violation that falls with μ.
         is_held_by_barrier = np.abs(y) @ np.abs(point.g) <= ACTIVE * self._problem.mu * point.cone.degree
         if len(y) and trial.length and not (self.may_relax_equalities and is_held_by_barrier):
             wanted = _PENALTY_MARGIN * norm(y / self._search.D)
             self.rho_g = max(self.rho_g, min(wanted, self._growth * self.rho_g))
-        if self._search.violation(point.g) > self._search.most_violation / 2:
-            self.rho_g *= self._growth
         return True

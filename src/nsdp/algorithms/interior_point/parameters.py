@@ -39,4 +39,4 @@ class BarrierParameters(BarrierBased):
     keep_equalities: bool = False
 
     def unused(self) -> dict[str, str]:
-        return {"subproblem": NO_SUBPROBLEM, "keep": "the relative shift already keeps feasible blocks from shrinking"}
+        return {"subproblem": NO_SUBPROBLEM}

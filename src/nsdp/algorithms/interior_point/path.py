@@ -17,7 +17,7 @@ from nsdp.algorithms.interior_point.line_search import LineSearch
 from nsdp.algorithms.interior_point.mu_rule import MuRule
 from nsdp.algorithms.interior_point.newton import Newton
 from nsdp.algorithms.interior_point.parameters import BarrierParameters
-from nsdp.algorithms.interior_point.problem import BarrierProblem
+from nsdp.algorithms.interior_point.problem import BarrierProblem, random_tilt
 from nsdp.algorithms.interior_point.shift import LARGEST_T, PENALTY_JUMP, Shift, blocks_to_shift, objective_variation
 from nsdp.algorithms.interior_point.states import StateEquations
 from nsdp.algorithms.interior_point.stopping import DIVERGING, WINDOW, StallTest
@@ -28,20 +28,17 @@ from nsdp.model.optimality import LOOSEST_INACCURATE, block_sizes, infeasibility
 from nsdp.model.point import Iterate, Point
 from nsdp.solving.incumbent import Centre, Incumbent
 
-_MOST_STEPS_PER_RHO = 25  # after so many, ρ rises even if the iterate is not centred
-
 
 class Path:
     """`_newton.iterate` belongs to the problem that is solved, which may be (10), and `_current` to the model."""
 
     def __init__(self, options: BarrierParameters, start: Point, incumbent: Incumbent) -> None:
-        self._options, self._incumbent, self._stall = options, incumbent, StallTest(incumbent.eps)
+        self._options, self._incumbent = options, incumbent
+        self._stall = StallTest(incumbent.eps)
         self._mu_rule = MuRule(options.mu_reduction, options.eps, start.cone.degree)
         self._states = StateEquations() if options.keep_equalities and len(start.g) else None
-        T = np.random.default_rng(options.seed).standard_normal(start.cone.size)
-        if options.tilt:  # keep each block's top eigenvector: a tilt of rank one leads towards one face of the cone
-            T = Spectrum(start.cone, T).apply(lambda values: values.clip(0, 1) * (values == values[:, -1:]))
-        self._tilt, self._first_sizes = options.tilt * T, block_sizes(start)[start.cone.block_of]
+        self._tilt = options.tilt * random_tilt(start.cone, options.seed) if options.tilt else 0 * start.c
+        self._first_sizes = block_sizes(start)[start.cone.block_of]
         self._begin(start, self._first_sizes, blocks_to_shift(start, options.margin))
 
     def _begin(self, start: Point, sizes: Array, shifted: Array) -> None:
@@ -51,8 +48,7 @@ class Path:
         self.objective_size = self._first_size = 1.0 if self._ignores_objective else objective_variation(start)
         mu = options.mu0 * self._first_size / max(start.cone.degree, 1)
         if shifted.any():
-            rho, weight = options.rho0 * options.mu0 * self._first_size, 0.0 if self._ignores_objective else 1.0
-            self._shift = Shift(start, shifted, rho, weight, options.relative)
+            self._shift = Shift(start, shifted, options.rho0 * options.mu0 * self._first_size, options)
             start, sizes, tilt = self._shift.start, np.append(np.inf, sizes), np.append(0, tilt)
         self._set_up(start, mu, sizes, tilt)
         # With many constraints, too small a μ costs dozens of short steps. But a small mu0 asks to stay near the start.
@@ -74,7 +70,8 @@ class Path:
     def step(self) -> Iterate:
         """Steps 1 to 5. Return the new iterate without the shift, and set `centre` if a centred one was met."""
         check_time()
-        newton, problem, before, self.centre = self._newton, self._problem, self._newton.iterate, None
+        newton, problem, before = self._newton, self._problem, self._newton.iterate
+        self.centre: Centre | None = None
         problem.resize(before.point)
         newton.factor()  # step 1
         direction, fall = newton.direction(), 1.0
@@ -94,7 +91,8 @@ class Path:
         self._length = trial.length if is_taken else 0.0
         self._is_centred = is_taken and direction.decrement <= self._mu_rule.centred
         self._update_current(before)
-        self.centre = self._as_centre() if self._is_centred and self._length else self.centre
+        if self._is_centred and self._length:
+            self.centre = self._as_centre()
         notes = {"mu": problem.mu, "step_length": self._length, "regularisation": newton.regularisation}
         return self._current.noting(phase="elastic" if self._shift else "barrier", **notes)
 
@@ -108,10 +106,13 @@ class Path:
             self._newton.damp()
         if shift and self._current.point.violation > self._incumbent.eps and shift.falls_too_slowly(point):
             return "The constraints are approached too slowly."
+        if shift and self.may_be_solved and shift.model.offset.any():  # the solution may need what `keep` holds back
+            shift.model.offset[:] = 0
+            self._rescale()
         # Equalities that are yet to be met may leave the cone no interior.
         if shift and self._search.meets_equalities(point) and shift.model.is_feasible_without_shift(point):
             self._drop_shift(shift)
-        elif shift and (self._is_centred or rule.steps >= _MOST_STEPS_PER_RHO) and shift.is_active(point, self._gap):
+        elif shift and self._is_centred and shift.is_active(point, self._gap):
             if shift.ignores_penalty(point):
                 return "The constraints stay violated however high the penalty."
             growth = self._options.rho_growth

@@ -10,6 +10,7 @@ bilinear model off the plateaus at high gain.
 
 import numpy as np
 
+from nsdp.cones import Cone, Spectrum
 from nsdp.core.arrays import Array, largest, left_times
 from nsdp.core.patterns import magnitudes
 from nsdp.model.point import Iterate, Point
@@ -17,6 +18,12 @@ from nsdp.model.point import Iterate, Point
 _AFFINE_ROOM = 10  # r_i is this many times the size of an affine row, and equal to that of a curved one
 _OUTGROWN = 2  # ψ alone holds X_ii near r_i; if X_ii exceeds this many r_i, the problem needs that, and r_i is raised
 _KAPPA = 0.5  # of the order of what a variable's growth gains in log det X
+
+
+def random_tilt(cone: Cone, seed: int) -> Array:
+    """Keep each block's top eigenvector of a random matrix. A tilt of rank one leads towards one face of the cone."""
+    spectrum = Spectrum(cone, np.random.default_rng(seed).standard_normal(cone.size))
+    return spectrum.apply(lambda values: values.clip(0, 1) * (values == values[:, -1:]))
 
 
 class BarrierProblem:
@@ -51,9 +58,8 @@ class BarrierProblem:
         return point.f + self.mu * (confinement - point.log_determinant)
 
     def gradient(self, point: Point, X_inverse: Array) -> Array:
-        return (
-            point.gradient - left_times(self.mu * X_inverse - self.mu * self._C, point.A) + self.pull(point) * point.x
-        )
+        multipliers = self.mu * X_inverse - self.mu * self._C
+        return point.gradient - left_times(multipliers, point.A) + self.pull(point) * point.x
 
     def pull(self, point: Point) -> Array:
         """μ κ / (1 + x²). Times x it is the gradient of φ's last term, and it bounds that term's curvature."""

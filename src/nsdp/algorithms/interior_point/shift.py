@@ -3,12 +3,14 @@
     minimise  f(x) + ρ t  subject to  g(x) = 0,  X(x) + t S(x) ⪰ 0,  t ≥ 0                      (10)
 
 S is zero in the blocks that hold strictly at the start. In the others it is a multiple of I, or the `relative` shift.
+The former blocks must stay above `keep` times their values at the start.
 """
 
 from collections import deque
 
 import numpy as np
 
+from nsdp.algorithms.interior_point.parameters import BarrierParameters
 from nsdp.algorithms.interior_point.relative import RelativeElastic, coupling
 from nsdp.algorithms.interior_point.stopping import PROGRESS, UNCHANGED, WINDOW
 from nsdp.core.arrays import Array, entry_rows, largest_by
@@ -42,15 +44,16 @@ def objective_variation(start: Point) -> float:
 
 
 class Shift:
-    """`model` is (10), with f times `weight`. Its last variable is t, and its first constraint t ≥ 0."""
+    """`model` is (10). Its last variable is t, and its first constraint t ≥ 0."""
 
-    def __init__(self, start: Point, blocks: Array, rho: float, weight: float, relative: bool) -> None:
+    def __init__(self, start: Point, blocks: Array, rho: float, options: BarrierParameters) -> None:
         amounts = blocks * np.maximum(-start.smallest_eigenvalues, _LEAST_SHIFT * block_sizes(start))
-        if relative and not start.model.affine and (K := coupling(start, amounts)).nnz:
+        if options.relative and not start.model.affine and (K := coupling(start, amounts)).nnz:
             self.model: Elastic = RelativeElastic(start, amounts, K, rho)
         else:
             self.model = Elastic(start.model, amounts[start.cone.block_of], False, 1.0, rho)
-        self.model.weight = weight
+        self.model.weight = 0.0 if options.feasibility_first else 1.0
+        self.model.offset[-start.cone.size :] = -options.keep * start.c * ~blocks[start.cone.block_of]
         self.start = Point(self.model, np.append(start.x, 2.0))  # t = 1 would only just make it feasible
         self._t_at_raises, self._t_at_steps = deque[float](maxlen=_FUTILE_RAISES + 1), list[float]()
 

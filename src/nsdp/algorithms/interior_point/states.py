@@ -11,7 +11,7 @@ from nsdp.core.clock import check_time
 from nsdp.linalg.condensed import Condensed
 from nsdp.linalg.newton_system import Matrices
 from nsdp.model.optimality import constraint_sizes
-from nsdp.model.point import Iterate, Point
+from nsdp.model.point import Point
 
 _MET = 1e-11  # of the equalities' terms
 _NEWTON_STEPS = 5  # from a trial point; if it takes more, a shorter step is the cheaper way
@@ -53,7 +53,3 @@ class StateEquations:
                 return following
             point = following
         return point
-
-    def multipliers(self, iterate: Iterate) -> Array:
-        """The y that leaves the least ∇L in that metric. For free states it solves the adjoint equation."""
-        return iterate.y + self._system.solve_primal(-iterate.lagrangian_gradient, 0 * iterate.y)[1]

@@ -20,6 +20,8 @@ _ROUNDING_SHIFTS = (1e-15, 10, 1e-6)  # relative to the diagonal: the least, its
 class Condensed(NewtonSystem):
     """`matrix` is the corner H + A'VA."""
 
+    restores_nearby = True
+
     def __init__(self) -> None:
         self._jacobian: Sparse | None = None
         self._ldl = SparseLdl()

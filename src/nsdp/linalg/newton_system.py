@@ -42,6 +42,7 @@ class NewtonSystem(ABC):
     """Call `assemble` at each point, then `factor` until it succeeds, then `solve` as often as needed."""
 
     matrices: Matrices
+    restores_nearby = False  # whether `restoring_step` is as good as `restorer_at` for a trial point close by
 
     def assemble(self, matrices: Matrices) -> None:
         self.matrices = matrices

@@ -2,8 +2,8 @@
 
     m(x) = φ(x) + ν ‖D g(x)‖                                                                    (4)
 
-D scales each equality by its gradient or its value at the start. Trial points get second-order corrections for the
-constraints' curvature.
+D scales each equality by its gradient at the start. Trial points get second-order corrections for the constraints'
+curvature.
 """
 
 from typing import NamedTuple
@@ -17,9 +17,10 @@ from nsdp.cones.scaling import NesterovTodd
 from nsdp.core.arrays import ROUNDING, Array, entry_rows, largest, largest_by, norm
 from nsdp.core.patterns import magnitudes
 from nsdp.linalg.line_search import ARMIJO, backtrack
-from nsdp.linalg.newton_system import NewtonSystem
+from nsdp.linalg.newton_system import NewtonSystem, Restorer
 from nsdp.model.point import Iterate, Point
 
+_VALUE_SHARE = 0.1  # 1 / D is at least this share of |g|, in case the gradient vanishes
 _MET = 1e-10  # the ‖D g‖ at which the equalities count as met
 _RUNAWAY = 10  # ‖D g‖ may not grow past this many times its start, or 1, where an objective such as −x³ beats any ν
 _NU_MARGIN = 1.5  # ν over the least value with which m is exact and the step descends
@@ -30,6 +31,7 @@ CURVED_FRACTION = 0.7  # replaces τ for a step that curved constraints follow o
 _MERIT_ROUNDING = 0.1 * ROUNDING  # of the terms of m; a rise within it does not reject a step
 _GOOD_DECREASE = 0.2  # a trial point that delivers this share of the promised decrease is not worth correcting
 _MOST_CORRECTIONS = 3  # they converge fast or not at all
+_NEAR = 0.1  # of the longest step; so near the iterate, the Jacobians have hardly changed
 _OVERSHOT_CUT = 3e-3  # a step that had to be cut to this share came from too flat a model,
 _OVERSHOT_MOVE = 1e-2  # unless it moved no variable by this share of its size: then rounding is the cause
 
@@ -54,7 +56,7 @@ class LineSearch:
     def __init__(self, problem: BarrierProblem, start: Point, states: StateEquations | None) -> None:
         self._problem, self._states, self._nu = problem, states, 0.0
         slopes = largest_by(entry_rows(start.G), start.G.data * start.magnitudes[start.G.indices], len(start.g))
-        sizes = np.maximum(slopes, np.abs(start.g))
+        sizes = np.maximum(slopes, _VALUE_SHARE * np.abs(start.g))
         self.D = 1 / np.where(sizes > 0, sizes, 1)
         self._most_violation = _RUNAWAY * max(self.violation(start.g), 1)
 
@@ -96,19 +98,23 @@ class LineSearch:
             trial, g, c = point.moved(length * dx), point.g + length * dg, point.c + length * dc + length**2 * bend
             if self._states and trial.usable:
                 return (trial := self._states.projected(trial, system.matrices.V, c)), self.merit(trial)
-            return self._corrected(system, trial, g, c, good=ceiling + _GOOD_DECREASE * length * direction.slope)
+            good = ceiling + _GOOD_DECREASE * length * direction.slope
+            return self._corrected(system, trial, g, c, good, is_near=length < _NEAR * longest)
 
         trial, length = backtrack(attempt, ceiling, ARMIJO * min(direction.slope, 0), longest=longest) or (point, 0.0)
         overshot = length < _OVERSHOT_CUT * longest and longest * largest(dx / point.magnitudes) > _OVERSHOT_MOVE
         return Trial(trial, length, longest, tau, overshot)
 
-    def _corrected(self, system: NewtonSystem, trial: Point, g: Array, c: Array, good: float) -> tuple[Point, float]:
+    def _corrected(
+        self, system: NewtonSystem, trial: Point, g: Array, c: Array, good: float, is_near: bool
+    ) -> tuple[Point, float]:
         """Move the trial point towards these values of g and c until its merit is `good`. Return it with its merit."""
         merit = self.merit(trial)
+        correction: Restorer = system.restoring_step
         for number in range(0 if trial.model.affine else 1 if system.restores_exactly else _MOST_CORRECTIONS):
             if merit <= good or not trial.usable:
                 break
-            if number == 0 or merit == np.inf:
+            if (number == 0 or merit == np.inf) and not (is_near and system.restores_nearby):
                 correction = system.restorer_at(trial.G, trial.A)
             corrected = trial.moved(correction(g - trial.g, c - trial.c))
             if (lower := self.merit(corrected)) > merit:

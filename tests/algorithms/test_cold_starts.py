@@ -7,6 +7,8 @@ import scipy.linalg
 
 import nsdp
 from nsdp.algorithms.auto.race import seem_all_found
+from nsdp.algorithms.auto.starts import WARM
+from nsdp.model.point import Iterate, Point
 
 random = np.random.default_rng(7)
 A, B, UNIT = random.normal(size=(3, 3)) + np.eye(3), random.normal(size=(3, 1)), np.eye(3)
@@ -131,3 +133,18 @@ def test_starts_that_stall_do_not_count_as_optima():
     X, Y = cp.Variable((3, 3), PSD=True), cp.Variable((3, 3), PSD=True)
     result = solve(cp.Maximize(cp.trace(M.T @ X @ M @ Y)), [cp.trace(X) == 1, cp.trace(Y) == 1])
     assert result.objective == pytest.approx(np.linalg.norm(M, 2) ** 2, rel=1e-5) and result.starts.tried < 30
+
+
+def test_a_finalist_that_ends_in_a_higher_well_gives_way_to_the_next(monkeypatch):
+    def plan(search):
+        deep, shallow = (Point(search.model, np.array([x])) for x in (-1.0123, 1.0))
+        if not search.method:  # the first start: its run fails in the deep well, and its restart finds the other
+            search.incumbent.note(Iterate.cold(deep))
+            search.barrier_runs += 1
+            yield Iterate.cold(deep)
+        yield from search.run_barrier(WARM, deep if search.method else shallow)
+
+    monkeypatch.setattr("nsdp.algorithms.auto.race.follow_plan", plan)
+    x = cp.Variable()
+    result = solve(cp.Minimize((x**2 - 1) ** 2 + 0.1 * x), [], starts=2)
+    assert result.status == "solved" and result.x[0] == pytest.approx(np.roots([4, 0, -4, 0.1]).min())

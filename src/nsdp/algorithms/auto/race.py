@@ -14,10 +14,9 @@ from nsdp.model.point import Iterate, Point
 from nsdp.solving.incumbent import Answer, Rank
 from nsdp.solving.result import Starts
 
-_ROUGH_GAP = 1e-4  # of the objective's size, at which a start has arrived
+_ROUGH_GAP = 1e-4  # of |f|, at which a start has arrived; the test's scale, at least 1, would hide small optima
 _SAME_VALUE = 10  # values within this many such gaps count as equal
 _ROUGH_STEPS = 250  # is the most that a start gets in the race, or a third of it while infeasible and above the best
-_LEAST_SIZE = 0.01  # of the test's scale, whose floor of 1 would make all small optima look alike
 _SAME_POINT = 0.1  # of max(|x|, 1) in every variable; distinct optima are seldom so close
 
 # Work is counted in iterations on a tiny problem, which take a few milliseconds each.
@@ -25,7 +24,7 @@ _FLOPS_PER_WORK = 2e6  # of an iteration's dense algebra take as long as its ove
 _MODEST_WORK = 100  # under half a second: worth spending even though all starts agree
 _MOST_WORK = 1600  # a few seconds: spent only on starts that part, fail or are long
 _MAJORITY = 3  # more starts must meet in one point than have failed, before the modest budget ends the race
-_FINALISTS = 3  # are finished in turn, until one is solved
+_FINALISTS = 3  # are finished in turn, until one is solved at a value that the others do not beat
 
 
 def seem_all_found(starts: int, optima: int) -> bool:
@@ -50,7 +49,7 @@ class _Entrant:
         if incumbent.feasible:
             self.point, scale = incumbent.feasible.point, incumbent.test.objective_scale(incumbent.feasible.point)
             self.value = self.point.f
-            self.tolerance = _ROUGH_GAP * min(scale, max(abs(self.value), _LEAST_SIZE * scale))
+            self.tolerance = min(max(_ROUGH_GAP * abs(self.value), incumbent.eps * scale), _ROUGH_GAP * scale)
         self.has_arrived = incumbent.is_settled or bool(centre and centre.gap <= self.tolerance)
 
 
@@ -78,13 +77,13 @@ class Race:
                 break
         was_cut_short = self._has_budget and self._leader.value < math.inf and not self._has_found_all()
         answers: list[Answer] = []
-        for entrant in self._finalists():
+        margin = _SAME_VALUE * self._leader.tolerance
+        for entrant in self._finalists():  # a finalist's restart can end at a higher optimum than the race saw
+            if any(answer.rank <= Rank.nearly_solved and answer.value <= entrant.value + margin for answer in answers):
+                break
             yield from entrant.steps
             answers.append(entrant.search.answer())
-            if answers[-1].rank <= Rank.nearly_solved:
-                break
         best = min(answers, key=Answer.order)
-        margin = _SAME_VALUE * self._leader.tolerance
         agreed = sum(abs(entrant.value - best.iterate.point.f) <= margin for entrant in self._entrants)
         were_alike = agreed > 1 and self._were_alike(best.iterate)
         starts = Starts(len(self._entrants), max(agreed, 1) if best.rank <= Rank.feasible else 0)

@@ -3,6 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+import scipy.linalg
 
 import nsdp
 from nsdp.algorithms.interior_point.mu_rule import MuRule
@@ -43,6 +44,28 @@ def test_keep_holds_a_feasible_block_up_until_the_end_is_near(keep):
     result = nsdp.solve(nsdp.Problem(sum, [10, 0], matrices=blocks), "interior_point", keep=keep, callback=seen.append)
     assert result.status == "solved" and result.x == pytest.approx([1, 5], abs=1e-5)
     assert (min(step.x[0] for step in seen[:4]) > 9.1) == (keep == 0.9)
+
+
+def test_keep_gives_way_to_an_equality():
+    x = cp.Variable(2, value=[10.0, -1])
+    problem = nsdp.Problem.from_cvxpy(cp.Problem(cp.Minimize(x[1]), [x[0] >= 0, x[0] == 1, x[1] >= 1]))
+    result = nsdp.solve(problem, "interior_point", keep=0.9)
+    assert result.status == "solved" and result.x == pytest.approx([1, 1])
+
+
+def test_keep_leaves_room_for_the_relative_shift():
+    A, B = np.array([[0, 1], [1.0, 0]]), np.array([[0], [1.0]])
+    P, K = cp.Variable((2, 2), symmetric=True, value=np.eye(2)), cp.Variable((1, 2), value=np.zeros((1, 2)))
+    drift = (A + B @ K) @ P
+    model = cp.Problem(cp.Minimize(cp.trace(P) + cp.trace(K @ P @ K.T)), [P >> 0, drift + drift.T + np.eye(2) << 0])
+    result = nsdp.solve(nsdp.Problem.from_cvxpy(model), "interior_point", keep=0.6)
+    assert result.objective == pytest.approx(np.trace(scipy.linalg.solve_continuous_are(A, B, np.eye(2), np.eye(1))))
+
+
+def test_a_wrong_gradient_soon_ends_the_run():
+    problem = nsdp.Problem(lambda x: x @ x, [1.0, 2], gradient=lambda x: -2 * x, matrices=lambda x: np.diag(x + 5))
+    result = nsdp.solve(problem, "interior_point")
+    assert result.status == "stalled" and "line search fails" in result.message
 
 
 @pytest.mark.parametrize("options", [{"mu0": 1e-6}, {"rho0": 1e-7}, {"rho0": 0.01, "rho_growth": 2}])

@@ -106,8 +106,8 @@ class Path:
             self._newton.damp()
         if shift and self._current.point.violation > self._incumbent.eps and shift.falls_too_slowly(point):
             return "The constraints are approached too slowly."
-        if shift and self.may_be_solved and shift.model.offset.any():  # the solution may need what `keep` holds back
-            shift.model.offset[:] = 0
+        if shift and shift.model.offset.any() and (self.may_be_solved or not self._current.point.cone_violation):
+            shift.model.offset[:] = 0  # the equalities or the solution may need what `keep` holds back
             self._rescale()
         # Equalities that are yet to be met may leave the cone no interior.
         if shift and self._search.meets_equalities(point) and shift.model.is_feasible_without_shift(point):

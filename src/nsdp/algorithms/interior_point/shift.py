@@ -48,7 +48,7 @@ class Shift:
 
     def __init__(self, start: Point, blocks: Array, rho: float, options: BarrierParameters) -> None:
         amounts = blocks * np.maximum(-start.smallest_eigenvalues, _LEAST_SHIFT * block_sizes(start))
-        if options.relative and not start.model.affine and (K := coupling(start, amounts)).nnz:
+        if options.relative and not start.model.affine and (K := coupling(start, amounts / (1 - options.keep))).nnz:
             self.model: Elastic = RelativeElastic(start, amounts, K, rho)
         else:
             self.model = Elastic(start.model, amounts[start.cone.block_of], False, 1.0, rho)

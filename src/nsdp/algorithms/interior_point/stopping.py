@@ -19,6 +19,7 @@ from nsdp.solving.incumbent import Centre, Incumbent
 WINDOW = 40  # steps, over which progress is judged
 PROGRESS = 0.7  # a violation that falls to this share over the window is making progress
 UNCHANGED = 0.01  # a smaller relative change of a violation counts as none
+_NO_LENGTH = 1e-8  # such a step moves the iterate by about its rounding
 _MOST_FAILURES = 5  # line searches in a row, over which the damping has risen by six decades
 _DAMPED_STEPS = 5  # end a run whose objective has stopped changing; Newton's method needs three, after two to recentre
 DIVERGING = 1.2  # a variable or a multiplier that converges grows by less than this near the end
@@ -36,7 +37,7 @@ class StallTest:
         """Call it after each step, with that step's length and the objective's size."""
         self._recent.append((point.f, point.violation, length))
         objectives, violations, lengths = zip(*self._recent)
-        if len(lengths) > _MOST_FAILURES and not any(lengths[-_MOST_FAILURES:]):
+        if len(lengths) > _MOST_FAILURES and max(lengths[-_MOST_FAILURES:]) < _NO_LENGTH:
             return "The barrier method's line search fails."
         if len(lengths) < WINDOW or violations[-1] < PROGRESS * violations[0]:
             return None
